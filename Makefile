@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FOLDERS := config bus nodes orchestration
+
+.PHONY: run install test lint docs clean
+
+run: install
+	$(BIN)/peregon run demo --speed 15
+
+install: $(VENV)/.installed
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2
+
+# mypy finds packages by folder name, so it is shown the four folders under the name that they install as.
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/peregon
+	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typing/peregon/$$folder; done
+	$(BIN)/mypy
+
+docs: install
+	$(BIN)/python docs/update_tables.py
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Peregon needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[$*]'
+	touch $@

@@ -1,0 +1,103 @@
+"""The faults that can be injected: what each acts on, and its parameters."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from peregon.config.equipment import Weather
+from peregon.config.fields import Duration, Keyword, Name, Table, Target, choice
+from peregon.config.problems import suggest
+
+
+@dataclass(frozen=True)
+class FaultKind:
+    effect: str
+    targets: tuple[str, ...]
+    """Keys of `Layout.targets`."""
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+
+_SPAN = ("span",)
+_RAILS = ("rails",)
+_EQUIPMENT = ("post", "point", "coder", "loco")
+
+FAULT_KINDS = {
+    "break": FaultKind("The wires part", _SPAN, {"position": 0.5}),
+    "short": FaultKind("The wires touch", _SPAN, {"position": 0.5, "ohm": 0.5}),
+    "loss": FaultKind("A matched pad adds loss", ("span", "line"), {"loss_db": 6.0}),
+    "weather": FaultKind("The wire's leakage changes", ("span", "line"), {"weather": "wet"}),
+    "noise": FaultKind("White noise is induced", _SPAN, {"level_db": -40.0}),
+    "impulses": FaultKind("Clicks are induced at random times", _SPAN, {"level_db": -10.0, "per_s": 5.0}),
+    "tone": FaultKind("A steady tone is induced", _SPAN, {"level_db": -30.0, "hz": 1625.0}),
+    "hum": FaultKind("Traction current's odd harmonics are induced", _SPAN, {"level_db": -10.0, "hz": 50.0}),
+    "crosstalk": FaultKind("Another section's commands and indications leak in", _SPAN, {"level_db": -40.0}),
+    "stuck_transmitter": FaultKind("A line transmitter stays on one tone", ("post", "point")),
+    "broken_rail": FaultKind("A rail parts", _RAILS, {"position": 0.5}),
+    "ballast": FaultKind("The ballast changes", _RAILS, {"ohm_km": 0.2}),
+    "shunt_loss": FaultKind("Rust or sand insulates the wheels", _RAILS, {"ohm": 1000.0}),
+    "shorted_joint": FaultKind("The insulated joint at a block signal conducts", ("block coder",)),
+    "harmonics": FaultKind("Unbalanced traction current flows in the rails", _RAILS, {"amps": 3.0, "hz": 150.0}),
+    "lamp": FaultKind("The red lamp burns out", ("coder",)),
+    "power": FaultKind("The supply fails; the equipment starts afresh when it returns", _EQUIPMENT),
+    "clock_drift": FaultKind("The local clock or motor runs fast or slow", ("post", "point", "coder"), {"ppm": 2000.0}),
+    "stuck_relay": FaultKind("The pulse relay sticks", ("coder", "loco"), {"state": "up"}),
+    "stuck_switch": FaultKind("Switches fail to throw", ("switch", "point")),
+    "driver_asleep": FaultKind("The driver holds the speed and answers nothing", ("loco",)),
+    "drop_frames": FaultKind("Samples on their way to a node are lost", _EQUIPMENT, {"share": 0.1}),
+    "delay_frames": FaultKind("Samples reach a node late", _EQUIPMENT, {"frames": 1}),
+    "kill": FaultKind("The process gets SIGKILL, and is restarted when the fault ends", _EQUIPMENT),
+}
+PARAMETERS = tuple(dict.fromkeys(key for kind in FAULT_KINDS.values() for key in kind.defaults))
+
+
+def _known_kind(kind: str) -> str:
+    if kind not in FAULT_KINDS:
+        raise ValueError(f'there is no fault kind "{kind}"; {suggest(kind, FAULT_KINDS, most=30)}')
+    return kind
+
+
+class Fault(Table):
+    kind: Annotated[str, AfterValidator(_known_kind), Keyword] = choice(..., "What goes wrong")
+    target: Target = choice(..., "Where")
+    name: Name | None = choice(None, "For `fault clear`, events and its random stream; the kind and a number")
+    at: Duration = choice(0.0, "When it starts")
+    lasts: Duration | None = choice(None, "How long it lasts; until the run ends", alias="for", gt=0)
+    on_s: Duration | None = choice(None, "Makes it intermittent: the mean length of a spell", ge=0.1)
+    off_s: Duration | None = choice(None, "The mean time between spells; `on_s`", ge=0.1)
+
+    position: float | None = choice(None, "How far along from the lower km, 0 to 1", ge=0, le=1)
+    ohm: float | None = choice(None, "The resistance of the short, or of each axle", ge=0.001, le=1e6)
+    loss_db: float | None = choice(None, "The loss added to each span", ge=0, le=120)
+    weather: Weather | None = choice(None, "The new weather")
+    level_db: float | None = choice(None, "The level at the span's end nearer the post", ge=-200, le=40)
+    per_s: float | None = choice(None, "The mean number of clicks a second", gt=0, le=1000)
+    hz: float | None = choice(None, "The frequency; below 500 in the rails", ge=5, lt=4000)
+    ohm_km: float | None = choice(None, "The new ballast resistance", ge=0.01, le=1000)
+    amps: float | None = choice(None, "The current, rms", ge=0, le=1000)
+    ppm: float | None = choice(None, "Parts per million fast; negative for slow", ge=-200000, le=200000)
+    state: Annotated[Literal["up", "down"], Keyword] | None = choice(None, "Where the relay sticks")
+    share: float | None = choice(None, "The share of frames lost", ge=0, le=1)
+    frames: Annotated[int, Field(ge=1, le=100)] | None = choice(None, "The delay, in the node's frames")
+
+    @model_validator(mode="after")
+    def _parameters_fit(self) -> Self:
+        allowed = FAULT_KINDS[self.kind].defaults
+        for key in PARAMETERS:
+            if getattr(self, key) is not None and key not in allowed:
+                takes = f"it takes {', '.join(allowed)}" if allowed else "it has no parameters"
+                raise ValueError(f"a {self.kind} fault has no {key}; remove that key: {takes}")
+        if self.off_s is not None and self.on_s is None:
+            raise ValueError("off_s is given without on_s; give on_s too")
+        if self.kind == "harmonics" and self.value("hz") >= 500:
+            raise ValueError("the rails are sampled at 1 kHz; keep hz below 500")
+        return self
+
+    def value(self, key: str) -> Any:
+        """A parameter, or its kind's default."""
+        given = getattr(self, key)
+        return FAULT_KINDS[self.kind].defaults[key] if given is None else given
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {key: self.value(key) for key in FAULT_KINDS[self.kind].defaults}

@@ -1,0 +1,104 @@
+"""From a file or a bundled name to a checked plan, and from a section back to a file."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from peregon.config.checks import check_script
+from peregon.config.model import Section
+from peregon.config.plan import Plan
+from peregon.config.problems import InputError, Problem, suggest
+from peregon.config.script_model import Scenario
+from peregon.config.toml_file import Document, read_toml
+from peregon.config.validation import Model, Validated
+
+Source = str | os.PathLike[str]
+_HERE = Path(__file__).parent
+TEMPLATE = _HERE / "template.toml"
+
+
+def bundled(kind: str) -> dict[str, Path]:
+    """The bundled examples of a kind, "section" or "scenario", by name."""
+    return {path.stem: path for path in sorted((_HERE / f"{kind}s").glob("*.toml"))}
+
+
+def load(section: Source | None, scenario: Source | None = None, *, seed: int | None = None) -> Plan:
+    """Reads and checks a section, with a scenario laid over it if one is given.
+
+    Each is a path or a bundled name. Without a section, the scenario must name its own. Raises `InputError`, which
+    lists every problem found.
+    """
+    if scenario is None:
+        if section is None:
+            raise InputError("No section is given. Name a file or a bundled section.")
+        plan = plan_from(_read(section, "section"))
+    else:
+        plan = _with_scenario(section, _read(scenario, "scenario"))
+    return plan if seed is None else revise(plan, seed=seed)
+
+
+def plan_from(document: Document) -> Plan:
+    if "station" not in document.data and "section" in document.data:
+        remedy = "Run it with `peregon test`, or pass it to --scenario."
+        raise document.error([Problem((), "this is a scenario, not a section", remedy)])
+    validated = Validated(Section, document.data)
+    plan = None if validated.value is None else Plan(validated.value)
+    validated.add(plan.problems if plan else [])
+    if plan is None or validated.problems:
+        raise document.error(validated.problems)
+    return plan
+
+
+def revise(plan: Plan, **changes: Any) -> Plan:
+    """The plan of the same section with top-level keys replaced, checked again."""
+    return plan_from(Document("the section", as_data(plan.section) | changes))
+
+
+def checked(model: type[Model], document: Document, check: Callable[[Model], Iterable[Problem]]) -> Model:
+    """Validates a document, and reports the problems that `check` finds together with the model's own."""
+    validated = Validated(model, document.data)
+    if validated.value is not None:
+        validated.add(list(check(validated.value)))
+    if validated.value is None or validated.problems:
+        raise document.error(validated.problems)
+    return validated.value
+
+
+def as_data(model: BaseModel) -> dict[str, Any]:
+    """As in a file, with every default written out."""
+    return model.model_dump(by_alias=True, exclude_none=True)
+
+
+def as_toml(model: BaseModel, *, defaults: bool = True) -> str:
+    data = model.model_dump(by_alias=True, exclude_none=True, exclude_defaults=not defaults)
+    return tomli_w.dumps({"format": as_data(model)["format"]} | data)
+
+
+def _read(source: Source, kind: str, folder: Path = Path()) -> Document:
+    path, examples = folder / source, bundled(kind)
+    if not os.path.isfile(path) and str(source) in examples:  # noqa: PTH113 - pathlib raises on an over-long name
+        return read_toml(examples[str(source)])
+    if not os.path.exists(path):  # noqa: PTH110
+        remedy = suggest(str(source), examples, most=40)
+        raise InputError(f"{path}: there is no such file, and no bundled {kind} of that name. {remedy}")
+    return read_toml(path)
+
+
+def _with_scenario(section: Source | None, document: Document) -> Plan:
+    if section is not None:
+        plan = load(section)
+    elif isinstance(named := document.data.get("section"), str):
+        plan = plan_from(_read(named, "section", Path(document.label).parent))
+    else:
+        raise document.error([Problem(("section",), "the scenario names no section", 'Add section = "demo", say.')])
+    scenario = checked(Scenario, document, lambda script: check_script(script, plan.layout, plan.orders))
+    base, laid = as_data(plan.section), as_data(scenario)
+    changes = {key: base[key] + laid[key] for key in ("fault", "order", "expect")}
+    changes |= {key: laid[key] for key in ("name", "seed", "duration") if key in laid}
+    if scenario.repeat is not None:
+        changes["traffic"] = base["traffic"] | {"repeat": scenario.repeat}
+    return revise(plan, **changes)

@@ -1,0 +1,76 @@
+"""The section file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from peregon.config.equipment import Cab, Channel, Dispatch, Interlocking, Line, Monitor, Neva, SpanLoss, Track, Traffic
+from peregon.config.fields import Duration, Keyword, Name, Seed, Table, Text, assumed, choice
+from peregon.config.script_model import Script
+
+MOST_STATIONS = 200
+MOST_TRAINS = 1000
+MOST_BLOCKS = 100
+MOST_TRACKS = 8
+
+_Km = Annotated[float, Field(ge=-20000, le=20000)]
+_Word = Annotated[str, Keyword]
+
+
+class Post(Table):
+    station: Name | None = choice(None, "The station where the post stands; the first")
+    km: _Km | None = choice(None, "Or its own place, beyond either end of the section")
+    span_loss_db: SpanLoss | None = choice(None, "Measured losses of the span that then leads to it")
+
+
+class CommandCode(Table):
+    group: int = choice(..., "The command group", ge=1, le=7)
+    bits: str = choice(..., "The eight order pulses", pattern="^[01]{8}$")
+
+
+class Station(Table):
+    name: Name = choice(..., "In any script")
+    km: _Km = choice(..., "The middle of the station; rising from one station to the next")
+    tracks: int = choice(2, "Track 1 is the main track, the others are loops", ge=1, le=MOST_TRACKS)
+    track_m: float | None = choice(None, "Their length; enough for the longest train", ge=100, le=5000)
+    blocks: int | None = choice(None, "Blocks on the stretch from the previous station", ge=1, le=MOST_BLOCKS)
+    direction: Annotated[Literal["odd", "even"], Keyword] = choice("odd", "That stretch's direction at the start")
+    feed_volts: list[Annotated[float, Field(gt=0, le=500)]] | None = choice(None, "The feed of each of its blocks")
+    span_loss_db: SpanLoss | None = choice(None, "Measured losses of the span from the previous station")
+    address: int | None = choice(None, "Its number on the code line", ge=1, le=20)
+    channel: Channel | None = choice(None, "Its indication channel")
+    slot: int | None = choice(None, "The slot of its first group; the others follow", ge=1, le=23)
+    send_db: float | None = choice(None, "Its indication send level", ge=-80, le=20)
+    routes: list[_Word] | None = choice(None, 'The routes that exist, such as "odd entry 2"; all')
+    commands: dict[str, CommandCode] = choice({}, "Orders whose derived codes are replaced")
+    indications: list[Annotated[list[_Word], Field(max_length=20)]] | None = choice(
+        None, 'The objects of each group in sending order; "" is a spare', min_length=1, max_length=6
+    )
+
+
+class Train(Table):
+    number: Name = choice(..., "Names the train and its locomotive")
+    origin: Name = choice(..., "Where it starts", alias="from")
+    destination: Name = choice(..., "Where it ends", alias="to")
+    depart: Duration = choice(0.0, "It leaves no earlier than this")
+    speed_kmh: float = choice(80.0, "Its top speed", ge=5, le=200)
+    length_m: float = choice(600.0, "Its length", ge=10, le=4000)
+    acceleration_ms2: float = assumed(0.3, "Its acceleration, m/s²", ge=0.01, le=3)
+    braking_ms2: float = assumed(0.45, "Its service braking", ge=0.05, le=3)
+    emergency_ms2: float = assumed(0.9, "Its emergency braking", ge=0.05, le=5)
+
+
+class Section(Script):
+    name: Text = choice("Section", "Shown in the terminal view")
+    seed: Seed = choice(1, "Every random stream derives from it")
+    dispatch: Dispatch = Dispatch()
+    neva: Neva = Neva()
+    post: Post = Post()
+    line: Line = Line()
+    track: Track = Track()
+    cab: Cab = Cab()
+    interlocking: Interlocking = Interlocking()
+    traffic: Traffic = Traffic()
+    monitor: Monitor = Monitor()
+    stations: list[Station] = choice(..., "Stations", alias="station", min_length=2, max_length=MOST_STATIONS)
+    trains: list[Train] = choice([], "Trains", alias="train", max_length=MOST_TRAINS)

@@ -1,0 +1,100 @@
+"""Everything that is derived from a section file."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cache, cached_property
+
+from peregon.config.checks import check_script, check_section
+from peregon.config.electrical.rails import CircuitDesign, design_circuit
+from peregon.config.layout import Layout, StationSite
+from peregon.config.levels import Levels, plan_levels
+from peregon.config.model import Section, Train
+from peregon.config.neva_plan import plan_neva
+from peregon.config.problems import Problem, suggest
+from peregon.config.railway import Heading, Route
+from peregon.config.tables import orders_of, working_tracks
+from peregon.config.wiring import NodeSpec, node_specs
+
+
+class Plan:
+    """A section with its layout, tables, levels and feeds. Usable only if `problems` is empty, as the loader ensures."""
+
+    def __init__(self, section: Section) -> None:
+        self.section = section
+        self.layout = layout = Layout(section)
+        self.problems = list(check_section(section, layout))
+        routes = [self._routes(site) for site in layout.stations]
+        orders = [orders_of(site, each) for site, each in zip(layout.stations, routes, strict=True)]
+        self.routes = {site.name: routes[site.index] for site in layout.stations}
+        self.orders = {site.name: orders[site.index] for site in layout.stations}
+        self.neva = plan_neva(section, layout, orders, self.problems)
+        self.problems += check_script(section, layout, self.orders)
+
+    def _routes(self, site: StationSite) -> list[Route]:
+        listed = self.section.stations[site.index].routes
+        if listed is None:
+            return site.routes
+        path, possible = ("station", site.index, "routes"), {route.name: route for route in site.routes}
+        for name in listed:
+            if name not in possible:
+                self.problems.append(Problem(path, f'{site.name} can have no route "{name}"', suggest(name, possible)))
+        routes = [route for name, route in possible.items() if name in listed]
+        if not working_tracks(site, routes):
+            remedy = "List every entry and exit of at least one track."
+            self.problems.append(Problem(path, "no track has all its routes", remedy))
+        return routes
+
+    @cached_property
+    def nodes(self) -> dict[str, NodeSpec]:
+        return node_specs(self.section, self.layout)
+
+    @cached_property
+    def levels(self) -> Levels:
+        return plan_levels(self.section, self.layout, self.neva)
+
+    @cached_property
+    def circuits(self) -> dict[str, CircuitDesign]:
+        given = {
+            block.name: volts
+            for stretch, station in zip(self.layout.stretches, self.section.stations[1:], strict=True)
+            for block, volts in zip(stretch.blocks, station.feed_volts or (), strict=False)
+        }
+        design = cache(lambda length_m, volts: design_circuit(self.section, length_m, volts))
+        return {name: design(round(c.length_m, 3), given.get(name)) for name, c in self.layout.circuits.items()}
+
+    @cached_property
+    def departures(self) -> dict[tuple[str, Heading], list[Train]]:
+        """The order in which trains come out of each station's yard, for each heading."""
+        queues: dict[tuple[str, Heading], list[Train]] = {}
+        for train in sorted(self.section.trains, key=lambda train: train.depart):
+            queues.setdefault((train.origin, self.layout.heading_of(train)), []).append(train)
+        return queues
+
+    def feed_amps(self, circuit: str) -> float:
+        """The short-circuit current of a circuit's feed, rms, which is what a transmitter's samples state."""
+        return self.circuits[circuit].feed_volts / self.section.track.end_ohm
+
+    def seed_for(self, name: str) -> int:
+        """The seed of one named random stream."""
+        return int.from_bytes(hashlib.sha256(f"{self.section.seed}/{name}".encode()).digest()[:8])
+
+    def warnings(self) -> Iterator[str]:
+        """What will run, but may not work."""
+        track, traffic = self.section.track, self.section.traffic
+        for name, levels in self.levels.stations.items():
+            margins = {"commands reach it": levels.command_margin_db, "it reaches the post": levels.indication_margin_db}
+            for what, margin_db in margins.items():
+                if margin_db < 3:
+                    yield f"{name}: {what} with a margin of {margin_db:.1f} dB. Use better wire or a shorter line."
+        for stretch in self.layout.stretches:
+            if (length_m := stretch.blocks[0].length_m) > track.longest_circuit_m:
+                limit = f"{track.longest_circuit_m:.0f} m"
+                yield f"{stretch.name}: its blocks are {length_m:.0f} m long, over the usual {limit}. Raise blocks."
+        for name, design in self.circuits.items():
+            if design.shunted_amps >= track.pick_up_amps * track.drop_share:
+                yield f"{name}: one axle may not drop its receiver in dry ballast. Shorten it or lower its feed."
+            if design.clear_now_amps <= track.pick_up_amps:
+                yield f"{name}: its receiver will not pick up in this ballast. Shorten it or raise its feed."
+        for train in self.section.trains:
+            if (stop_m := (train.speed_kmh / 3.6) ** 2 / (2 * train.emergency_ms2)) > traffic.sighting_m:
+                yield f"train {train.number}: it needs {stop_m:.0f} m to stop, more than its driver sees. Slow it."

@@ -1,0 +1,92 @@
+"""The railway's words, shared by every layer."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+MAIN_TRACK = 1
+
+
+class Side(StrEnum):
+    """An end of a station, a stretch or a track circuit, by its kilometre."""
+
+    LOW = "low"
+    HIGH = "high"
+
+    @property
+    def opposite(self) -> "Side":
+        return Side.HIGH if self is Side.LOW else Side.LOW
+
+    @property
+    def inbound(self) -> "Heading":
+        """The heading of the trains that enter a station by this side."""
+        return Heading.ODD if self is Side.LOW else Heading.EVEN
+
+    @property
+    def outbound(self) -> "Heading":
+        return self.opposite.inbound
+
+
+class Heading(StrEnum):
+    """Odd trains run towards the higher kilometres, even trains towards the lower."""
+
+    ODD = "odd"
+    EVEN = "even"
+
+    @property
+    def sign(self) -> int:
+        return 1 if self is Heading.ODD else -1
+
+    @property
+    def ahead(self) -> Side:
+        return Side.HIGH if self is Heading.ODD else Side.LOW
+
+    @property
+    def behind(self) -> Side:
+        return Side.LOW if self is Heading.ODD else Side.HIGH
+
+
+class Aspect(StrEnum):
+    """What a wayside signal or a cab signal shows."""
+
+    DARK = "dark"
+    RED = "red"
+    RED_YELLOW = "red-yellow"
+    WHITE = "white"
+    TWO_YELLOW = "two-yellow"
+    YELLOW = "yellow"
+    GREEN = "green"
+
+
+PROCEED_ASPECTS = (Aspect.TWO_YELLOW, Aspect.YELLOW, Aspect.GREEN)
+WAYSIDE_ASPECTS = (Aspect.RED, *PROCEED_ASPECTS)
+CAB_ASPECTS = (Aspect.RED, Aspect.RED_YELLOW, Aspect.WHITE, Aspect.YELLOW, Aspect.GREEN)
+
+
+class Code(StrEnum):
+    """A count code in the rails, from the most restrictive."""
+
+    RED_YELLOW = "red-yellow"
+    YELLOW = "yellow"
+    GREEN = "green"
+
+
+@dataclass(frozen=True)
+class Route:
+    """A way through one throat: into a station track, or out of it."""
+
+    heading: Heading
+    entry: bool
+    track: int
+
+    @property
+    def side(self) -> Side:
+        return self.heading.behind if self.entry else self.heading.ahead
+
+    @property
+    def name(self) -> str:
+        return f"{self.heading} {'entry' if self.entry else 'exit'} {self.track}"
+
+
+def switches_for(track: int, tracks: int) -> dict[int, str]:
+    """How a throat's switches lie for a track. They form a ladder: switch n, when normal, leads to track n."""
+    return {switch: "normal" if switch == track else "reverse" for switch in range(1, min(track + 1, tracks))}

@@ -1,0 +1,67 @@
+"""Timed orders and expectations, and the scenario file that carries them apart from a section."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, model_validator
+
+from peregon.config.events import EVENTS
+from peregon.config.fault_model import Fault
+from peregon.config.fields import FORMAT, Duration, Format, Keyword, Name, Seed, Table, Target, Text, choice
+from peregon.config.problems import suggest
+
+MOST_ENTRIES = 20000
+CONTROL_ORDERS = ("manual", "auto")
+"""Orders to the post itself: take a station (or all) from the automatic dispatcher, and give it back."""
+
+
+def _known_event(event: str) -> str:
+    if event not in EVENTS:
+        raise ValueError(f'there is no event "{event}"; {suggest(event, EVENTS, most=40)}')
+    return event
+
+
+class TimedOrder(Table):
+    at: Duration = choice(0.0, "When the dispatcher gives it")
+    station: Name | None = choice(None, "To which station; `manual` and `auto` without one mean all")
+    order: Annotated[Text, Keyword] = choice(..., "An order of that station's table, or `manual` or `auto`")
+
+
+class Expectation(Table):
+    event: Annotated[str, AfterValidator(_known_event), Keyword] = choice(..., "The kind of event")
+    node: Target | None = choice(None, "The node that it is about; any")
+    where: dict[str, str | int | bool] = choice({}, "Fields that it must have")
+    after: Duration = choice(0.0, "The start of the time in which it must come")
+    by: Duration | None = choice(None, "The end of that time; the end of the run")
+    never: bool = choice(False, "It must not come in that time")
+    at: Duration | None = choice(None, "Instead: the node's latest such event at this time must have those fields")
+
+    @model_validator(mode="after")
+    def _is_checkable(self) -> Self:
+        fields = EVENTS[self.event][0]
+        for key in self.where:
+            if key not in fields:
+                raise ValueError(f'a {self.event} event has no field "{key}"; {suggest(key, fields)}')
+        if self.by is not None and self.by < self.after:
+            raise ValueError("by is earlier than after; swap them")
+        if self.at is not None and (self.after or self.by is not None or self.never):
+            raise ValueError("at is given with after, by or never; keep either at or those")
+        if self.at is not None and not (self.node and self.where):
+            raise ValueError("at needs a state to compare; give node and where")
+        return self
+
+
+class Script(Table):
+    """What both a section file and a scenario file may hold."""
+
+    format: Format = choice(FORMAT, "The version of the file format")
+    duration: Duration | None = choice(None, "How long a run lasts; until the last train arrives", gt=0)
+    faults: list[Fault] = choice([], "Faults", alias="fault", max_length=MOST_ENTRIES)
+    orders: list[TimedOrder] = choice([], "Timed orders", alias="order", max_length=MOST_ENTRIES)
+    expectations: list[Expectation] = choice([], "Expectations", alias="expect", max_length=MOST_ENTRIES)
+
+
+class Scenario(Script):
+    name: Text | None = choice(None, "What it shows")
+    section: Text | None = choice(None, "Its section: a bundled name, or a path from the scenario's folder")
+    seed: Seed | None = choice(None, "Replaces the section's seed")
+    repeat: bool | None = choice(None, "Replaces the section's `traffic.repeat`")

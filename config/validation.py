@@ -1,0 +1,146 @@
+"""Validates a document against a model, in the user's words, and salvages the rest so that checking can go on."""
+
+import copy
+import re
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from peregon.config.problems import KeyPath, Problem, suggest
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_WANTED = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+    "string_type": "text in double quotes",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table",
+    "model_type": "a table",
+    "string_pattern_mismatch": "eight digits, each 0 or 1, in double quotes",
+}
+_LIMITS = {
+    "greater_than": "Make it more than {gt:g}.",
+    "greater_than_equal": "Make it at least {ge:g}.",
+    "less_than": "Make it less than {lt:g}.",
+    "less_than_equal": "Make it at most {le:g}.",
+}
+
+
+class Validated(Generic[Model]):
+    """`value` is the model with whatever was wrong left out, or None if too little was left."""
+
+    def __init__(self, model: type[Model], data: dict[str, Any]) -> None:
+        self.value: Model | None = None
+        self.problems: list[Problem] = []
+        self._kept: dict[str, list[int]] = {}
+        try:
+            self.value = model.model_validate(data)
+        except ValidationError as failure:
+            self.problems = [_problem(model, error) for error in failure.errors()]
+            self._salvage(model, copy.deepcopy(data), failure)
+
+    def add(self, problems: list[Problem]) -> None:
+        """Takes problems that were found in `value`, whose lists may have lost entries."""
+        for problem in problems:
+            match problem.path:
+                case (str(table), int(index), *rest) if table in self._kept:
+                    problem = Problem((table, self._kept[table][index], *rest), problem.message, problem.remedy)
+            self.problems.append(problem)
+
+    def _salvage(self, model: type[Model], data: dict[str, Any], failure: ValidationError) -> None:
+        for _ in range(8):
+            dropped: dict[str, set[int]] = {}
+            for error in failure.errors():
+                match error["loc"]:
+                    case ("station", int(index), "km") if _stand_in_km(data["station"], index):
+                        pass
+                    case (str(table), int(index), *rest) if not rest or error["type"] == "missing":
+                        dropped.setdefault(table, set()).add(index)
+                    case (str(table), int(index), key, *_):
+                        data[table][index].pop(key, None)
+                    case (str(table), key, *_):
+                        data[table].pop(key, None)
+                    case (str(key),):
+                        data.pop(key, None)
+            if "station" in dropped:  # every name that refers to it would be reported too
+                return
+            for table, indexes in dropped.items():
+                kept = self._kept.get(table, range(len(data[table])))
+                self._kept[table] = [original for at, original in enumerate(kept) if at not in indexes]
+                data[table] = [entry for at, entry in enumerate(data[table]) if at not in indexes]
+            try:
+                self.value = model.model_validate(data)
+                return
+            except ValidationError as again:
+                failure = again
+
+
+def _stand_in_km(stations: list[Any], index: int) -> bool:
+    """Puts a station with an unusable km between its neighbours, so that its name can still be checked."""
+    before, after = (
+        km if 0 <= at < len(stations) and isinstance(stations[at], dict) and _is_km(km := stations[at].get("km")) else None
+        for at in (index - 1, index + 1)
+    )
+    if before is None:
+        stations[index]["km"] = 0.0 if after is None else after - 6.0
+    else:
+        stations[index]["km"] = before + 6.0 if after is None else (before + after) / 2
+    return True
+
+
+def _is_km(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) < 19000
+
+
+def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
+    kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    path: KeyPath = error["loc"]
+    if "where" in path:  # pydantic goes on to name each member of the union
+        return Problem(path[: path.index("where") + 2], "it cannot be compared", "Give text, a whole number or a boolean.")
+    shown = f'"{given[:60]}"' if isinstance(given, str) and given.isprintable() else repr(given)[:60]
+    if kind == "extra_forbidden":
+        return Problem(path, "unknown key", suggest(str(path[-1]), _keys(model, path[:-1]), most=30))
+    if kind == "missing":
+        remedy = "Add a [[station]] table for each of two or more." if path == ("station",) else f"Add {path[-1]} = ..."
+        return Problem(path, "it is missing", remedy)
+    if kind == "value_error":
+        message, _, remedy = str(context["error"]).rpartition("; ")
+        return Problem(path, message, remedy[0].upper() + remedy[1:] + ("" if remedy[-1] in ".?" else "."))
+    if kind == "literal_error":
+        return Problem(path, f"{shown} is not known", f"Use {context['expected']}.".replace("'", '"'))
+    if kind in _LIMITS:
+        return Problem(path, f"{shown} is out of range", _LIMITS[kind].format(**context))
+    if kind in ("too_short", "too_long", "string_too_long"):
+        limit = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
+        return Problem(path, f"it has {len(given)} {'characters' if isinstance(given, str) else 'entries'}", f"Give {limit}.")
+    if kind in ("float_type", "int_type") and isinstance(given, str):
+        if re.fullmatch(r"-?\d+,\d+", given):
+            return Problem(path, f"{shown} has a decimal comma", f"Write {given.replace(',', '.')}, without quotes.")
+        if unit := re.fullmatch(r"-?[\d.,]+\s*([^\d.,\s].*)", given):
+            return Problem(path, f'{shown} has the unit "{unit[1]}"', "Write a bare number, in the unit that the key names.")
+    if kind == "list_type" and len(path) == 1:
+        return Problem(path, "it is not a list of tables", f"Give each double brackets: [[{path[0]}]].")
+    if kind in _WANTED:
+        return Problem(path, f"{shown} does not fit", f"Write {_WANTED[kind]}.")
+    return Problem(path, f"{shown} does not fit", f"{error['msg']}.")
+
+
+def _keys(model: type[BaseModel], path: KeyPath) -> list[str]:
+    """The keys of the table at a path."""
+    for part in path:
+        fields = {field.alias or name: field for name, field in model.model_fields.items()}
+        if part in fields:
+            model = next(_models_in(fields[str(part)].annotation), model)
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
