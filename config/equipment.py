@@ -19,7 +19,8 @@ class Dispatch(Table):
     silent_after_cycles: int = assumed(3, "Cycles without a group before a station is called silent", ge=2, le=100)
     repeat_after_s: Duration = assumed(6.0, "How long the dispatcher gives an order to show an effect", ge=1)
     call_out_s: Duration = assumed(90.0, "How long before its departure a train is called out of the yard")
-    route_ahead_s: Duration = assumed(170.0, "How long before a train is due its routes are set")
+    start_ahead_s: Duration = assumed(20.0, "How long before its departure its exit route is set")
+    route_ahead_s: Duration = assumed(200.0, "How long before a train is due its routes are set")
     hand_hold_s: Duration = assumed(120.0, "How long the automatic dispatcher leaves a station after a hand order")
 
 
@@ -145,7 +146,8 @@ class Interlocking(Table):
 class Traffic(Table):
     repeat: bool = choice(False, "Whether each train runs again after it is put away, without end")
     put_away_s: Duration = assumed(30.0, "How long a train stands at its destination")
-    sighting_m: float = assumed(1000.0, "How far a driver sees signals and trains", ge=50, le=10000)
+    sighting_m: float = assumed(1000.0, "How far a driver sees a signal, or a train from a stand", ge=50, le=10000)
+    train_sighting_m: float = assumed(300.0, "How far a running driver sees a train ahead", ge=100, le=10000)
     stop_short_m: float = assumed(25.0, "How far short of a signal or a train a driver stops", ge=5, le=45)
     loop_kmh: float = assumed(40.0, "The limit over switches set for a loop", ge=5, le=200)
     red_yellow_kmh: float = assumed(60.0, "The limit under a red-yellow cab signal", ge=5, le=200)

@@ -106,7 +106,9 @@ def _channels(section: Section, layout: Layout, sizes: list[int], problems: list
         if load(channel, given) > MOST_GROUPS_ON_A_CHANNEL:
             last = max(index for index in given if given[index] == channel)
             message = f"channel {channel} would carry {load(channel, given)} groups, and holds at most 23"
-            remedy = "Move a station to another channel, use more channels (wires = 4 gives four), or split the section."
+            remedy = (
+                "Move a station to another channel, use more channels (wires = 4 gives four), or split the section."
+            )
             problems.append(Problem(("station", last, "channel"), message, remedy))
     return [given[index] for index in range(len(sizes))]
 

@@ -70,6 +70,10 @@ class Plan:
             queues.setdefault((train.origin, self.layout.heading_of(train)), []).append(train)
         return queues
 
+    def derive_all(self) -> None:
+        """Works out now what is otherwise left until needed, so that forked processes share it."""
+        _ = self.nodes, self.levels, self.circuits, self.departures
+
     def feed_amps(self, circuit: str) -> float:
         """The short-circuit current of a circuit's feed, rms, which is what a transmitter's samples state."""
         return self.circuits[circuit].feed_volts / self.section.track.end_ohm
@@ -82,7 +86,10 @@ class Plan:
         """What will run, but may not work."""
         track, traffic = self.section.track, self.section.traffic
         for name, levels in self.levels.stations.items():
-            margins = {"commands reach it": levels.command_margin_db, "it reaches the post": levels.indication_margin_db}
+            margins = {
+                "commands reach it": levels.command_margin_db,
+                "it reaches the post": levels.indication_margin_db,
+            }
             for what, margin_db in margins.items():
                 if margin_db < 3:
                     yield f"{name}: {what} with a margin of {margin_db:.1f} dB. Use better wire or a shorter line."

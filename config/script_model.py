@@ -9,7 +9,7 @@ from peregon.config.fault_model import Fault
 from peregon.config.fields import FORMAT, Duration, Format, Keyword, Name, Seed, Table, Target, Text, choice
 from peregon.config.problems import suggest
 
-MOST_ENTRIES = 20000
+MOST_ENTRIES = 50000
 CONTROL_ORDERS = ("manual", "auto")
 """Orders to the post itself: take a station (or all) from the automatic dispatcher, and give it back."""
 

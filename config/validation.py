@@ -83,7 +83,9 @@ class Validated(Generic[Model]):
 def _stand_in_km(stations: list[Any], index: int) -> bool:
     """Puts a station with an unusable km between its neighbours, so that its name can still be checked."""
     before, after = (
-        km if 0 <= at < len(stations) and isinstance(stations[at], dict) and _is_km(km := stations[at].get("km")) else None
+        km
+        if 0 <= at < len(stations) and isinstance(stations[at], dict) and _is_km(km := stations[at].get("km"))
+        else None
         for at in (index - 1, index + 1)
     )
     if before is None:
@@ -101,7 +103,9 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     path: KeyPath = error["loc"]
     if "where" in path:  # pydantic goes on to name each member of the union
-        return Problem(path[: path.index("where") + 2], "it cannot be compared", "Give text, a whole number or a boolean.")
+        return Problem(
+            path[: path.index("where") + 2], "it cannot be compared", "Give text, a whole number or a boolean."
+        )
     shown = f'"{given[:60]}"' if isinstance(given, str) and given.isprintable() else repr(given)[:60]
     if kind == "extra_forbidden":
         return Problem(path, "unknown key", suggest(str(path[-1]), _keys(model, path[:-1]), most=30))
@@ -117,12 +121,16 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
         return Problem(path, f"{shown} is out of range", _LIMITS[kind].format(**context))
     if kind in ("too_short", "too_long", "string_too_long"):
         limit = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        return Problem(path, f"it has {len(given)} {'characters' if isinstance(given, str) else 'entries'}", f"Give {limit}.")
+        return Problem(
+            path, f"it has {len(given)} {'characters' if isinstance(given, str) else 'entries'}", f"Give {limit}."
+        )
     if kind in ("float_type", "int_type") and isinstance(given, str):
         if re.fullmatch(r"-?\d+,\d+", given):
             return Problem(path, f"{shown} has a decimal comma", f"Write {given.replace(',', '.')}, without quotes.")
         if unit := re.fullmatch(r"-?[\d.,]+\s*([^\d.,\s].*)", given):
-            return Problem(path, f'{shown} has the unit "{unit[1]}"', "Write a bare number, in the unit that the key names.")
+            return Problem(
+                path, f'{shown} has the unit "{unit[1]}"', "Write a bare number, in the unit that the key names."
+            )
     if kind == "list_type" and len(path) == 1:
         return Problem(path, "it is not a list of tables", f"Give each double brackets: [[{path[0]}]].")
     if kind in _WANTED:

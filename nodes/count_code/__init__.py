@@ -1,0 +1,1 @@
+"""Count-code automatic block and the cab signal."""

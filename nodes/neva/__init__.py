@@ -1,0 +1,1 @@
+"""Neva: commands on demand, and indications scanned in a cycle."""

@@ -1,0 +1,1 @@
+"""A station: its line point and its interlocking."""

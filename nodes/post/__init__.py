@@ -1,0 +1,1 @@
+"""The central post: its table of objects, the train sheet and the automatic dispatcher."""

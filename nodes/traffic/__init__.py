@@ -1,0 +1,1 @@
+"""The trains' motion and their drivers."""

@@ -1,0 +1,83 @@
+"""The bus without its sockets: it takes what nodes send, runs the media, and gives out what nodes hear."""
+
+from typing import Any
+
+from peregon.bus.faults import FaultSchedule, Injected
+from peregon.bus.frames import Heard, Samples, Sent, TrainPlace
+from peregon.bus.media.code_line import CodeLine, LineFilters
+from peregon.bus.media.contacts import Contacts
+from peregon.bus.media.rails import Rails
+from peregon.bus.media.trackside import Trackside
+from peregon.bus.media.transport import Transport
+from peregon.config.layout import TRAFFIC
+from peregon.config.plan import Plan
+from peregon.config.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS
+from peregon.config.wiring import LINE_PORT, indication_port, wires
+
+INSIDE_EQUIPMENT = ("lamp", "clock_drift", "stuck_relay", "stuck_transmitter")
+"""Faults that the equipment acts out itself."""
+_SOUND: dict[str, Any] = {}
+
+
+class Bus:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.tick = 0
+        self.contacts = Contacts(wires(plan.section, plan.layout))
+        filters = LineFilters(plan)
+        ports = dict.fromkeys((LINE_PORT, indication_port(plan.section)))
+        self.lines = {port: CodeLine(plan, filters, port) for port in ports}
+        self.rails = Rails(plan, self.contacts)
+        self.trackside = Trackside(plan, self.contacts)
+        self.faults = FaultSchedule(plan)
+        self.trains: list[TrainPlace] = []
+        self._transport = Transport()
+        self._conditions: dict[str, dict[str, Any]] = {}
+        self._arrived: dict[str, dict[str, Samples]] = {}
+
+    def accept(self, node: str, tick: int, sent: Sent) -> None:
+        """Takes a node's frame, which began at `tick` and ends at the next `advance`."""
+        for port, samples in sent.samples.items():
+            if port in self.lines:
+                self.lines[port].send(self.plan.layout.taps[node], samples)
+            else:
+                self.rails.send(node, port, tick, samples)
+        self.contacts.close(node, sent.contacts)
+        if sent.trains is not None:
+            self.trains = sent.trains
+
+    def advance(self) -> None:
+        """Moves the clock on by one line frame. Every frame that ends then must have been accepted."""
+        start = self.tick
+        self.tick += LINE_FRAME_TICKS
+        if self.tick % TRACK_FRAME_TICKS:
+            self._arrived = {}
+        else:
+            self.trackside.advance()
+            self.rails.place(self.trains)
+            self._arrived = self.rails.carry(self.tick - TRACK_FRAME_TICKS)
+        for port, line in self.lines.items():
+            for node, samples in line.carry(start).items():
+                self._arrived.setdefault(node, {})[port] = samples
+
+    def switch_faults(self) -> list[Injected]:
+        """Starts and ends the faults that are due, and returns them."""
+        changed = self.faults.advance(self.tick)
+        if changed:
+            active = self.faults.active
+            for medium in (*self.lines.values(), self.rails, self.trackside, self._transport):
+                medium.apply(active)
+            self._conditions = {}
+            for fault in (each.fault for each in active):
+                if fault.kind in INSIDE_EQUIPMENT:
+                    self._conditions.setdefault(fault.target, {})[fault.kind] = fault.parameters
+                elif fault.kind == "driver_asleep":
+                    self._conditions.setdefault(TRAFFIC, {}).setdefault(fault.kind, []).append(fault.target)
+        return changed
+
+    def heard(self, node: str) -> Heard:
+        """Call once for each node whose frame starts now."""
+        samples = self._arrived.get(node) or {}
+        if node in self._transport.faulty:
+            samples = self._transport.deliver(node, samples)
+        return Heard(self.tick, samples, self.contacts.inputs(node), self._conditions.get(node, _SOUND))

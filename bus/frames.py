@@ -1,0 +1,71 @@
+"""What passes between a node and the bus in one step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peregon.config.railway import Heading
+
+Samples = NDArray[np.float32]
+Event = dict[str, Any]
+"""{"event": name, **fields}. The bus adds the time, and the node unless the event names another."""
+
+NO_CONTACTS: frozenset[str] = frozenset()
+
+
+class TrainPlace(NamedTuple):
+    number: str
+    heading: Heading
+    head_m: float
+    length_m: float
+    speed_ms: float
+    tracks: Mapping[str, int]
+    """The track that it has taken at each station that it is in."""
+
+    @property
+    def extent_m(self) -> tuple[float, float]:
+        """Its two ends, from the lower km."""
+        tail_m = self.head_m - self.heading.sign * self.length_m
+        return (tail_m, self.head_m) if self.heading is Heading.ODD else (self.head_m, tail_m)
+
+
+@dataclass(slots=True)
+class Heard:
+    """What reached a node in the frame that ends at `tick`."""
+
+    tick: int
+    samples: dict[str, Samples] = field(default_factory=dict)
+    """By port. A silent port is left out."""
+    contacts: frozenset[str] = NO_CONTACTS
+    """The node's inputs that are on."""
+    conditions: Mapping[str, Any] = field(default_factory=dict)
+    """The faults inside this equipment, by kind, each with its parameters."""
+    orders: tuple[tuple[str | None, str], ...] = ()
+    """The station and the order of each button pressed on the post's desk."""
+    start: bytes | None = None
+    """Set when the equipment is switched on: it starts afresh, with the memory that it last stored (or b"")."""
+
+
+@dataclass(slots=True)
+class Sent:
+    """What a node sends in the frame that starts at the tick that it heard."""
+
+    samples: dict[str, Samples] = field(default_factory=dict)
+    contacts: frozenset[str] = NO_CONTACTS
+    """The node's contacts that are closed."""
+    events: list[Event] = field(default_factory=list)
+    readings: dict[str, Any] | None = None
+    """For meters and displays, now and then. No equipment ever sees them."""
+    memory: bytes | None = None
+    """What would survive a loss of power, such as latching relays, whenever it changes. Only this node gets it back."""
+    trains: list[TrainPlace] | None = None
+    """From `traffic` alone: where the trains are at the end of the frame."""
+
+
+class Node(Protocol):
+    """Equipment: no socket, clock, thread or global random state."""
+
+    def step(self, heard: Heard) -> Sent: ...

@@ -1,0 +1,104 @@
+"""One pair of the code line, carrying samples.
+
+The network's response between each two taps becomes a short filter. Only the taps that are sending are transformed;
+one product and one inverse transform then serve every listener (overlap-save).
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from peregon.bus.faults import Injected
+from peregon.bus.frames import Samples
+from peregon.bus.media.interference import Source, line_source
+from peregon.config.electrical.code_line import LineNetwork, SpanDamage
+from peregon.config.layout import POST, WHOLE_LINE
+from peregon.config.plan import Plan
+from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_rms
+
+TRANSFORMER_DELAY_TICKS = 24
+"""Added to every path. A band-limited filter rings before its peak, and this keeps that ringing causal."""
+PASSBAND_HZ = 3400
+_BLOCK = 2 * LINE_FRAME_TICKS
+_DESIGN_POINTS = 2 * _BLOCK
+
+
+class LineFilters:
+    """The line's filters for a given damage, as [sender's tap, listener's tap, frequency]. Both pairs share them."""
+
+    def __init__(self, plan: Plan) -> None:
+        hz = np.maximum(fft.rfftfreq(_DESIGN_POINTS, 1 / LINE_RATE_HZ), 1.0).astype(np.float64)
+        self._network = LineNetwork(plan.section, plan.layout, hz)
+        roll_off = np.clip((hz - PASSBAND_HZ) / (LINE_RATE_HZ / 2 - PASSBAND_HZ), 0, 1)
+        self._shape = np.cos(roll_off * np.pi / 2) ** 2 * np.exp(
+            -2j * np.pi * hz * TRANSFORMER_DELAY_TICKS / LINE_RATE_HZ
+        )
+        self.for_damage = lru_cache(maxsize=4)(self._design)
+
+    def _design(self, damage: tuple[tuple[int, SpanDamage], ...]) -> NDArray[np.complex64]:
+        response = self._network.transfer(dict(damage)).transpose(2, 1, 0) * self._shape
+        taps = fft.irfft(response)[:, :, :LINE_FRAME_TICKS]
+        taps[:, :, -64:] *= np.hanning(128)[64:]
+        return np.ascontiguousarray(fft.rfft(taps, _BLOCK), np.complex64)
+
+
+class CodeLine:
+    def __init__(self, plan: Plan, filters: LineFilters, port: str) -> None:
+        self._plan, self._designs = plan, filters
+        self._filters = filters.for_damage(())
+        taps = len(self._filters)
+        self._rows = {node: plan.layout.taps[node] for node, spec in plan.nodes.items() if port in spec.hears}
+        self._sending = np.zeros((taps, _BLOCK), np.float32)
+        self._live: set[int] = set()
+        self._ringing: set[int] = set()
+        self._noise = np.random.Generator(np.random.SFC64(plan.seed_for(f"noise:{port}")))
+        self._noise_rms = np.float32(volts_rms(plan.section.line.noise_db))
+        self._sources: dict[Injected, tuple[int, Source]] = {}
+
+    def apply(self, faults: list[Injected]) -> None:
+        layout, damage, sources = self._plan.layout, [], {}
+        for span in layout.spans:
+            here = [each for each in faults if each.fault.target in (span.name, WHOLE_LINE)]
+            for each in here:
+                source = self._sources[each][1] if each in self._sources else line_source(each, self._plan.section.neva)
+                if source is not None:
+                    sources[each] = span.index + (span.index < layout.taps[POST]), source
+            if (state := _damage(here)) != SpanDamage():
+                damage.append((span.index, state))
+        self._filters, self._sources = self._designs.for_damage(tuple(damage)), sources
+
+    def send(self, tap: int, samples: Samples | NDArray[np.float64]) -> None:
+        self._sending[tap, LINE_FRAME_TICKS:] += samples
+        self._live.add(tap)
+
+    def carry(self, start_tick: int) -> dict[str, Samples]:
+        """Ends the frame: what each listener heard of everything sent since the last call."""
+        for tap, source in self._sources.values():
+            self.send(tap, source(start_tick))
+        heard = self._noise.standard_normal((len(self._filters), LINE_FRAME_TICKS), np.float32)
+        heard *= self._noise_rms
+        if senders := sorted(self._live | self._ringing):
+            spectra = fft.rfft(self._sending[senders])
+            total = self._filters[senders[0]] * spectra[0]
+            for tap, spectrum in zip(senders[1:], spectra[1:], strict=True):
+                total += self._filters[tap] * spectrum
+            heard += fft.irfft(total)[:, LINE_FRAME_TICKS:]
+            self._sending[:, :LINE_FRAME_TICKS] = self._sending[:, LINE_FRAME_TICKS:]
+            self._sending[:, LINE_FRAME_TICKS:] = 0
+        self._ringing, self._live = self._live, set()
+        return {node: heard[tap] for node, tap in self._rows.items()}
+
+
+def _damage(faults: list[Injected]) -> SpanDamage:
+    def values(kind: str, key: str) -> list[float]:
+        return [each.fault.value(key) for each in faults if each.fault.kind == kind]
+
+    weathers = [each.fault.value("weather") for each in faults if each.fault.kind == "weather"]
+    return SpanDamage(
+        breaks=tuple(values("break", "position")),
+        shorts=tuple(zip(values("short", "position"), values("short", "ohm"), strict=True)),
+        loss_db=sum(values("loss", "loss_db")),
+        weather=weathers[-1] if weathers else None,
+    )

@@ -1,0 +1,149 @@
+"""Every track circuit of the section, carrying samples.
+
+A circuit is solved at the carrier's frequency once a frame, if anything in it has moved. Two taps, a quarter of a
+carrier period apart, give the samples that gain and phase, for all circuits in one array operation.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from peregon.bus.faults import Injected
+from peregon.bus.frames import NO_CONTACTS, Samples, TrainPlace
+from peregon.bus.media.contacts import Contacts
+from peregon.bus.media.interference import sine
+from peregon.bus.media.track_circuit import Listener, RailConstants, TrackCircuit, Wheels, gains
+from peregon.config.electrical.rails import ballast_ohm_km, rail_impedance
+from peregon.config.layout import loco_of
+from peregon.config.plan import Plan
+from peregon.config.railway import Heading, Side
+from peregon.config.units import TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS, TRACK_RATE_HZ
+from peregon.config.wiring import COILS_PORT, rail_ports
+
+FRAME_SAMPLES = TRACK_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
+_CLEAR = frozenset({"clear"})
+_RELAY: Listener = ("", "track relay")
+
+
+class Rails:
+    def __init__(self, plan: Plan, contacts: Contacts) -> None:
+        self._plan, self._contacts = plan, contacts
+        layout, track = plan.layout, plan.section.track
+        self._constants = RailConstants(rail_impedance(track), track.end_ohm, track.axle_spacing_m)
+        self.circuits = {name: TrackCircuit(place, 1.0, 1.0) for name, place in layout.circuits.items()}
+        self._rows: dict[Listener, int] = {}
+        self._feeds: list[tuple[TrackCircuit, float, Listener]] = []
+        for node, port, place, end, receives in rail_ports(layout):
+            self._rows[node, port] = len(self._feeds)
+            self._feeds.append((self.circuits[place.name], place.end_m(end), (node, port)))
+            if receives:
+                self.circuits[place.name].receivers[end] = node, port
+        for circuit in self.circuits.values():  # a station's circuits are fed steadily, and work a relay at the point
+            circuit.receivers = circuit.receivers or {Side.HIGH: _RELAY}
+
+        self._lag = round(TRACK_RATE_HZ / track.carrier_hz / 4)
+        self._lag_turn = cmath.exp(-2j * math.pi * track.carrier_hz * self._lag / TRACK_RATE_HZ)
+        self._sending = np.zeros((len(self._feeds), self._lag + FRAME_SAMPLES), np.float32)
+        self._live: set[int] = set()
+        self._ringing: set[int] = set()
+        self._paths: dict[TrackCircuit, dict[int, list[tuple[Listener, float, float]]]] = {}
+        self._occupied: dict[str, list[Wheels]] = {}
+        self._harmonics: list[Injected] = []
+        self.apply([])
+
+    def apply(self, faults: list[Injected]) -> None:
+        section = self._plan.section
+        for circuit in self.circuits.values():
+            circuit.ballast_ohm_km, circuit.axle_ohm = ballast_ohm_km(section), section.track.shunt_ohm
+            circuit.breaks_m, circuit.joined = [], [circuit]
+        for fault in (each.fault for each in faults if each.fault.target in self.circuits):
+            circuit = self.circuits[fault.target]
+            if fault.kind == "broken_rail":  # never quite at an end, where it would be on both sides of the feed
+                share = min(max(fault.value("position"), 1e-4), 1 - 1e-4)
+                circuit.breaks_m.append(circuit.place.low_m + share * circuit.place.length_m)
+            elif fault.kind == "ballast":
+                circuit.ballast_ohm_km = fault.value("ohm_km")
+            elif fault.kind == "shunt_loss":
+                circuit.axle_ohm = fault.value("ohm")
+        shorted = {each.fault.target for each in faults if each.fault.kind == "shorted_joint"}
+        for stretch in self._plan.layout.stretches:
+            for coder, low, high in zip(stretch.coders[1:], stretch.blocks, stretch.blocks[1:], strict=False):
+                if coder in shorted:
+                    joined = self.circuits[high.name].joined = self.circuits[low.name].joined
+                    joined.append(self.circuits[high.name])
+        self._harmonics = [each for each in faults if each.fault.kind == "harmonics"]
+        for circuit in self.circuits.values():
+            self._changed(circuit)
+
+    def place(self, trains: list[TrainPlace]) -> None:
+        occupied: dict[str, list[Wheels]] = {}
+        for train in trains:
+            covered = self._plan.layout.cover(*train.extent_m, train.tracks)
+            leading = len(covered) - 1 if train.heading is Heading.ODD else 0
+            for index, (name, low_m, high_m) in enumerate(covered):
+                coils = (loco_of(train.number), COILS_PORT) if index == leading else None
+                occupied.setdefault(name, []).append(Wheels(low_m, high_m, train.heading, coils))
+        for name in self._occupied | occupied:
+            if occupied.get(name) != self._occupied.get(name):
+                self.circuits[name].trains = occupied.get(name, [])
+                self._changed(self.circuits[name])
+        self._occupied = occupied
+
+    def send(self, node: str, port: str, tick: int, samples: Samples) -> None:
+        row, start = self._rows[node, port], self._lag + tick % TRACK_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
+        self._sending[row, start : start + len(samples)] = samples
+        self._live.add(row)
+
+    def carry(self, start_tick: int) -> dict[str, dict[str, Samples]]:
+        """Ends the frame: what each node heard, by port."""
+        rows, listeners, weights = [], [], []
+        for row in sorted(self._live | self._ringing):
+            for listener, direct, lagged in self._paths_from(row):
+                rows.append(row)
+                listeners.append(listener)
+                weights.append((direct, lagged))
+        arriving: list[tuple[Listener, Samples]] = []
+        if rows:
+            fed, taps = self._sending[rows], np.array(weights, np.float32)
+            arriving += zip(
+                listeners, taps[:, :1] * fed[:, self._lag :] + taps[:, 1:] * fed[:, : -self._lag], strict=True
+            )
+        self._sending[:, : self._lag] = self._sending[:, -self._lag :]
+        self._sending[:, self._lag :] = 0
+        self._ringing, self._live = self._live, set()
+
+        for fault in (each.fault for each in self._harmonics):
+            wave = sine(fault.value("hz"), start_tick // TICKS_PER_TRACK_SAMPLE, FRAME_SAMPLES, TRACK_RATE_HZ)
+            current, circuit = (
+                (fault.value("amps") * math.sqrt(2) * wave).astype(np.float32),
+                self.circuits[fault.target],
+            )
+            for each in (*circuit.receivers.values(), *(train.coils for train in circuit.trains)):
+                if each is not None and each != _RELAY:
+                    arriving.append((each, current))
+        heard: dict[str, dict[str, Samples]] = {}
+        for (node, port), samples in arriving:
+            ports = heard.setdefault(node, {})
+            ports[port] = ports[port] + samples if port in ports else samples
+        return heard
+
+    def _paths_from(self, row: int) -> list[tuple[Listener, float, float]]:
+        circuit, at_m, own = self._feeds[row]
+        known = self._paths[circuit]
+        if row not in known:
+            known[row] = []
+            for listener, gain in gains(circuit, at_m, self._constants).items():
+                if listener not in (own, _RELAY):
+                    lagged = gain.imag / self._lag_turn.imag
+                    known[row].append((listener, gain.real - lagged * self._lag_turn.real, lagged))
+        return known[row]
+
+    def _changed(self, circuit: TrackCircuit) -> None:
+        for each in circuit.joined:
+            self._paths[each] = {}
+        if circuit.receivers[Side.HIGH] == _RELAY:
+            name, track = circuit.place.name, self._plan.section.track
+            amps = self._plan.feed_amps(name) * abs(gains(circuit, circuit.place.low_m, self._constants)[_RELAY])
+            needed = track.pick_up_amps * (track.drop_share if self._contacts.closed_by(name) else 1)
+            self._contacts.close(name, _CLEAR if amps >= needed else NO_CONTACTS)

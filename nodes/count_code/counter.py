@@ -1,0 +1,45 @@
+"""Counts a pulse relay's pulses into codes."""
+
+from typing import NamedTuple
+
+from peregon.config.equipment import Track
+from peregon.config.railway import Code
+from peregon.nodes.count_code.codes import CODE_FOR_PULSES
+
+
+class Counted(NamedTuple):
+    code: Code | None
+    flaw: str | None
+    start_s: float
+    end_s: float
+    """The end of its last pulse."""
+
+
+class PulseCounter:
+    def __init__(self, track: Track) -> None:
+        self._track = track
+        self._pulses = 0
+        self._flaw: str | None = None
+        self._start_s = self._moved_s = 0.0
+        self._up = False
+
+    def feed(self, moves: list[tuple[float, bool]], now_s: float) -> list[Counted]:
+        counted: list[Counted] = []
+        for at_s, up in moves:
+            self._close(at_s, counted)
+            if up:
+                self._start_s = self._start_s if self._pulses else at_s
+                self._pulses += 1
+            elif at_s - self._moved_s > self._track.longest_pulse_s:
+                self._flaw = "steady carrier"
+            elif at_s - self._moved_s < self._track.shortest_pulse_s:
+                self._flaw = self._flaw or "a pulse is too short"
+            self._up, self._moved_s = up, at_s
+        self._close(now_s, counted)
+        return counted
+
+    def _close(self, now_s: float, counted: list[Counted]) -> None:
+        if self._pulses and not self._up and now_s - self._moved_s > self._track.code_gap_s:
+            flaw = self._flaw or (None if self._pulses in CODE_FOR_PULSES else f"{self._pulses} pulses")
+            counted.append(Counted(None if flaw else CODE_FOR_PULSES[self._pulses], flaw, self._start_s, self._moved_s))
+            self._pulses, self._flaw = 0, None

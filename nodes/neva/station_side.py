@@ -1,0 +1,77 @@
+"""Neva at a line point: the command receiver, the slot counter and the indication transmitter."""
+
+from collections import deque
+from typing import Any
+
+from peregon.bus.frames import Heard, Sent
+from peregon.config.neva_plan import OBJECTS_IN_A_GROUP
+from peregon.config.plan import Plan
+from peregon.config.units import LINE_FRAME_TICKS, volts_peak
+from peregon.config.wiring import LINE_PORT, indication_port
+from peregon.nodes.conditions import clock_speed
+from peregon.nodes.neva.codes import SILENCE_TICKS, SLOT_TICKS, STATION_CODES, STATION_PULSES, Command
+from peregon.nodes.neva.receivers import CommandReceiver, Received, Rejected, Sync
+from peregon.nodes.neva.transmitters import IndicationTransmitter
+
+
+class NevaStation:
+    """Sends its groups once after each sync, so a station that cannot hear the post falls silent."""
+
+    def __init__(self, plan: Plan, name: str) -> None:
+        neva = plan.section.neva
+        self._name, self._own = name, plan.neva.stations[name]
+        self._orders = {code: order for order, code in self._own.commands.items()}
+        self._port = indication_port(plan.section)
+        self._passive_hz = neva.channel_tones_hz[self._own.channel - 1][1]
+        self._receiver = CommandReceiver(neva, volts_peak(neva.station_sensitivity_db))
+        self._transmitter = IndicationTransmitter(neva, self._own.channel, plan.levels.stations[name].send_db)
+        self._first_tick: int | None = None
+        self._due: deque[tuple[int, list[str]]] = deque()
+        self._free_at = 0
+
+    def step(self, heard: Heard, sent: Sent, objects: frozenset[str]) -> list[str]:
+        now, keyer, orders = heard.tick, self._transmitter.keyer, []
+        if self._first_tick is None:
+            self._first_tick = now - LINE_FRAME_TICKS
+        keyer.speed = clock_speed(heard)
+        for found in self._receiver.feed(heard.samples.get(LINE_PORT), LINE_FRAME_TICKS):
+            if isinstance(found, Sync):
+                self._restart_counter(self._first_tick + found.end, keyer.speed)
+            elif isinstance(found, Received):
+                orders += self._execute(found.command, sent)
+            elif self._could_be_own(found):
+                reason = found.reason.partition(":")[0]
+                sent.events.append({"event": "command_rejected", "station": self._name, "reason": reason})
+        if self._due and self._due[0][0] < now + LINE_FRAME_TICKS:
+            start, names = self._due.popleft()
+            bits = "".join("01"[name in objects] for name in names).ljust(OBJECTS_IN_A_GROUP, "0")
+            self._free_at = self._transmitter.group(max(start, now, self._free_at), bits)
+        keyer.stuck_hz = self._passive_hz if "stuck_transmitter" in heard.conditions else None
+        if (samples := self._transmitter.render(now, LINE_FRAME_TICKS)) is not None:
+            sent.samples[self._port] = samples
+        return orders
+
+    def readings(self) -> dict[str, Any]:
+        return self._receiver.tones.meter()
+
+    def _restart_counter(self, sync_end: int, speed: float) -> None:
+        self._due = deque(
+            (sync_end + round(((slot - 1) * SLOT_TICKS + SILENCE_TICKS) / speed), names)
+            for slot, names in enumerate(self._own.groups, self._own.first_slot)
+        )
+
+    def _execute(self, command: Command, sent: Sent) -> list[str]:
+        if command.station != self._own.address:
+            return []
+        order = self._orders.get((command.group, command.bits))
+        if order is None:
+            sent.events.append({"event": "command_rejected", "station": self._name, "reason": "no such order"})
+            return []
+        fields = {"station": self._name, "order": order, "group": command.group, "bits": command.bits}
+        sent.events.append({"event": "command_executed", **fields})
+        return [order]
+
+    def _could_be_own(self, rejected: Rejected) -> bool:
+        """A station drops out at the first address pulse that is not its own."""
+        read = set(STATION_PULSES[: rejected.pulses])
+        return rejected.active & read == STATION_CODES[self._own.address] & read

@@ -1,0 +1,42 @@
+"""Neva's two transmitters. Times are ticks."""
+
+from scipy.signal import firwin
+
+from peregon.bus.frames import Samples
+from peregon.config.equipment import Neva
+from peregon.config.neva_plan import IDLE_HZ
+from peregon.config.units import LINE_RATE_HZ, volts_peak
+from peregon.nodes.modems.keyer import Keyer
+from peregon.nodes.modems.streams import Filter
+from peregon.nodes.neva.codes import SYNC_HZ, SYNC_TICKS, Command, command_tones, indication_tones
+
+
+class CommandTransmitter:
+    """The post's generator, behind the low-pass filter that keeps its keying out of the indication channels."""
+
+    def __init__(self, neva: Neva, level_db: float) -> None:
+        self._neva = neva
+        self.keyer = Keyer(LINE_RATE_HZ, volts_peak(level_db), IDLE_HZ)
+        self._filter = Filter(firwin(65, 1130, window=("kaiser", 7.0), fs=LINE_RATE_HZ))
+        self.delay = self._filter.delay
+
+    def command(self, start: int, command: Command) -> int:
+        return self.keyer.key(start, command_tones(command, self._neva))
+
+    def sync(self, start: int) -> int:
+        return self.keyer.key(start, [(SYNC_HZ, SYNC_TICKS)])
+
+    def render(self, start: int, count: int) -> Samples:
+        samples = self.keyer.render(start, count)
+        assert samples is not None, "the command channel is never silent"
+        return self._filter.feed(samples)
+
+
+class IndicationTransmitter:
+    def __init__(self, neva: Neva, channel: int, level_db: float) -> None:
+        self._neva, self._channel = neva, channel
+        self.keyer = Keyer(LINE_RATE_HZ, volts_peak(level_db))
+        self.render = self.keyer.render
+
+    def group(self, start: int, bits: str) -> int:
+        return self.keyer.key(start, indication_tones(bits, self._channel, self._neva))

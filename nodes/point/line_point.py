@@ -1,0 +1,42 @@
+"""The node at a station: a dispatch system's station side, the interlocking and the main track's coding."""
+
+import msgpack
+
+from peregon.bus.frames import Heard, Sent
+from peregon.config.plan import Plan
+from peregon.config.units import TRACK_FRAME_TICKS
+from peregon.nodes.coder import READING_TICKS
+from peregon.nodes.conditions import clock_speed
+from peregon.nodes.dispatch_system import StationSide
+from peregon.nodes.point.coding import StationCoding
+from peregon.nodes.point.interlocking import Interlocking
+
+
+class LinePoint:
+    def __init__(self, plan: Plan, station: str, system: StationSide) -> None:
+        self._system = system
+        self._interlocking = Interlocking(plan, station)
+        self._coding = StationCoding(plan, station)
+        self._memory = b""
+        self._settled = False
+
+    def step(self, heard: Heard) -> Sent:
+        sent, interlocking = Sent(), self._interlocking
+        if heard.start:
+            interlocking.restore(msgpack.unpackb(heard.start))
+        orders = self._system.step(heard, sent, interlocking.objects)
+        timed = heard.tick % TRACK_FRAME_TICKS == 0 and (not self._settled or interlocking.waiting)
+        if orders or timed or (heard.contacts is not interlocking.inputs and heard.contacts != interlocking.inputs):
+            before = interlocking.contacts, interlocking.objects
+            interlocking.step(heard.tick, heard.contacts, orders)
+            self._settled = before == (interlocking.contacts, interlocking.objects)
+            self._coding.choose(interlocking)
+            sent.events += interlocking.log
+            interlocking.log.clear()
+            if (memory := msgpack.packb(interlocking.latched())) != self._memory:
+                sent.memory = self._memory = memory
+        sent.contacts = interlocking.contacts
+        self._coding.send(heard.tick, clock_speed(heard), sent)
+        if heard.tick % READING_TICKS == 0:
+            sent.readings = self._system.readings()
+        return sent

@@ -1,0 +1,221 @@
+"""The interlocking of one throat: its switches, its one route at a time, and the signal that guards that route.
+
+    (free) --order--> SETTING --switches lie, direction held--> LOCKED --throat occupied--> ENTERED --passed--> (free)
+    LOCKED --cancel--> CANCELLING --time--> (free)        ENTERED --clear again, and no train passed--> LOCKED
+
+A signal clears once for each order: if anything puts it back to red, it needs the order again. The locked route and
+the passage relays latch, so after a loss of power the route is still locked, with its signal at red.
+"""
+
+from enum import StrEnum
+from typing import Any
+
+from peregon.bus.frames import Event
+from peregon.config.equipment import Interlocking
+from peregon.config.layout import StationSite
+from peregon.config.railway import Code, Heading, Route, Side, switches_for
+from peregon.config.units import ticks
+
+
+class Phase(StrEnum):
+    SETTING = "setting"
+    LOCKED = "locked"
+    ENTERED = "entered"
+    CANCELLING = "cancelling"
+
+
+class Throat:
+    def __init__(self, site: StationSite, side: Side, blocks: int, figures: Interlocking, log: list[Event]) -> None:
+        self.side = side
+        self._site, self._blocks, self._figures, self._log = site, blocks, figures, log
+        self.inputs: frozenset[str] = frozenset()
+        self.now = 0
+        self.route: Route | None = None
+        self.phase = Phase.SETTING
+        self.signal_open = False
+        self.passages: set[int] = set()
+        """A latching relay for each track, thrown over by each train that passes between the track and this throat."""
+        self._throwing_for: int | None = None
+        self._wanted = self._has_opened = self._missed_time = False
+        self._track_was_occupied = self._track_vacated = False
+        self._since = self._release_at = 0
+        self._stretch_clear_since: int | None = None
+
+    def latched(self) -> list[Any]:
+        route = self.route if self.phase is not Phase.SETTING else None
+        state = route and [route.heading.value, route.entry, route.track, self._track_was_occupied]
+        return [state, sorted(self.passages)]
+
+    def restore(self, latched: list[Any]) -> None:
+        state, passages = latched
+        self.passages = set(passages)
+        if state:
+            heading, entry, track, self._track_was_occupied = state
+            self.route, self.phase = Route(Heading(heading), entry, track), Phase.ENTERED
+            self._has_opened = self._missed_time = True
+            self._since = -1
+
+    @property
+    def waiting(self) -> bool:
+        return self._throwing_for is not None or (self.route is not None and self.phase is not Phase.LOCKED)
+
+    def has(self, name: str) -> bool:
+        return f"{self.side} {name}" in self.inputs
+
+    @property
+    def code_ahead(self) -> Code | None:
+        """What the coder at this end hears from the stretch, when trains leave this way."""
+        return next((code for code in Code if self.has(f"code {code}")), None) if self.has("outbound") else None
+
+    @property
+    def stretch_clear(self) -> bool:
+        return all(self.has(f"block {number} clear") for number in range(1, self._blocks + 1))
+
+    def block_occupied(self, number: int) -> bool:
+        return number <= self._blocks and not self.has(f"block {number} clear")
+
+    def set_route(self, route: Route) -> str | None:
+        """Each order returns why it is refused, or None."""
+        if self.route not in (None, route):
+            return "a conflicting route is set"
+        if not self.has("throat clear") or (self.route and self.phase is Phase.ENTERED):
+            return "the throat is occupied"
+        if not route.entry and not self.has("outbound") and not (self.stretch_clear and self.has("consent")):
+            return "the stretch is held the other way"
+        if self.route is None:
+            self.route, self._throwing_for = route, route.track
+            self._has_opened = self._track_was_occupied = self._missed_time = False
+            self._enter(Phase.SETTING)
+        elif self.phase is Phase.CANCELLING:
+            self._enter(Phase.LOCKED)
+        self._wanted = True
+        return None
+
+    def throw_for(self, track: int) -> str | None:
+        if self.route:
+            return "the switches are locked in a route"
+        if not self.has("throat clear"):
+            return "the throat is occupied"
+        self._throwing_for, self._since = track, self.now
+        return None
+
+    def cancel(self, train_behind_exit: bool) -> str | None:
+        if self.route is None:
+            return "no route is set"
+        if self.phase is Phase.ENTERED:
+            return "a train is in the route"
+        self._wanted = False
+        if self.phase is Phase.SETTING:
+            self.route = None
+        elif self.phase is Phase.LOCKED:
+            near = self.block_occupied(1) or self.block_occupied(2) if self.route.entry else train_behind_exit
+            wait_s = self._figures.approach_cancel_s if near and self._has_opened else self._figures.cancel_s
+            self._release_at = self.now + ticks(wait_s)
+            self._enter(Phase.CANCELLING)
+        return None
+
+    def step(self) -> set[str]:
+        """Returns the contacts to close, other than those of signals."""
+        if not self.stretch_clear:
+            self._stretch_clear_since = None
+        elif self._stretch_clear_since is None:
+            self._stretch_clear_since = self.now
+        closed = self._throw()
+        if self.route and self.phase is Phase.SETTING:
+            closed |= self._lock(self.route)
+        elif self.route:
+            self._hold(self.route)
+        self._work_signal()
+        if self.route is None or self.route.entry:
+            closed.add(f"{self.side} consent")
+        if self.route and self.phase is not Phase.SETTING:
+            closed.add(f"{self.route.name} locked")
+        return closed
+
+    def _enter(self, phase: Phase) -> None:
+        self.phase, self._since = phase, self.now
+
+    def _waited(self, seconds: float) -> bool:
+        return self.now - self._since >= ticks(seconds)
+
+    def _out_of_place(self, track: int) -> dict[int, str]:
+        lies = switches_for(track, len(self._site.tracks))
+        return {number: lie for number, lie in lies.items() if not self.has(f"switch {number} {lie}")}
+
+    def _throw(self) -> set[str]:
+        if self._throwing_for is None:
+            return set()
+        wrong = self._out_of_place(self._throwing_for)
+        if not wrong or self._waited(self._figures.switch_throw_s + self._figures.setting_limit_s):
+            self._throwing_for = None
+        elif self.has("throat clear"):
+            return {f"{self.side} throw {number} {lie}" for number, lie in wrong.items()}
+        return set()
+
+    def _lock(self, route: Route) -> set[str]:
+        figures, has_direction = self._figures, route.entry or self.has("outbound")
+        lying = not self._out_of_place(route.track)
+        if lying and has_direction and self._waited(figures.lock_s):
+            self._enter(Phase.LOCKED)
+            self._tell("route_locked", route=route.name)
+        elif self._waited(
+            figures.switch_throw_s + figures.setting_limit_s + (0 if has_direction else figures.reversal_s)
+        ):
+            reason = "the stretch could not be reversed" if lying else "a switch did not throw"
+            self._tell("order_refused", order=route.name, reason=reason)
+            self.route, self._wanted = None, False
+        elif not has_direction and self.has("consent") and self._stretch_clear_since is not None:
+            if self.now - self._stretch_clear_since >= ticks(figures.reversal_s):
+                return {f"{self.side} take"}
+        return set()
+
+    def _hold(self, route: Route) -> None:
+        track_occupied = f"track {route.track} clear" not in self.inputs
+        if self._since < 0:
+            self._since = self.now
+        if not self.has("throat clear"):
+            if self.phase is not Phase.ENTERED:
+                self._track_vacated = False
+            self._enter(Phase.ENTERED)
+            self._wanted = False
+            self._track_was_occupied |= track_occupied
+            self._track_vacated |= self._track_was_occupied and not track_occupied
+        elif self.phase is Phase.ENTERED:
+            if self._waited(self._figures.release_s):
+                self._judge_passage(route, track_occupied)
+        elif self._missed_time and route.entry and f"standing {route.track}" in self.inputs:
+            self._release(route, "train")
+        elif self.phase is Phase.CANCELLING and self.now >= self._release_at:
+            self._release(route, "cancelled")
+        else:
+            self._track_was_occupied = track_occupied and not route.entry
+
+    def _judge_passage(self, route: Route, track_occupied: bool) -> None:
+        """The throat has cleared. A train leaves its mark on the track too; a failed circuit does not."""
+        if self._track_was_occupied and (route.entry or self._track_vacated or not track_occupied):
+            self._release(route, "train")
+        else:
+            self._enter(Phase.LOCKED)
+
+    def _release(self, route: Route, cause: str) -> None:
+        if cause == "train":
+            self.passages ^= {route.track}
+        self.route, self._wanted = None, False
+        self._tell("route_released", route=route.name, cause=cause)
+
+    def _work_signal(self) -> None:
+        route = self.route
+        may_open = (
+            route is not None
+            and self._wanted
+            and self.phase is Phase.LOCKED
+            and not self._out_of_place(route.track)
+            and (f"track {route.track} clear" in self.inputs if route.entry else self.code_ahead is not None)
+        )
+        if self.signal_open and not may_open:
+            self._wanted = False
+        self.signal_open = may_open
+        self._has_opened |= may_open
+
+    def _tell(self, event: str, **fields: str) -> None:
+        self._log.append({"event": event, "station": self._site.name, **fields})

@@ -1,0 +1,85 @@
+"""What the post believes about each station, and how old that belief is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from peregon.bus.frames import Event
+from peregon.config.railway import Route, Side
+from peregon.config.units import seconds
+from peregon.nodes.dispatch_system import Report
+
+
+class View(NamedTuple):
+    """A station's objects that are on, as heard twice alike. Indications have no check bits, so once is not trusted."""
+
+    on: frozenset[str]
+    tick: int
+    """Nothing in it is older than this."""
+
+    def has(self, side: Side, name: str) -> bool:
+        return f"{side} {name}" in self.on
+
+    def occupied(self, track: int) -> bool:
+        return f"track {track} occupied" in self.on
+
+    def route(self, side: Side, tracks: Mapping[int, object]) -> Route | None:
+        track = next((track for track in tracks if self.has(side, f"route {track}")), None)
+        leaving = self.has(side, "route is exit")
+        return None if track is None else Route(side.outbound if leaving else side.inbound, not leaving, track)
+
+
+@dataclass
+class _Group:
+    on: frozenset[str] = frozenset()
+    tick: int | None = None
+    cycle: int = 0
+    confirmed_tick: int | None = None
+
+
+class Board:
+    def __init__(self, groups: Mapping[str, int], silent_after_cycles: int) -> None:
+        self._groups = {station: [_Group() for _ in range(count)] for station, count in groups.items()}
+        self._silent_after = silent_after_cycles
+        self._cycle = 0
+        self._silent: dict[str, bool] = {}
+
+    def update(self, now: int, cycle: int, reports: list[Report], events: list[Event]) -> None:
+        for station, number, values in reports:
+            group, on = self._groups[station][number], frozenset(name for name, value in values.items() if value)
+            for name in sorted(on ^ group.on):
+                events.append({"event": "indication_changed", "station": station, "object": name, "value": name in on})
+            group.confirmed_tick = group.tick if on == group.on else None
+            group.on, group.tick, group.cycle = on, now, cycle
+            if self._silent.get(station, True) and all(self._is_fresh(each) for each in self._groups[station]):
+                self._silent[station] = False
+                events.append({"event": "station_heard", "station": station})
+        if cycle != self._cycle:
+            self._cycle = cycle
+            for station, groups in self._groups.items():
+                if not self._silent.get(station) and any(cycle - each.cycle > self._silent_after for each in groups):
+                    self._silent[station] = True
+                    events.append({"event": "station_silent", "station": station})
+
+    def _is_fresh(self, group: _Group) -> bool:
+        return group.tick is not None and self._cycle - group.cycle <= self._silent_after
+
+    def view(self, station: str) -> View | None:
+        """None while the station is silent, or changing."""
+        groups = self._groups[station]
+        confirmed = [group.confirmed_tick for group in groups if group.confirmed_tick is not None]
+        if self._silent.get(station, True) or len(confirmed) < len(groups):
+            return None
+        return View(frozenset().union(*(group.on for group in groups)), min(confirmed))
+
+    def display(self, now: int) -> dict[str, Any]:
+        shown = {}
+        for station, groups in self._groups.items():
+            ages = [None if group.tick is None else seconds(now - group.tick) for group in groups]
+            shown[station] = {
+                "on": sorted(name for group in groups for name in group.on),
+                "group_ages_s": ages,
+                "age_s": None if None in ages else max(age or 0.0 for age in ages),
+                "silent": self._silent.get(station, False),
+            }
+        return shown

@@ -1,0 +1,46 @@
+"""Builds the equipment for a node's name, and switches it on."""
+
+from collections.abc import Callable
+
+from peregon.bus.frames import Heard, Node, Sent
+from peregon.config.plan import Plan
+from peregon.nodes.coder import Coder
+from peregon.nodes.locomotive import Locomotive
+from peregon.nodes.neva.post_side import NevaPost
+from peregon.nodes.neva.station_side import NevaStation
+from peregon.nodes.point.line_point import LinePoint
+from peregon.nodes.post.central_post import CentralPost
+from peregon.nodes.traffic.traffic import Traffic
+
+Builder = Callable[[Plan, str], Node]
+
+SYSTEMS = {"neva": (NevaPost, NevaStation)}
+
+
+def _post(plan: Plan, name: str) -> Node:
+    return CentralPost(plan, SYSTEMS[plan.section.dispatch.system][0](plan))
+
+
+def _point(plan: Plan, name: str) -> Node:
+    station = name.partition(":")[2]
+    return LinePoint(plan, station, SYSTEMS[plan.section.dispatch.system][1](plan, station))
+
+
+KINDS: dict[str, Builder] = {"post": _post, "point": _point, "coder": Coder, "loco": Locomotive, "traffic": Traffic}
+
+
+def build_node(plan: Plan, name: str) -> Node:
+    return KINDS[plan.nodes[name].kind](plan, name)
+
+
+class Powered:
+    """A node's place on the bus. The equipment in it is built anew each time that it is switched on."""
+
+    def __init__(self, plan: Plan, name: str, build: Builder = build_node) -> None:
+        self._plan, self._name, self._build = plan, name, build
+        self._node: Node | None = None
+
+    def step(self, heard: Heard) -> Sent:
+        if self._node is None or heard.start is not None:
+            self._node = self._build(self._plan, self._name)
+        return self._node.step(heard)

@@ -1,0 +1,162 @@
+"""A driver, who obeys the signals in sight, the cab signal beyond that, and the rules below.
+
+- A signal at stop, or dark, is not passed. A signal out of sight is taken to be at stop unless the last one was green,
+  or the cab has had time to catch up and shows yellow or green.
+- After a stand at a *block* signal at stop, with no train in sight beyond it, the train goes on at caution: slowly, and
+  ready to stop short of anything, as far as the next signal. So does one that could not stop for a signal.
+- The whistle is answered with the vigilance handle. An open brake valve is reset with its key, at a stand.
+"""
+
+import math
+import random
+from dataclasses import dataclass
+
+from peregon.bus.frames import Event, TrainPlace
+from peregon.config.layout import Signal, loco_of
+from peregon.config.model import Section, Train
+from peregon.config.railway import CAB_ASPECTS, MAIN_TRACK, PROCEED_ASPECTS, Aspect
+from peregon.config.units import TRACK_FRAME_TICKS, seconds
+from peregon.nodes.traffic.outlook import Outlook
+
+STEP_S = seconds(TRACK_FRAME_TICKS)
+PLANNED_BRAKING = 0.85
+"""The share of the service brake that a driver plans on."""
+AT_THE_MARK_M = 5.0
+
+
+@dataclass
+class Controls:
+    speed_ms: float
+    """The speed wanted at the end of this step."""
+    emergency: bool = False
+
+
+class Driver:
+    def __init__(self, section: Section, train: Train, outlook: Outlook, chance: random.Random) -> None:
+        self._rules, self._train, self._outlook, self._chance = section.traffic, train, outlook, chance
+        self._cab_lag_s = 2 * section.cab.aspect_delay_s
+        self._loco = loco_of(train.number)
+        self.asleep = False
+        self.signal: Signal | None = None
+        """The next signal."""
+        self._seen = self._last_passed = Aspect.RED
+        self._passed_s = 0.0
+        self._at_caution = self._must_stop = False
+        self._may_pass: Signal | None = None
+        self._standing_since_s = 0.0
+        self._answer_at_s: float | None = None
+        self._valve_was_held = False
+        self.braked = True
+        """The valve has vented the brake pipe, which only a reset at a stand recharges."""
+
+    def _cab_has(self, name: str) -> bool:
+        return f"{self._loco} {name}" in self._outlook.contacts
+
+    def work_cab(self, now_s: float, speed_ms: float, events: list[Event]) -> list[str]:
+        """The cab's contacts that the driver closes."""
+        closed = ["on"]
+        if speed_ms:
+            self._standing_since_s = now_s
+        if not self._cab_has("valve"):
+            if not self.braked and not any(self._cab_has(aspect) for aspect in CAB_ASPECTS):
+                events.append({"event": "emergency_brake", "node": self._loco, "cause": "no power"})
+            if not self.braked:
+                self.braked, self._standing_since_s = True, now_s
+            rested = now_s - self._standing_since_s >= self._rules.brake_reset_s or not self._valve_was_held
+            if rested and not speed_ms and not self.asleep:
+                closed.append("key")
+        elif self.braked and not speed_ms:
+            if self._valve_was_held:
+                events.append({"event": "brake_reset", "node": self._loco})
+            self.braked, self._valve_was_held = False, True
+        if self.asleep or not self._cab_has("whistle"):
+            self._answer_at_s = None
+        elif self._answer_at_s is None:
+            self._answer_at_s = now_s + self._chance.uniform(
+                self._rules.quickest_reaction_s, self._rules.slowest_reaction_s
+            )
+        elif now_s >= self._answer_at_s:
+            closed.append("handle")
+        return [f"{self._loco} {name}" for name in closed]
+
+    def drive(self, now_s: float, place: TrainPlace, end_m: float, events: list[Event]) -> Controls:
+        """`end_m` is where the train is to stop at its destination."""
+        self._look(now_s, place, events)
+        self._must_stop &= place.speed_ms > 0
+        if self.braked or (self._must_stop and not self.asleep):
+            return Controls(0.0, emergency=True)
+        if self.asleep:
+            return Controls(place.speed_ms)
+        cab = next((aspect for aspect in CAB_ASPECTS if self._cab_has(aspect)), Aspect.DARK)
+        sign, rules = place.heading.sign, self._rules
+        stop_m = min((end_m - place.head_m) * sign, self._authority_m(now_s, place, cab) - rules.stop_short_m)
+        if (gap_m := self._train_ahead_m(place, rules.train_sighting_m)) is not None:
+            stop_m = min(stop_m, gap_m - rules.stop_short_m)
+        if not place.speed_ms and stop_m < AT_THE_MARK_M:
+            return Controls(0.0)
+        wanted_ms = min(self._limit_ms(place, cab), self._approach_ms(place, stop_m, 0.0))
+        if self.signal and self._seen is Aspect.TWO_YELLOW:
+            distance_m = (self.signal.at_m - place.head_m) * sign
+            wanted_ms = min(wanted_ms, self._approach_ms(place, distance_m, rules.loop_kmh / 3.6))
+        room_m = stop_m + rules.stop_short_m - AT_THE_MARK_M
+        return Controls(wanted_ms, emergency=place.speed_ms**2 > 2 * self._train.braking_ms2 * room_m)
+
+    def _look(self, now_s: float, place: TrainPlace, events: list[Event]) -> None:
+        ahead = self._outlook.layout.signal_ahead(place.head_m, place.heading, place.tracks)
+        if self.signal is not None and ahead is not self.signal:
+            self._last_passed, self._passed_s = self._seen, now_s
+            self._at_caution = self._seen not in PROCEED_ASPECTS
+            if self._at_caution and self._may_pass is self.signal:
+                events.append({"event": "passed_at_caution", "train": place.number, "signal": self.signal.name})
+            else:
+                self._must_stop = self._at_caution
+            self._may_pass = None
+        self.signal = ahead
+        in_sight = ahead is not None and abs(ahead.at_m - place.head_m) <= self._rules.sighting_m
+        self._seen = self._outlook.aspect(ahead) if ahead and in_sight else Aspect.WHITE
+
+    def _authority_m(self, now_s: float, place: TrainPlace, cab: Aspect) -> float:
+        """The distance to the first signal that may be at stop."""
+        if self.signal is None:
+            return math.inf
+        if self._seen is Aspect.WHITE:  # out of sight
+            cab_clear = cab in (Aspect.YELLOW, Aspect.GREEN) and now_s - self._passed_s >= self._cab_lag_s
+            warned = cab in (Aspect.RED, Aspect.RED_YELLOW)
+            clear_signals = int(cab_clear or (self._last_passed is Aspect.GREEN and not warned))
+        elif self._seen in PROCEED_ASPECTS:
+            clear_signals = 2 if self._seen is Aspect.GREEN else 1
+        else:
+            clear_signals = int(self._caution_rule_applies(now_s, place, self.signal))
+        signal: Signal | None = self.signal
+        for _ in range(clear_signals):
+            signal = signal and self._outlook.layout.signal_ahead(signal.at_m, place.heading, place.tracks)
+        return math.inf if signal is None else (signal.at_m - place.head_m) * place.heading.sign
+
+    def _caution_rule_applies(self, now_s: float, place: TrainPlace, signal: Signal) -> bool:
+        at_the_signal = abs(signal.at_m - place.head_m) <= self._rules.stop_short_m + AT_THE_MARK_M
+        if signal.kind == "block" and at_the_signal and now_s - self._standing_since_s >= self._rules.caution_wait_s:
+            assert signal.block is not None
+            range_m = min(self._rules.sighting_m, abs(signal.block.end_m(place.heading.ahead) - place.head_m))
+            if self._outlook.train_ahead_m(place, range_m) is None:
+                self._may_pass = signal
+        return self._may_pass is signal
+
+    def _train_ahead_m(self, place: TrainPlace, range_m: float) -> float | None:
+        if self.signal and self.signal.kind == "entry":  # beyond it, the driver cannot tell which track is the train's
+            range_m = min(range_m, abs(self.signal.at_m - place.head_m))
+        return self._outlook.train_ahead_m(place, range_m)
+
+    def _limit_ms(self, place: TrainPlace, cab: Aspect) -> float:
+        rules, limits_kmh = self._rules, [self._train.speed_kmh]
+        if self._at_caution or cab is Aspect.RED or (self._may_pass and self._seen not in PROCEED_ASPECTS):
+            limits_kmh.append(rules.caution_kmh)
+        if cab is Aspect.RED_YELLOW:
+            limits_kmh.append(rules.red_yellow_kmh)
+        if any(track != MAIN_TRACK for track in place.tracks.values()):
+            limits_kmh.append(rules.loop_kmh)
+        return min(limits_kmh) / 3.6
+
+    def _approach_ms(self, place: TrainPlace, distance_m: float, then_ms: float) -> float:
+        """The speed from which the train can be down to `then_ms` in a distance."""
+        left_m = max(distance_m - place.speed_ms * STEP_S, 0.0)
+        return math.sqrt(then_ms**2 + 2 * PLANNED_BRAKING * self._train.braking_ms2 * left_m)

@@ -1,0 +1,94 @@
+"""One train's run, from its first station to its last."""
+
+import random
+
+from peregon.bus.frames import Event, TrainPlace
+from peregon.config.layout import StationSite
+from peregon.config.model import Train
+from peregon.config.plan import Plan
+from peregon.config.railway import Side
+from peregon.nodes.traffic.driver import AT_THE_MARK_M, STEP_S, Controls, Driver
+from peregon.nodes.traffic.outlook import Outlook
+
+
+class Journey:
+    def __init__(
+        self, plan: Plan, train: Train, track: int, due_s: float, outlook: Outlook, chance: random.Random
+    ) -> None:
+        layout, self._outlook = plan.layout, outlook
+        self.train, self._due_s = train, due_s
+        self._sites, heading = layout.station, layout.heading_of(train)
+        self.destination = layout.station[train.destination]
+        short_m = heading.sign * plan.section.traffic.stop_short_m
+        head_m = layout.station[train.origin].tracks[track].end_m(heading.ahead) - short_m
+        self._end_m = self.destination.tracks[1].end_m(heading.ahead) - short_m
+        self._buffer_m = layout.stations[-1 if heading.ahead is Side.HIGH else 0].tracks[1].end_m(heading.ahead)
+        self.place = TrainPlace(train.number, heading, head_m, train.length_m, 0.0, {train.origin: track})
+        self.driver = Driver(plan.section, train, outlook, chance)
+        top_ms = train.speed_kmh / 3.6
+        lost_s = top_ms / (2 * train.acceleration_ms2) + top_ms / (2 * train.braking_ms2)
+        self._due_at_end_s = due_s + abs(self._end_m - head_m) / top_ms + lost_s
+        self._departed = self._wrecked = False
+        self.arrived_s: float | None = None
+
+    @property
+    def standing_at(self) -> tuple[StationSite, int] | None:
+        """The station track that the whole train stands on."""
+        if not self.place.speed_ms:
+            low_m, high_m = self.place.extent_m
+            for name, track in self.place.tracks.items():
+                circuit = self._sites[name].tracks[track]
+                if circuit.low_m <= low_m and high_m <= circuit.high_m:
+                    return self._sites[name], track
+        return None
+
+    def step(self, now_s: float, events: list[Event]) -> None:
+        before = self.place
+        if self.arrived_s is not None or now_s < self._due_s or self._wrecked:
+            return
+        controls = self.driver.drive(now_s, before, self._end_m, events)
+        if before.speed_ms or controls.speed_ms:
+            self._move(controls, events)
+        if self.place.speed_ms and not self._departed:
+            self._departed = True
+            self._tell(events, "train_departed", station=self.train.origin, delay_s=round(now_s - self._due_s))
+        if self.place.speed_ms:
+            return
+        standing = self.standing_at
+        if (
+            standing
+            and standing[0] is self.destination
+            and (self._end_m - self.place.head_m) * before.heading.sign < AT_THE_MARK_M
+        ):
+            self.arrived_s = now_s
+            delay_s = max(round(now_s - self._due_at_end_s), 0)
+            self._tell(events, "train_arrived", station=self.destination.name, track=standing[1], delay_s=delay_s)
+        elif before.speed_ms:
+            self._tell(events, "train_stopped", signal=self.driver.signal.name if self.driver.signal else "")
+
+    def _move(self, controls: Controls, events: list[Event]) -> None:
+        place, train, sign = self.place, self.train, self.place.heading.sign
+        braking = train.emergency_ms2 if controls.emergency else train.braking_ms2
+        fastest_ms, slowest_ms = place.speed_ms + train.acceleration_ms2 * STEP_S, place.speed_ms - braking * STEP_S
+        speed_ms = max(min(controls.speed_ms, fastest_ms), slowest_ms)
+        head_m = place.head_m + sign * (place.speed_ms + speed_ms) / 2 * STEP_S
+        if (head_m - self._buffer_m) * sign >= 0:
+            head_m, speed_ms = self._buffer_m, 0.0
+        if (gap_m := self._outlook.train_ahead_m(place, 0.01)) is not None and gap_m <= 0:
+            self._wrecked, head_m, speed_ms = True, place.head_m, 0.0
+
+        tracks, signal = place.tracks, self.driver.signal
+        if signal and signal.station and (head_m - signal.at_m) * sign >= 0:
+            name = signal.station.name
+            if signal.kind == "entry":
+                tracks = {**tracks, name: self._outlook.track_taken(signal.station, place.heading.behind)}
+            elif name != train.origin:
+                self._tell(events, "train_passed", station=name, track=tracks[name])
+        for name in tracks:
+            throat = self._sites[name].throats.get(place.heading.ahead)
+            if throat and (head_m - throat.end_m(place.heading.ahead)) * sign > train.length_m:
+                tracks = {other: track for other, track in tracks.items() if other != name}
+        self.place = TrainPlace(place.number, place.heading, head_m, place.length_m, speed_ms, tracks)
+
+    def _tell(self, events: list[Event], event: str, **fields: object) -> None:
+        events.append({"event": event, "train": self.train.number, **fields})

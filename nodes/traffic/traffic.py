@@ -1,0 +1,62 @@
+"""The node that holds every train. A train comes out of the yard when its station signals for one."""
+
+import random
+
+from peregon.bus.frames import Event, Heard, Sent
+from peregon.config.layout import loco_of
+from peregon.config.plan import Plan
+from peregon.config.units import seconds
+from peregon.nodes.traffic.journey import Journey
+from peregon.nodes.traffic.outlook import Outlook
+
+
+class Traffic:
+    def __init__(self, plan: Plan, name: str) -> None:
+        self._plan = plan
+        self._outlook = Outlook(plan.layout)
+        trains = plan.section.trains
+        self._due_s = {train.number: train.depart for train in trains}
+        """The trains that are in a yard."""
+        self._chance = {train.number: random.Random(plan.seed_for(f"driver:{train.number}")) for train in trains}
+        self._called = dict.fromkeys(plan.departures, 0)
+        self._journeys: list[Journey] = []
+
+    def step(self, heard: Heard) -> Sent:
+        now_s, events, closed = seconds(heard.tick), list[Event](), list[str]()
+        self._outlook.contacts = heard.contacts
+        self._bring_out(events)
+        asleep = heard.conditions.get("driver_asleep", ())
+        for journey in list(self._journeys):
+            journey.driver.asleep = loco_of(journey.train.number) in asleep
+            closed += journey.driver.work_cab(now_s, journey.place.speed_ms, events)
+            journey.step(now_s, events)
+            if standing := journey.standing_at:
+                point, track = standing[0].node, standing[1]
+                closed.append(f"{point} standing {track}")
+                if journey.arrived_s is not None and f"{point} free {track}" in heard.contacts:
+                    self._put_away(now_s, journey.arrived_s, journey)
+        places = [journey.place for journey in self._journeys]
+        self._outlook.place(places)
+        return Sent(contacts=frozenset(closed), events=events, trains=places)
+
+    def _bring_out(self, events: list[Event]) -> None:
+        for (origin, heading), queue in self._plan.departures.items():
+            site, train = self._plan.layout.station[origin], queue[self._called[origin, heading] % len(queue)]
+            if train.number not in self._due_s:
+                continue
+            for track, circuit in site.tracks.items():
+                if f"{site.node} call {heading} {track}" in self._outlook.contacts and self._outlook.is_empty(
+                    circuit.name
+                ):
+                    due_s, chance = self._due_s.pop(train.number), self._chance[train.number]
+                    self._journeys.append(Journey(self._plan, train, track, due_s, self._outlook, chance))
+                    self._called[origin, heading] += 1
+                    events.append({"event": "train_ready", "train": train.number, "station": origin, "track": track})
+                    break
+
+    def _put_away(self, now_s: float, arrived_s: float, journey: Journey) -> None:
+        section = self._plan.section
+        if now_s - arrived_s >= section.traffic.put_away_s:
+            self._journeys.remove(journey)
+            if section.traffic.repeat:
+                self._due_s[journey.train.number] = now_s + section.dispatch.call_out_s

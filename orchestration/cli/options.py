@@ -1,0 +1,58 @@
+"""Arguments and options that several commands share."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.cells import cell_len
+
+from peregon.config.problems import InputError
+from peregon.config.units import parse_duration
+
+SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+ScenarioOption = Annotated[str | None, typer.Option(help="A scenario file, or a bundled one, to lay over the section.")]
+SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Replaces the section's seed.")]
+OutOption = Annotated[Path | None, typer.Option(metavar="RUN", help="The run's folder; a new one under ./runs.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+InlineOption = Annotated[bool, typer.Option("--inline", help="One process, with the same results.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML here.")]
+HttpPortOption = Annotated[int, typer.Option(min=0, max=65535, help="A fixed HTTP port; 0 takes any free one.")]
+
+
+def duration_s(option: str, text: str) -> float:
+    try:
+        value = parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
+    if not value:
+        raise InputError(f'{option}: it is zero. Give a time such as "90s".')
+    return value
+
+
+def speed_of(text: str) -> float | None:
+    if text.lower() == "max":
+        return None
+    try:
+        if 0.01 <= (speed := float(text.lower().removesuffix("x"))) <= 1e6:
+            return speed
+    except ValueError:
+        pass
+    raise InputError(f'--speed: "{text}" is not a speed. Give a number from 0.01 up, such as 2.5, or max.')
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, ensure_ascii=False))
+
+
+def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Plain columns that are never cut or wrapped, so that they can be searched and copied."""
+    lines = [list(heads), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(cell_len(line[column]) for line in lines) for column in range(len(heads))]
+    for line in lines:
+        print(
+            "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)).rstrip()
+        )

@@ -1,0 +1,172 @@
+"""`init`, `check`, `levels` and `examples`: everything that needs no run."""
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from peregon.config.problems import InputError
+from peregon.config.units import decibels
+from peregon.orchestration.cli import options
+from peregon.orchestration.cli.options import print_json, print_table
+
+if TYPE_CHECKING:
+    from peregon.config.plan import Plan
+
+app = typer.Typer()
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("section.toml"),
+    example: Annotated[str | None, typer.Option(help="Copy this bundled section or scenario instead.")] = None,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Write a commented section file."""
+    from peregon.config.loader import TEMPLATE, bundled
+    from peregon.config.problems import suggest
+
+    examples = bundled("scenario") | bundled("section")
+    if example is not None and example not in examples:
+        raise InputError(f'--example: nothing called "{example}" is bundled. {suggest(example, examples, most=60)}')
+    try:
+        with file.open("wb" if overwrite else "xb") as written:
+            written.write((examples[example] if example else TEMPLATE).read_bytes())
+    except FileExistsError:
+        raise InputError(f"{file}: already exists. Give another name, or add --overwrite.") from None
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written ({error.strerror}). Give another path.") from None
+    is_scenario = example is not None and example not in bundled("section")
+    print(f"Wrote {file}. Next: peregon {'test' if is_scenario else 'check'} {shlex.quote(str(file))}")
+
+
+@app.command()
+def examples() -> None:
+    """List the bundled sections and scenarios."""
+    from peregon.config.loader import bundled
+    from peregon.config.toml_file import read_toml
+
+    for kind in ("section", "scenario"):
+        print_table((kind.upper(), ""), [(name, read_toml(path).data["name"]) for name, path in bundled(kind).items()])
+        print()
+
+
+@app.command()
+def check(
+    section: options.SectionArgument,
+    scenario: options.ScenarioOption = None,
+    tables: Annotated[
+        bool, typer.Option("--tables", help="Also print each station's commands and indications.")
+    ] = False,
+) -> None:
+    """Validate a section file, and print what is derived from it."""
+    from peregon.config.loader import load
+
+    plan = load(section, scenario)
+    layout, neva = plan.layout, plan.neva
+    print(f"{plan.section.name}: valid. {len(layout.stations)} stations, {len(plan.section.trains)} trains, ", end="")
+    print(
+        f"{len(plan.section.faults)} faults, {len(plan.nodes)} nodes. The cycle is {neva.slots} slots, {neva.cycle_s:g} s.\n"
+    )
+    print_table(
+        ("STATION", "KM", "TRACKS", "ROUTES", "ADDRESS", "CHANNEL", "SLOTS", "SENDS, dB"),
+        (
+            (
+                *(site.name, f"{site.centre_m / 1000:g}", f"{len(site.tracks)} x {site.tracks[1].length_m:.0f} m"),
+                *(len(plan.routes[site.name]), own.address, own.channel),
+                f"{own.first_slot}-{own.first_slot + len(own.groups) - 1}",
+                f"{plan.levels.stations[site.name].send_db:.1f}",
+            )
+            for site, own in zip(layout.stations, neva.stations.values(), strict=True)
+        ),
+    )
+    print()
+    print_table(
+        ("STRETCH", "BLOCKS", "FEEDS, V"),
+        (
+            (
+                *(stretch.name, f"{len(stretch.blocks)} x {stretch.blocks[0].length_m:.0f} m"),
+                " ".join(f"{plan.circuits[block.name].feed_volts:g}" for block in stretch.blocks),
+            )
+            for stretch in layout.stretches
+        ),
+    )
+    for name, own in neva.stations.items() if tables else ():
+        print(f"\n{name}")
+        print_table(("ORDER", "GROUP", "PULSES 10-17"), ((order, *code) for order, code in own.commands.items()))
+        objects = (
+            (n, slot, at) for slot, group in enumerate(own.groups, own.first_slot) for at, n in enumerate(group, 1)
+        )
+        print_table(("OBJECT", "SLOT", "PULSE"), (row for row in objects if row[0]))
+    for warning in plan.warnings():
+        print(f"Warning: {warning}")
+
+
+@app.command()
+def levels(section: options.SectionArgument, json: options.JsonOption = False) -> None:
+    """Print the code line's level diagram, and each track circuit's margins."""
+    from peregon.config.loader import load
+
+    plan = load(section)
+    report = level_report(plan)
+    if json:
+        print_json(report)
+        return
+    neva, track = plan.section.neva, plan.section.track
+    print(f"Code line, in dB from 0.775 V. The post sends at {report['command_send_db']:.1f}.")
+    print(
+        f"Margins are over {neva.station_sensitivity_db:g} at a station and {neva.post_sensitivity_db:g} at the post."
+    )
+    print(
+        f"SEND is the level that reaches the post at {neva.indication_in_db:g} on each channel; * marks the station's own.\n"
+    )
+    print_table(
+        ("STATION", "COMMAND IN", "MARGIN", *(f"SEND {n}" for n in "1234"), "AT THE POST", "MARGIN"),
+        (
+            (
+                *(row["name"], f"{row['command_in_db']:.1f}", f"{row['command_margin_db']:.1f}"),
+                *(f"{db:.1f}{'*' * (int(n) == row['channel'])}" for n, db in row["indication_send_db"].items()),
+                *(f"{row['indication_in_db']:.1f}", f"{row['indication_margin_db']:.1f}"),
+            )
+            for row in report["stations"]
+        ),
+    )
+    print(
+        f"\nTrack circuits at {track.carrier_hz} Hz, in amperes (margin in dB). CLEAR and CAB are in the worst ballast,"
+    )
+    print("SHUNTED is in the best with one axle where it does least, and NOW is clear in the section's own ballast.\n")
+    print_table(
+        ("CIRCUIT", "LENGTH, m", "FEED, V", "CLEAR", "SHUNTED", "CAB", "NOW"),
+        (
+            (
+                *(row["name"], f"{row['length_m']:.0f}", f"{row['feed_volts']:.2f}"),
+                *(
+                    f"{row[f'{case}_amps']:.2f} ({row[f'{case}_margin_db']:+.1f})"
+                    for case in ("clear", "shunted", "cab")
+                ),
+                f"{row['clear_now_amps']:.2f}",
+            )
+            for row in report["track_circuits"]
+        ),
+    )
+
+
+def level_report(plan: "Plan") -> dict[str, Any]:
+    track, stations, circuits = plan.section.track, [], []
+    for name, levels in plan.levels.stations.items():
+        figures = {key: round(value, 2) for key, value in asdict(levels).items() if isinstance(value, float)}
+        sends = {str(channel): round(db, 2) for channel, db in levels.needed_send_db.items()}
+        stations.append(
+            {"name": name, "channel": plan.neva.stations[name].channel, **figures, "indication_send_db": sends}
+        )
+    for name, design in plan.circuits.items():
+        figures = asdict(design) | {
+            "length_m": plan.layout.circuits[name].length_m,
+            "clear_margin_db": decibels(design.clear_amps / track.pick_up_amps),
+            "shunted_margin_db": -decibels(design.shunted_amps / (track.pick_up_amps * track.drop_share)),
+            "cab_margin_db": decibels(design.cab_amps / track.cab_entry_amps),
+        }
+        circuits.append({"name": name} | {key: round(value, 3) for key, value in figures.items()})
+    return {"command_send_db": round(plan.levels.command_send_db, 2), "stations": stations, "track_circuits": circuits}

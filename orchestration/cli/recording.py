@@ -1,0 +1,119 @@
+"""`encode` and `decode`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from peregon.config.problems import InputError, suggest
+from peregon.orchestration.cli import options
+
+if TYPE_CHECKING:
+    from peregon.orchestration.recordings.codecs import Codec, Settings
+
+app = typer.Typer()
+
+CodeOption = Annotated[str, typer.Option(metavar="KIND", help="neva-command, neva-indication or count-code.")]
+ChannelOption = Annotated[int | None, typer.Option(min=1, max=4, help="The indication channel.")]
+CarrierOption = Annotated[int | None, typer.Option(metavar="HZ", help="The count code's carrier: 25, 50 or 75.")]
+FiguresOption = Annotated[str | None, typer.Option("--section", help="Use this section's tones and timings.")]
+
+
+def prepare(code: str, section: str | None, **given: Any) -> "tuple[Codec, Settings]":
+    from peregon.orchestration.recordings.codecs import CARRIERS_HZ, CODECS, Settings
+
+    if code.lower() not in CODECS:
+        raise InputError(f'--code: there is no kind "{code}". {suggest(code, CODECS, most=30)}')
+    if given.get("carrier") not in (None, *CARRIERS_HZ):
+        raise InputError(f"--carrier: {given['carrier']} Hz is not a carrier of the count code. Use 25, 50 or 75.")
+    if section is not None:
+        from peregon.config.loader import load
+
+        figures = load(section).section
+        given |= {"neva": figures.neva, "track": figures.track, "cab": figures.cab}
+    return CODECS[code.lower()], Settings(**given)
+
+
+def _check_rate(where: object, rate_hz: int, top_hz: float) -> None:
+    if rate_hz < 2.2 * top_hz:
+        raise InputError(
+            f"{where}: a rate of {rate_hz} Hz cannot hold this code's {top_hz:g} Hz tone. Use 8000 Hz or more."
+        )
+
+
+@app.command()
+def encode(
+    file: Annotated[Path, typer.Argument(help="The WAV or FLAC file to write.")],
+    code: CodeOption,
+    station: Annotated[int | None, typer.Option(min=1, help="A command's station.")] = None,
+    group: Annotated[int | None, typer.Option(min=1, help="A command's group.")] = None,
+    bits: Annotated[
+        list[str] | None, typer.Option(help="Orders or objects in sending order. Repeat it for more.")
+    ] = None,
+    channel: ChannelOption = None,
+    aspect: Annotated[str | None, typer.Option(help="The count code: green, yellow or red-yellow.")] = None,
+    carrier: CarrierOption = None,
+    transmitter: Annotated[str, typer.Option(help="kpt5 or kpt7.")] = "kpt5",
+    cycles: Annotated[int, typer.Option(min=1, max=10000, help="How many of the transmitter's cycles.")] = 5,
+    rate: Annotated[int, typer.Option(min=1000, max=384000, metavar="HZ", help="The file's sample rate.")] = 8000,
+    gain_db: Annotated[float, typer.Option(min=-60, max=0, help="The peak, from full scale.")] = -6.0,
+    section: FiguresOption = None,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Write a code's waveform, made by the nodes' own transmitter."""
+    import soxr
+
+    from peregon.orchestration.recordings.audio import create_sound
+
+    codec, settings = prepare(
+        code,
+        section,
+        **{"station": station, "group": group, "bits": tuple(bits or ()), "channel": channel, "carrier": carrier},
+        **{"aspect": aspect and aspect.lower(), "transmitter": transmitter.lower().replace("-", ""), "cycles": cycles},
+    )
+    _check_rate("--rate", rate, codec.top_hz(settings))
+    samples = codec.encode(settings) * 10 ** (gain_db / 20)
+    resampler = soxr.ResampleStream(codec.rate_hz, rate, 1)
+    with create_sound(file, rate, "PCM_16", overwrite) as sound:
+        for start in range(0, len(samples), codec.rate_hz):
+            end = start + codec.rate_hz
+            sound.write(resampler.resample_chunk(samples[start:end], last=end >= len(samples)).clip(-1, 1))
+    print(f"Wrote {file}: {len(samples) / codec.rate_hz:.3f} s at {rate} Hz.")
+
+
+@app.command()
+def decode(
+    file: Annotated[Path, typer.Argument(help="A WAV or FLAC file, at any gain and rate.")],
+    code: CodeOption,
+    channel: ChannelOption = None,
+    carrier: CarrierOption = None,
+    section: FiguresOption = None,
+    json: options.JsonOption = False,
+) -> None:
+    """Read the codes in a recording with the nodes' own receiver. Without --channel or --carrier, it tries each."""
+    from peregon.orchestration.cli.progress import progress_bar
+    from peregon.orchestration.recordings.audio import Recording, open_sound
+
+    codec, settings = prepare(code, section, channel=channel, carrier=carrier)
+    with open_sound(file) as sound:
+        _check_rate(file, sound.samplerate, codec.top_hz(settings))
+        done_s, total_s, count = 0.0, codec.passes * sound.frames / sound.samplerate, 0
+    with progress_bar("Decoding") as show:
+
+        def advance(seconds: float) -> None:
+            nonlocal done_s
+            done_s += seconds
+            show(done_s, total_s)
+
+        recording = Recording(file, advance)
+        for found in codec.decode(recording, settings):
+            count += "rejected" not in found
+            if json:
+                options.print_json(found)
+            else:
+                print(
+                    f"{found['t']:9.3f} s  " + "  ".join(f"{key} {value}" for key, value in found.items() if key != "t")
+                )
+    if not count:
+        print(f"{file}: no whole {code} was found. It holds {recording.contents()}.", file=sys.stderr)

@@ -1,0 +1,178 @@
+"""Commands for a live run: `status`, `send`, `fault`, `clock` and `stop`. They use its HTTP API."""
+
+import http.client
+import json as jsonlib
+import time
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
+
+import typer
+
+from peregon.config.problems import InputError
+from peregon.config.units import clock_text
+from peregon.orchestration.cli import options
+from peregon.orchestration.cli.options import print_json, print_table
+from peregon.orchestration.exits import RunBroken
+from peregon.orchestration.run_folder import RunFolder
+
+ANSWER_S = 70.0
+STOP_S = 20.0
+
+app = typer.Typer()
+faults = typer.Typer(no_args_is_help=True)
+app.add_typer(faults, name="fault")
+
+
+def request(run: Path, name: str, fields: dict[str, Any] | None = None) -> dict[str, Any]:
+    """With fields it is a change, and without them a question."""
+    endpoints = RunFolder.open(run).live_endpoints()
+    connection = http.client.HTTPConnection(urlsplit(endpoints["http"]).netloc, timeout=ANSWER_S)
+    try:
+        headers = {"Authorization": f"Bearer {endpoints['token']}", "Content-Type": "application/json"}
+        body = None if fields is None else jsonlib.dumps(fields, default=str)
+        connection.request("GET" if fields is None else "POST", f"/api/{name}", body, headers)
+        response = connection.getresponse()
+        answer: dict[str, Any] = jsonlib.loads(response.read())
+    except (OSError, ValueError, http.client.HTTPException):
+        raise InputError(f"{run}: the run is not answering, so it has probably ended. See {run / 'run.log'}.") from None
+    finally:
+        connection.close()
+    if response.status != 200:
+        raise InputError(f"{run}: {answer['error']}")
+    return answer
+
+
+@app.command()
+def status(run: options.RunArgument, json: options.JsonOption = False) -> None:
+    """Show a live run's clock and nodes."""
+    answer = request(run, "status")
+    if json:
+        print_json(answer)
+        return
+    print(
+        f"{answer['name']}: {clock_text(answer['time_s'])}, "
+        + ("paused" if answer["paused"] else f"speed {answer['speed']}")
+    )
+    if answer["waiting_for"]:
+        print(f"The clock is waiting for {', '.join(answer['waiting_for'])}.")
+    rows = ((node["name"], node["state"], node["pid"] or "-", node["host"] or "-") for node in answer["nodes"])
+    print_table(("NODE", "STATE", "PID", "HOST"), rows)
+
+
+@app.command()
+def send(
+    run: options.RunArgument,
+    station: Annotated[str, typer.Argument(help="A station; or `manual` or `auto`, for all of them.")],
+    order: Annotated[list[str] | None, typer.Argument(help="Such as: odd entry 2. Leave it out to list them.")] = None,
+) -> None:
+    """Give a dispatcher's order. It goes down the code line as a command."""
+    station = station.removeprefix("point:")
+    if not order and station.lower() in ("manual", "auto"):
+        request(run, "order", {"order": station})
+        print(f"Every station is under {'hand' if station.lower() == 'manual' else 'automatic'} control.")
+    elif not order:
+        print("\n".join(request(run, "orders", {"station": station})["orders"]))
+    else:
+        answer = request(run, "order", {"station": station, "order": " ".join(order)})
+        print(f"Given to the post at {clock_text(answer['time_s'])}. Its effect will be in {run / 'events.jsonl'}.")
+
+
+@app.command()
+def stop(run: options.RunArgument) -> None:
+    """Stop a live run cleanly, and wait for its summary."""
+    request(run, "stop", {})
+    folder, deadline_s = RunFolder(run), time.monotonic() + STOP_S
+    while not folder.summary.exists():
+        if time.monotonic() > deadline_s:
+            raise RunBroken(f"{run}: the run wrote no summary in {STOP_S:.0f} s. See {folder.log}.")
+        time.sleep(0.05)
+    print(f"Stopped at {clock_text(folder.read(folder.summary)['simulated_s'])}. The summary is in {folder.summary}.")
+
+
+@app.command()
+def clock(
+    run: options.RunArgument,
+    action: Annotated[Literal["pause", "resume", "step", "speed"], typer.Argument()],
+    value: Annotated[
+        str | None, typer.Argument(help="For step, a number of 128 ms frames; for speed, X or max.")
+    ] = None,
+) -> None:
+    """Pause, resume or step a live run, or change its speed."""
+    fields: dict[str, Any] = {}
+    if action == "speed":
+        fields["speed"] = options.speed_of(value or "") or "max"
+    elif action == "step" and value is not None:
+        fields["frames"] = _value(value)
+    print(f"Done, at {request(run, action, fields)['time_s']:g} s.")
+
+
+@faults.callback()
+def fault(context: typer.Context, run: options.RunArgument) -> None:
+    """Add, list or clear faults in a live run."""
+    context.obj = run
+
+
+@faults.command()
+def add(
+    context: typer.Context,
+    kind: Annotated[str, typer.Argument(help="Such as break, broken_rail, lamp or kill.")],
+    target: Annotated[str, typer.Argument(help="Such as line:Alder-Birch.")],
+    parameters: Annotated[
+        list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Any key of a fault.")
+    ] = None,
+    lasts: Annotated[str | None, typer.Option("--for", help="How long it lasts; until it is cleared.")] = None,
+    after: Annotated[str | None, typer.Option(help="How long from now it starts.")] = None,
+    name: Annotated[str | None, typer.Option(help="Its name.")] = None,
+) -> None:
+    """Add a fault."""
+    given = {"kind": kind, "target": target, "for": lasts, "at": after, "name": name}
+    for parameter in parameters or ():
+        key, equals, value = parameter.partition("=")
+        if not equals:
+            raise InputError(f'"{parameter}" is not a parameter. Write KEY=VALUE, as in level_db=-30.')
+        given[key.lower()] = _value(value)
+    answer = request(
+        context.obj, "add_fault", {"fault": {key: value for key, value in given.items() if value is not None}}
+    )
+    print(f"Added {answer['name']} at {clock_text(answer['time_s'])}.")
+
+
+@faults.command("list")
+def list_faults(context: typer.Context, json: options.JsonOption = False) -> None:
+    """List the faults that are active or still to come."""
+    answer = request(context.obj, "faults")
+    if json:
+        print_json(answer)
+        return
+    print_table(
+        ("NAME", "KIND", "TARGET", "STATE", "FROM", "UNTIL", "PARAMETERS"),
+        (
+            (
+                *(each["name"], each["kind"], each["target"], "active" if each["active"] else "waiting"),
+                *(clock_text(each["start_s"]), "-" if each["end_s"] is None else clock_text(each["end_s"])),
+                " ".join(f"{key}={value}" for key, value in each["parameters"].items()),
+            )
+            for each in answer["faults"]
+        ),
+    )
+
+
+@faults.command()
+def clear(
+    context: typer.Context,
+    name: Annotated[
+        str | None, typer.Argument(help="A fault's name or its target; every fault that has begun.")
+    ] = None,
+) -> None:
+    """End faults."""
+    cleared = request(context.obj, "clear_fault", {"name": name})["cleared"]
+    print(f"Cleared {', '.join(cleared)}." if cleared else "No fault has begun.")
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        return text

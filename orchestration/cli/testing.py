@@ -1,0 +1,158 @@
+"""`test` and `soak`."""
+
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from peregon.config.problems import InputError
+from peregon.config.units import clock_text
+from peregon.orchestration.cli import options
+from peregon.orchestration.cli.running import print_summary, start
+from peregon.orchestration.exits import CLEAN, FAILED
+from peregon.orchestration.junit import problems_of, write_junit
+from peregon.orchestration.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    from peregon.config.plan import Plan
+
+app = typer.Typer()
+
+
+@app.command()
+def test(
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(help="Scenario files or bundled names; all the bundled.")
+    ] = None,
+    section: Annotated[str | None, typer.Option(help="Replaces the section that each names.")] = None,
+    seed: options.SeedOption = None,
+    junit: options.JunitOption = None,
+) -> None:
+    """Run scenarios inline at full speed, and check their expectations. A hazard fails unless it is expected."""
+    from peregon.config.loader import bundled, load
+    from peregon.orchestration.trial import Trial
+
+    plans = {name: load(section, name, seed=seed) for name in scenarios or bundled("scenario")}
+    for name, plan in plans.items():
+        if plan.section.duration is None and (plan.section.traffic.repeat or not plan.section.trains):
+            raise InputError(f'{name}: it would never end. Give it a duration, as in duration = "5m".')
+    results = {}
+    for name, plan in plans.items():
+        trial, began_s = Trial(plan), time.monotonic()
+        while not trial.outcome:
+            trial.step()
+        summary = results[name] = trial.summary() | {"wall_s": round(time.monotonic() - began_s, 3)}
+        if not trial.expectations.unexpected_hazards:
+            summary |= {"first_hazards": [], "exit_status": FAILED if summary["failures"] else CLEAN}
+        print(f"{'FAIL' if summary['exit_status'] else 'ok  '}  {name}: {plan.section.name}", flush=True)
+        for problem in problems_of(summary):
+            print(f"        {problem}")
+    failed = sum(bool(summary["exit_status"]) for summary in results.values())
+    print(f"{len(results) - failed} of {len(results)} scenarios passed.")
+    if junit:
+        write_junit(junit, "peregon.scenarios", results)
+    raise typer.Exit(FAILED if failed else CLEAN)
+
+
+@app.command()
+def soak(
+    section: options.SectionArgument,
+    duration: Annotated[str, typer.Option(help="Simulated time, for each seed.")] = "1h",
+    seed: options.SeedOption = None,
+    seeds: Annotated[int, typer.Option(min=1, max=10000, help="How many seeds, counting up from the first.")] = 1,
+    jobs: Annotated[int | None, typer.Option(min=1, help="How many seeds run side by side; one for each core.")] = None,
+    mix: Annotated[
+        Literal["stock", "harsh"], typer.Option(help="Harsh goes beyond what the equipment survives.")
+    ] = "stock",
+    faults_per_hour: Annotated[
+        float | None, typer.Option(min=0, max=36000, help="By default, 3 for each node.")
+    ] = None,
+    shrink_for: Annotated[str, typer.Option(help="The most wall time to spend on shrinking a hazard.")] = "10m",
+    junit: options.JunitOption = None,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    inline: options.InlineOption = False,
+    http_port: options.HttpPortOption = 0,
+) -> None:
+    """Run endless traffic under seeded random faults at full speed, then check that the section recovers."""
+    from peregon.config.loader import load
+    from peregon.orchestration.soak.mixes import soak_plan
+    from peregon.orchestration.soak.seeds import run_seeds
+
+    duration_s, shrink_s = options.duration_s("--duration", duration), options.duration_s("--shrink-for", shrink_for)
+    plan = soak_plan(load(section, seed=seed), duration_s, mix, faults_per_hour)
+    first = plan.section.seed
+    if seeds == 1:
+        results = {first: _soak_one(plan, out, overwrite, http_port, inline, shrink_s)}
+    else:
+        arguments = [f"--duration={duration}", f"--mix={mix}", f"--shrink-for={shrink_for}"]
+        arguments += ["--inline"] * inline + ["--overwrite"] * overwrite
+        arguments += [] if faults_per_hour is None else [f"--faults-per-hour={faults_per_hour}"]
+        results = run_seeds([*arguments, "--", section], range(first, first + seeds), jobs, out, overwrite, plan)
+        _print_seeds(results)
+    if junit:
+        write_junit(junit, f"peregon.soak.{plan.section.name}", {f"seed {n}": each for n, each in results.items()})
+    raise typer.Exit(max(summary["exit_status"] for summary in results.values()))
+
+
+def _soak_one(
+    plan: "Plan", out: Path | None, overwrite: bool, port: int, inline: bool, shrink_s: float
+) -> dict[str, Any]:
+    from peregon.orchestration.soak.resources import KEYS, ResourceWatch
+    from peregon.orchestration.terminal import choose_view
+
+    watch = ResourceWatch()
+    folder, summary = start(
+        plan, out, overwrite, port, [choose_view(("hazard",)), watch], speed=None, inline=inline, soak=True
+    )
+    print_summary(summary, folder.path)
+    if summary["outcome"] == "broken":
+        return summary
+    resources = watch.report()
+    folder.write(folder.soak, {"format": 1, **resources})
+    for key in (key for key in KEYS if key in resources):
+        label, scale, unit = ("Memory", 1e6, " MB") if key == "memory_bytes" else (key.capitalize(), 1, "")
+        early, late = (f"{resources[key][when] / scale:.0f}{unit}" for when in ("after_warm_up", "at_end"))
+        print(f"  {label:13} {early} after warm-up, {late} at the end ({resources[key]['growth']:+.1%})")
+    if summary["first_hazards"]:
+        _shrink(plan, summary["first_hazards"][0], folder, shrink_s)
+    return summary
+
+
+def _shrink(plan: "Plan", hazard: dict[str, Any], folder: RunFolder, limit_s: float) -> None:
+    from peregon.config.loader import as_toml, revise
+    from peregon.orchestration.soak.shrink import Shrinker
+
+    print(f"Hazard with seed {plan.section.seed}. Shrinking its faults; Ctrl-C keeps the best so far.", flush=True)
+    shrinker = Shrinker(plan, hazard, limit_s)
+    shrinker.shrink()
+    bare = revise(plan, fault=[]).section
+    folder.hazard_section.write_text(as_toml(bare, defaults=False), encoding="utf-8")
+    folder.hazard.write_text(as_toml(shrinker.scenario(folder.hazard_section.name), defaults=False), encoding="utf-8")
+    state = "minimal" if shrinker.minimal else "not yet minimal: raise --shrink-for"
+    print(f"{len(shrinker.faults)} fault(s) bring it about at {clock_text(shrinker.hazard['t'])} ({state}):")
+    for fault in shrinker.faults[:10]:
+        print(f"  {fault['kind']} on {fault['target']} at {fault['at']:g} s")
+    print(f"Repeat it with: peregon test {shlex.quote(str(folder.hazard))}")
+
+
+def _print_seeds(results: dict[int, dict[str, Any]]) -> None:
+    def row(seed: int, summary: dict[str, Any]) -> list[object]:
+        counts = [summary.get(key, "-") for key in ("faults_injected", "node_restarts", "trains_arrived", "hazards")]
+        memory = f"{summary['memory_growth']:+.1%}" if "memory_growth" in summary else "-"
+        return [seed, summary["outcome"], clock_text(summary.get("simulated_s", 0)), *counts, memory, summary["folder"]]
+
+    heads = ("SEED", "OUTCOME", "TIME", "FAULTS", "RESTARTS", "ARRIVALS", "HAZARDS", "MEMORY", "FOLDER")
+    options.print_table(heads, (row(seed, summary) for seed, summary in results.items()))
+    totals: dict[str, float] = {}
+    for seed, summary in results.items():
+        for name, value in summary.get("degradations", {}).items():
+            totals[name] = max(totals.get(name, 0), value) if name.startswith("worst") else totals.get(name, 0) + value
+        for problem in problems_of(summary):
+            print(f"Seed {seed}: {problem}", file=sys.stderr)
+        if (scenario := RunFolder(Path(summary["folder"])).hazard).exists():
+            print(f"Seed {seed}: repeat it with: peregon test {shlex.quote(str(scenario))}", file=sys.stderr)
+    print("Degradations: " + ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in totals.items()))

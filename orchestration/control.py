@@ -1,0 +1,152 @@
+"""The hub's desk for control: questions are answered at once, and changes act between two track frames."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from peregon.bus.hub import Peer
+from peregon.bus.protocol import Message, Refusal, field, pack
+from peregon.config.checks import check_fault, check_order
+from peregon.config.fault_model import Fault
+from peregon.config.loader import as_data, checked
+from peregon.config.problems import InputError, suggest
+from peregon.config.script_model import CONTROL_ORDERS, TimedOrder
+from peregon.config.toml_file import Document
+from peregon.orchestration import snapshot
+
+if TYPE_CHECKING:
+    from peregon.orchestration.engine import Engine
+
+MOST_WAITING = 256
+MOST_LIVE_FAULTS = 1000
+SLOWEST, FASTEST = 0.01, 1e6
+Change = Callable[[], dict[str, Any]]
+
+
+class ControlDesk:
+    def __init__(self, engine: "Engine") -> None:
+        self._engine, self._plan, self._simulation = engine, engine.trial.plan, engine.trial.simulation
+        self._changes: deque[tuple[Peer, Message, Change]] = deque()
+        self._stepping: list[tuple[Peer, Message]] = []
+        self.paused = False
+        self.steps_left = 0
+        engine.hub.desks["control"] = self
+
+    def welcome(self, peer: Peer, hello: Message) -> Message:
+        return {}
+
+    def receive(self, peer: Peer, message: Message) -> None:
+        try:
+            self._receive(peer, message)
+        except InputError as error:
+            self._refuse(peer, message, Refusal("invalid", str(error)))
+        except Refusal as refusal:
+            self._refuse(peer, message, refusal)
+
+    def _receive(self, peer: Peer, message: Message) -> None:
+        kind, engine = message["type"], self._engine
+        if kind in snapshot.QUESTIONS:
+            self._answer(peer, message, snapshot.QUESTIONS[kind](engine))
+        elif kind == "orders":
+            if (station := field(message, "station", str)) not in self._plan.orders:
+                raise Refusal("unknown", f'There is no station "{station}". {suggest(station, self._plan.orders)}')
+            self._answer(peer, message, {"orders": [*self._plan.orders[station], *CONTROL_ORDERS]})
+        elif kind == "stop":
+            engine.stop()
+            self._answer(peer, message, {})
+        elif kind == "speed":
+            engine.pacer.restart(_speed(message.get("speed")))
+            self._answer(peer, message, {})
+        elif len(self._changes) + len(self._stepping) >= MOST_WAITING:
+            raise Refusal("flooding", f"{MOST_WAITING} requests are already waiting for the clock")
+        else:
+            self._changes.append((peer, message, self._change(message)))
+
+    def _change(self, message: Message) -> Change:
+        """Checks a request now; the result carries it out later."""
+        match message["type"]:
+            case "order":
+                asked = Document("the order", {key: message[key] for key in ("station", "order") if message.get(key)})
+                order = checked(TimedOrder, asked, lambda order: check_order(order, self._plan.orders))
+                return lambda: self._act({"kind": "order", "station": order.station, "order": order.order})
+            case "add_fault":
+                given = Document("the fault", field(message, "fault", dict))
+                fault = checked(Fault, given, lambda fault: check_fault(fault, self._plan.layout))
+                return lambda: self._add_fault(fault)
+            case "clear_fault":
+                name = field(message, "name", str, None)
+                return lambda: self._clear(name)
+            case "pause" | "resume":
+                return lambda: self._hold(message["type"] == "pause", 0)
+            case "step":
+                if not 1 <= (frames := field(message, "frames", int, 1)) <= 10**6:
+                    raise Refusal("invalid", "frames must be between 1 and a million")
+                return lambda: self._hold(True, self.steps_left + frames)
+        raise Refusal("malformed", f"there is no request {message['type']!r:.60}")
+
+    def between_frames(self) -> None:
+        while self._changes:
+            peer, message, change = self._changes.popleft()
+            try:
+                result = change()
+            except Refusal as refusal:
+                self._refuse(peer, message, refusal)
+            else:
+                if message["type"] == "step":
+                    self._stepping.append((peer, message))
+                else:
+                    self._answer(peer, message, result)
+        while self._stepping and not self.steps_left:
+            self._answer(*self._stepping.pop(0), {})
+
+    def _hold(self, paused: bool, steps: int) -> dict[str, Any]:
+        self.paused, self.steps_left = paused, steps
+        self._engine.pacer.restart(self._engine.pacer.speed)
+        return {}
+
+    def _act(self, given: dict[str, Any]) -> dict[str, Any]:
+        name = self._simulation.act(given)
+        return {"name": name} if name else {}
+
+    def _add_fault(self, fault: Fault) -> dict[str, Any]:
+        pending = self._simulation.bus.faults.pending
+        if fault.name in pending:
+            raise Refusal("duplicate", f'There is already a fault called "{fault.name}". Give another name.')
+        if len(pending) >= len(self._plan.section.faults) + MOST_LIVE_FAULTS:
+            raise Refusal("flooding", f"{MOST_LIVE_FAULTS} live faults are already set. Clear some.")
+        return self._act({"kind": "fault", "fault": as_data(fault)})
+
+    def _clear(self, name: str | None) -> dict[str, Any]:
+        """A fault's name, a target, or None for every fault that has begun."""
+        pending = self._simulation.bus.faults.pending
+        begun = [each.name for each in pending.values() if each.begun and name in (None, each.fault.target)]
+        names = [name] if name and name in pending else begun
+        if name and not names:
+            raise Refusal("unknown", f'There is no fault called, or acting on, "{name}". {suggest(name, pending)}')
+        for each in names:
+            self._act({"kind": "clear", "name": each})
+        return {"cleared": names}
+
+    def _answer(self, peer: Peer, request: Message, result: dict[str, Any]) -> None:
+        self._reply(peer, request, {"type": "answer", "time_s": self._simulation.time_s, **result})
+
+    def _refuse(self, peer: Peer, request: Message, refusal: Refusal) -> None:
+        self._engine.hub.refusals[refusal.reason] += 1
+        self._reply(peer, request, refusal.message)
+
+    def _reply(self, peer: Peer, request: Message, reply: Message) -> None:
+        self._engine.hub.send(peer, pack(reply | ({"id": request["id"]} if type(request.get("id")) is int else {})))
+
+
+def _speed(value: object) -> float | None:
+    if value == "max":
+        return None
+    if (
+        isinstance(value, int | float)
+        and not isinstance(value, bool)
+        and math.isfinite(value)
+        and SLOWEST <= value <= FASTEST
+    ):
+        return float(value)
+    raise Refusal("invalid", f'The speed must be a number from {SLOWEST} up, or "max".')

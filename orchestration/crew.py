@@ -1,0 +1,52 @@
+"""How the simulation reaches its nodes: the interface, and the version that keeps them all in this process."""
+
+from typing import Protocol
+
+from peregon.bus.frames import Heard, Sent
+from peregon.config.plan import Plan
+from peregon.nodes.registry import Builder, Powered, build_node
+
+
+class NodeLost(Exception):
+    """A node did not finish its frame."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+
+class Crew(Protocol):
+    def begin(self, name: str, heard: Heard) -> None:
+        """Starts a node's step."""
+
+    def finish(self, name: str) -> Sent:
+        """Waits for that step. Raises `NodeLost`."""
+
+    def kill(self, name: str) -> None: ...
+
+    def revive(self, name: str) -> None:
+        """Replaces a killed node, and waits until it can step."""
+
+    def recovered(self) -> list[str]:
+        """The lost nodes that have become able to step since the last call."""
+
+
+class InlineCrew:
+    def __init__(self, plan: Plan, build: Builder = build_node) -> None:
+        self._nodes = {name: Powered(plan, name, build) for name in plan.nodes}
+        self._sent: dict[str, Sent] = {}
+
+    def begin(self, name: str, heard: Heard) -> None:
+        self._sent[name] = self._nodes[name].step(heard)
+
+    def finish(self, name: str) -> Sent:
+        return self._sent.pop(name)
+
+    def kill(self, name: str) -> None:
+        """Nothing to end: the equipment is built anew when it is next switched on."""
+
+    def revive(self, name: str) -> None:
+        """Nothing to start."""
+
+    def recovered(self) -> list[str]:
+        return []

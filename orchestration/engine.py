@@ -1,0 +1,155 @@
+"""The bus process: a trial on the hub, paced and controlled. With `--inline` it is a thread of the launcher."""
+
+import contextlib
+import json
+import os
+import resource
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from peregon.bus.hub import Hub
+from peregon.bus.seats import Seats
+from peregon.config.loader import load
+from peregon.config.plan import Plan
+from peregon.orchestration.control import ControlDesk
+from peregon.orchestration.exits import BROKEN, RunBroken
+from peregon.orchestration.hosts import Hosts
+from peregon.orchestration.job import Job
+from peregon.orchestration.journal import Journal
+from peregon.orchestration.lifeline import when_let_go
+from peregon.orchestration.pacer import Pacer
+from peregon.orchestration.process_crew import ProcessCrew
+from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.soak.recovery import Recovery
+from peregon.orchestration.tally import Histogram
+from peregon.orchestration.trial import Timetable, Trial
+
+Report = Callable[[dict[str, Any]], None]
+"""Tells the launcher {"bus": address}, then {"up": true}, and last {"summary": ...}."""
+
+
+class _Stopped(Exception):
+    """A stop was asked for before the first frame."""
+
+
+class Engine:
+    def __init__(self, plan: Plan, job: Job, stopping: threading.Event) -> None:
+        self._job, self._stopping, self._folder = job, stopping, RunFolder(Path(job.folder))
+        self._journal = Journal(self._folder)
+        self.hub = Hub()
+        self.seats = Seats(self.hub, plan)
+        self._hosts = Hosts(self.hub, job.ticket, self._journal.log)
+        self.processes = None if job.inline else ProcessCrew(self.hub, self.seats, self._hosts, self._journal.log)
+        goal = Recovery(plan) if job.soak else Timetable(plan, may_stall=job.speed is None)
+        self.trial = Trial(plan, self.processes, self._journal, goal)
+        self.pacer = Pacer(job.speed, self._serve_while_waiting)
+        self.control = ControlDesk(self)
+        self.step_time = Histogram(0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.128, 0.25, 1.0, 5.0)
+        self.started_s: float | None = None
+
+    @property
+    def wall_s(self) -> float:
+        return time.monotonic() - self.started_s if self.started_s else 0.0
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def helper_pids(self) -> list[tuple[str, str, int]]:
+        """The processes that are not nodes: what each is, its host (or "" for this one), and its id."""
+        helpers = [("bus", "", os.getpid())]
+        for host in self._hosts.living.values():
+            helpers += [(role, host.name, pid) for role, pid in zip(("supervisor", "agent"), host.pids, strict=True)]
+        return helpers
+
+    def run(self, report: Report) -> dict[str, Any]:
+        """Returns the summary, which is also written if the disk allows."""
+        trial, message = self.trial, None
+        try:
+            report({"bus": self.hub.address})
+            if self.processes:
+                self.processes.while_waiting = self._give_up_if_stopped
+                self.processes.start_all(self._job.hosts)
+                self.processes.while_waiting = lambda: None
+            report({"up": True})
+            self.started_s = time.monotonic()
+            self._loop()
+        except _Stopped:
+            pass
+        except RunBroken as error:
+            trial.outcome, message = "broken", str(error)
+        except Exception as error:
+            trial.outcome, message = "broken", f"Peregon failed ({error!r}). The traceback is in {self._folder.log}."
+            with contextlib.suppress(RunBroken):
+                self._journal.log(traceback.format_exc())
+        trial.outcome = trial.outcome or "stopped"
+        processes = 1 if self._job.inline else 2 + len(self.seats.seats) + 2 * self._job.hosts
+        summary = trial.summary() | {"wall_s": round(self.wall_s, 3), "processes": processes, "message": message}
+        summary["late_frames"] = self.pacer.late_frames
+        self.hub.tell_all({"type": "stop"})
+        self.hub.close()
+        self._journal.close()
+        try:
+            self._folder.write(self._folder.summary, summary)
+        except OSError as error:
+            unwritten = f"{self._folder.summary} cannot be written: {error.strerror}. Free some disk space."
+            summary |= {"outcome": "broken", "exit_status": BROKEN, "message": message or unwritten}
+        return summary
+
+    def _loop(self) -> None:
+        trial, control, pacer = self.trial, self.control, self.pacer
+        while not trial.outcome and not self._stopping.is_set():
+            held = control.paused and not control.steps_left
+            self.hub.serve(1.0 if held else 0.0)
+            control.between_frames()
+            if control.paused:
+                if not control.steps_left:
+                    continue
+                control.steps_left -= 1
+            began_s = time.monotonic() - pacer.waited_s
+            trial.step(pacer.wait)
+            self.step_time.observe(time.monotonic() - pacer.waited_s - began_s)
+            pacer.wait()
+
+    def _serve_while_waiting(self, wait_s: float) -> None:
+        self.hub.serve(wait_s)
+        if self._stopping.is_set():
+            self.pacer.restart(None)
+
+    def _give_up_if_stopped(self) -> None:
+        if self._stopping.is_set():
+            raise _Stopped
+
+
+def serve(plan: Plan, job: Job, stopping: threading.Event, report: Report) -> None:
+    """Runs a job to its end, and always reports a summary or an error."""
+    try:
+        report({"summary": Engine(plan, job, stopping).run(report)})
+    except RunBroken as error:
+        report({"error": str(error)})
+    except Exception:
+        report({"error": f"The bus failed to start:\n{traceback.format_exc()}"})
+
+
+def _main() -> None:
+    job, stopping = Job(**json.loads(sys.stdin.buffer.readline())), threading.Event()
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError):  # a socket for each node
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 16384 if hard < 0 else min(hard, 16384)), hard))
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+
+    def report(news: dict[str, Any]) -> None:
+        with contextlib.suppress(BrokenPipeError), open(1, "wb", closefd=False) as pipe:
+            pipe.write(json.dumps(news).encode() + b"\n")
+
+    when_let_go(stopping.set)
+    serve(load(RunFolder(Path(job.folder)).section), job, stopping, report)
+
+
+if __name__ == "__main__":
+    _main()

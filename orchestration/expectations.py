@@ -1,0 +1,79 @@
+"""Checks a script's expectations against the events as they come."""
+
+from typing import Any
+
+from peregon.bus.frames import Event
+from peregon.config.script_model import Expectation
+
+SUBJECT_FIELDS = ("signal", "station", "object", "train")
+"""These say which of a node's things an event is about; the other fields are that thing's state."""
+
+
+class _Watch:
+    def __init__(self, number: int, expectation: Expectation) -> None:
+        self.number, self.expectation = number, expectation
+        self.found: Event | None = None
+
+    def see(self, event: Event) -> None:
+        wanted = self.expectation
+        if wanted.node not in (None, event["node"]):
+            return
+        if wanted.at is not None:
+            if event["t"] <= wanted.at and self._has(event, [key for key in wanted.where if key in SUBJECT_FIELDS]):
+                self.found = event
+        elif self.found is None and event["t"] >= wanted.after and (wanted.by is None or event["t"] <= wanted.by):
+            self.found = event if self._has(event, list(wanted.where)) else None
+
+    def _has(self, event: Event, keys: list[str]) -> bool:
+        return all(str(event.get(key)).casefold() == str(self.expectation.where[key]).casefold() for key in keys)
+
+    def failure(self, end_s: float) -> str | None:
+        wanted, found = self.expectation, self.found
+        if wanted.at is not None:
+            if found and self._has(found, list(wanted.where)) and end_s >= wanted.at:
+                return None
+            seen = f"it was {_fields({key: found.get(key) for key in wanted.where})}" if found else "there was none"
+            return seen if end_s >= wanted.at else f"the run ended at {end_s:g} s"
+        if not wanted.never:
+            return None if found else "it did not come"
+        if found:
+            return f"it came at {found['t']:g} s"
+        return f"the run ended at {end_s:g} s" if end_s < (wanted.by or wanted.after) else None
+
+    def __str__(self) -> str:
+        wanted = self.expectation
+        words = [
+            "no" if wanted.never else "",
+            wanted.event,
+            _fields(wanted.where),
+            wanted.node and f"from {wanted.node}",
+        ]
+        times = {"after": wanted.after or None, "by": wanted.by, "at": wanted.at}
+        words += [f"{word} {time_s:g} s" for word, time_s in times.items() if time_s is not None]
+        return f"expect {self.number}: {' '.join(filter(None, words))}"
+
+
+def _fields(fields: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in fields.items())
+
+
+class Expectations:
+    def __init__(self, expectations: list[Expectation]) -> None:
+        self._watches = [_Watch(number, each) for number, each in enumerate(expectations, 1)]
+        self._by_event: dict[str, list[_Watch]] = {}
+        for watch in self._watches:
+            self._by_event.setdefault(watch.expectation.event, []).append(watch)
+        self.last_s = max((each.at or each.by or each.after for each in expectations), default=0.0)
+        self._hazards = [watch for watch in self._by_event.get("hazard", ()) if not watch.expectation.never]
+        self.unexpected_hazards = 0
+
+    def see(self, events: list[Event]) -> None:
+        for event in events:
+            for watch in self._by_event.get(event["event"], ()):
+                watch.see(event)
+            if event["event"] == "hazard":
+                rules = (watch.expectation.where.get("rule") for watch in self._hazards)
+                self.unexpected_hazards += not any(rule in (None, event.get("rule")) for rule in rules)
+
+    def failures(self, end_s: float) -> list[str]:
+        return [f"{watch}: {failure}" for watch in self._watches if (failure := watch.failure(end_s))]

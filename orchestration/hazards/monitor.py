@@ -1,0 +1,39 @@
+"""Runs every rule once a track frame."""
+
+from peregon.bus.core import Bus
+from peregon.bus.frames import Event
+from peregon.orchestration.hazards.aspects import PermissiveCab, PermissiveSignal
+from peregon.orchestration.hazards.indications import WrongIndication
+from peregon.orchestration.hazards.movements import Collision, PassedAtStop, SwitchUnderTrain
+from peregon.orchestration.hazards.orders import CommandNotSent, ConflictingRoutes
+from peregon.orchestration.hazards.truth import Rule, Truth
+
+INDICATION_LAG_S = 1.5
+
+
+class HazardMonitor:
+    def __init__(self, bus: Bus) -> None:
+        section, layout = bus.plan.section, bus.plan.layout
+        self.truth = Truth(bus)
+        self.indications = WrongIndication(layout, INDICATION_LAG_S)
+        self.rules: list[Rule] = [
+            PermissiveSignal(section.monitor),
+            PermissiveCab(section.monitor),
+            PassedAtStop(section),
+            Collision(),
+            SwitchUnderTrain(),
+            ConflictingRoutes(layout),
+            CommandNotSent(section.monitor),
+            self.indications,
+        ]
+
+    def check(self, events: list[Event]) -> list[Event]:
+        """Takes the events of the frame that has just ended, and returns its hazards and degradations."""
+        self.truth.look(events)
+        return [
+            {"node": node, "event": "degradation", "kind": kind, "detail": detail}
+            if kind
+            else {"node": node, "event": "hazard", "rule": rule.name, "detail": detail}
+            for rule in self.rules
+            for node, detail, kind in rule.check(self.truth)
+        ]

@@ -1,0 +1,77 @@
+"""Writes a run's events, inputs and log as it goes, and keeps the digest of the events."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from peregon.orchestration.exits import RunBroken
+from peregon.orchestration.run_folder import RunFolder
+
+LARGEST_LOG_BYTES = 10_000_000
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+
+
+def as_lines(records: Iterable[dict[str, Any]]) -> bytes:
+    return "".join(f"{_encode(record)}\n" for record in records).encode()
+
+
+class _Appender:
+    """A file that only ever grows by whole lines."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.size = path, 0
+        try:
+            self._fd = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        except OSError as error:
+            raise self._broken(error) from None
+
+    def append(self, data: bytes) -> None:
+        try:
+            rest = data
+            while rest:
+                rest = rest[os.write(self._fd, rest) :]
+        except OSError as error:
+            os.ftruncate(self._fd, self.size)
+            raise self._broken(error) from None
+        self.size += len(data)
+
+    def _broken(self, error: OSError) -> RunBroken:
+        return RunBroken(
+            f"{self._path} cannot be written: {error.strerror}. Free some disk space, or give another --out."
+        )
+
+    def close(self) -> None:
+        os.close(self._fd)
+
+
+class Journal:
+    def __init__(self, folder: RunFolder | None) -> None:
+        """Without a folder, only the digest is kept."""
+        self._files = [_Appender(path) for path in (folder.events, folder.inputs, folder.log)] if folder else []
+        self._digest = hashlib.sha256()
+
+    @property
+    def digest(self) -> str:
+        return self._digest.hexdigest()
+
+    def record_events(self, events: list[dict[str, Any]]) -> None:
+        lines = as_lines(events)
+        if self._files:
+            self._files[0].append(lines)
+        self._digest.update(lines)
+
+    def record_input(self, given: dict[str, Any]) -> None:
+        if self._files:
+            self._files[1].append(as_lines([given]))
+
+    def log(self, text: str) -> None:
+        """For what depends on the host, which must stay out of the events."""
+        if self._files and self._files[2].size < LARGEST_LOG_BYTES:
+            self._files[2].append(f"{text}\n".encode())
+
+    def close(self) -> None:
+        for file in self._files:
+            file.close()

@@ -1,0 +1,1 @@
+"""Sound files, written and read with the nodes' own transmitters and receivers."""

@@ -1,0 +1,79 @@
+"""Repeats a stored run inline, with its live inputs and unplanned losses, and compares the events."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from peregon.config.checks import check_fault, check_order
+from peregon.config.fault_model import Fault
+from peregon.config.loader import checked, load
+from peregon.config.plan import Plan
+from peregon.config.problems import InputError
+from peregon.config.script_model import TimedOrder
+from peregon.config.toml_file import Document
+from peregon.orchestration.journal import as_lines
+from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.simulation import Input
+from peregon.orchestration.trial import Trial
+
+
+@dataclass(frozen=True)
+class Replayed:
+    events: int
+    simulated_s: float
+    digest: str
+    whole: bool
+    """False for a run that was cut off: then it is compared as far as its journal goes."""
+    difference: str | None
+
+
+def replay(folder: RunFolder, progress: Callable[[float, float], None] = lambda done, total: None) -> Replayed:
+    plan = load(folder.section)
+    summary = folder.read(folder.summary) if folder.summary.exists() else {}
+    whole = summary.get("outcome") not in (None, "broken")
+    times = [summary.get("simulated_s")] if whole else (event.get("t") for event in folder.records(folder.events))
+    end_s = max((time_s for time_s in times if isinstance(time_s, int | float)), default=0.0)
+    trial = Trial(plan, inputs=[_checked(plan, folder, each) for each in folder.records(folder.inputs)])
+    stored, digest, count, difference = folder.records(folder.events), hashlib.sha256(), 0, None
+    while difference is None and (trial.simulation.time_s < end_s if whole else trial.simulation.time_s <= end_s):
+        for event in trial.step():
+            before = next(stored, None)
+            if before is None and not whole:
+                break
+            if before != event:
+                difference = _difference(count + 1, before, event)
+                break
+            count += 1
+            digest.update(as_lines([event]))
+        progress(trial.simulation.time_s, end_s)
+    if difference is None and (extra := next(stored, None)):
+        difference = _difference(count + 1, extra, None)
+    if difference is None and whole and digest.hexdigest() != summary.get("digest"):
+        difference = f"the events agree, but {folder.summary} gives the digest {summary.get('digest')}"
+    return Replayed(count, trial.simulation.time_s, digest.hexdigest(), whole, difference)
+
+
+def _difference(number: int, stored: dict[str, Any] | None, repeated: dict[str, Any] | None) -> str:
+    shown = [as_lines([event]).decode().strip() if event else "nothing" for event in (stored, repeated)]
+    return f"event {number} differs.\n  stored:   {shown[0]}\n  repeated: {shown[1]}"
+
+
+def _checked(plan: Plan, folder: RunFolder, given: Input) -> Input:
+    label = str(folder.inputs)
+    match given:
+        case {"tick": int(), "kind": "order", "station": station, "order": order}:
+            checked(
+                TimedOrder, Document(label, {"station": station, "order": order}), lambda o: check_order(o, plan.orders)
+            )
+        case {"tick": int(), "kind": "fault", "fault": dict(fault)}:
+            checked(Fault, Document(label, fault), lambda fault: check_fault(fault, plan.layout))
+        case {"tick": int(), "kind": "clear", "name": str()}:
+            pass
+        case {"tick": int(), "kind": "lost", "node": str(node), "cause": str()} if node in plan.nodes:
+            pass
+        case {"tick": int(), "kind": "joined", "node": str(node)} if node in plan.nodes:
+            pass
+        case _:
+            raise InputError(f"{label}: {given!r:.200} is not an input. Restore the file as the run wrote it.")
+    return given

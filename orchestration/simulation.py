@@ -1,0 +1,170 @@
+"""The lockstep loop. Its results depend on the plan and on the recorded inputs, and on nothing else."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from operator import itemgetter
+from typing import Any
+
+from peregon.bus.core import Bus
+from peregon.bus.frames import Event, Sent
+from peregon.config.fault_model import Fault
+from peregon.config.layout import POST, TRAFFIC
+from peregon.config.plan import Plan
+from peregon.config.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
+from peregon.orchestration.crew import Crew, NodeLost
+from peregon.orchestration.exits import RunBroken
+from peregon.orchestration.hazards.monitor import HazardMonitor
+
+Input = dict[str, Any]
+"""Something from outside the plan, with the `tick` at which it acted. `kind` is order, fault, clear, lost or joined."""
+STOPPING_FAULTS = ("kill", "power")
+
+
+class Simulation:
+    def __init__(self, plan: Plan, crew: Crew, inputs: Iterable[Input] = ()) -> None:
+        """`inputs` are those recorded by an earlier run."""
+        self.plan, self.bus, self._crew = plan, Bus(plan), crew
+        self.monitor = HazardMonitor(self.bus)
+        self.on_input: Callable[[Input], None] = lambda _: None
+        self.readings: dict[str, dict[str, Any]] = {}
+        self.down: dict[str, set[str]] = {}
+        """The nodes that are not stepping, each with its causes."""
+        self.node_steps = 0
+        self._line_nodes = [name for name, spec in plan.nodes.items() if spec.period_ticks == LINE_FRAME_TICKS]
+        self._track_nodes = [name for name, spec in plan.nodes.items() if spec.period_ticks == TRACK_FRAME_TICKS]
+        self._memory = dict.fromkeys(plan.nodes, b"")
+        self._starting = set(plan.nodes)
+        self._events: list[Event] = []
+        self._desk: list[tuple[str | None, str]] = []
+        self._timed = deque(sorted(plan.section.orders, key=lambda order: order.at))
+        self._recorded: deque[Input] = deque()
+        self._losses: dict[tuple[int, str], str] = {}
+        for each in inputs:
+            if each["kind"] == "lost":
+                self._losses[each["tick"], each["node"]] = each["cause"]
+            else:
+                self._recorded.append(each)
+
+    @property
+    def time_s(self) -> float:
+        return seconds(self.bus.tick)
+
+    def run_frame(self, between_line_frames: Callable[[], None] = lambda: None) -> list[Event]:
+        """Runs one track frame, which is four line frames, and returns its events in order."""
+        self._take_inputs()
+        self._switch_faults()
+        line_nodes = self._begin(self._line_nodes)
+        track_nodes, track_tick = self._begin(self._track_nodes), self.bus.tick
+        for _ in range(TRACK_FRAME_TICKS // LINE_FRAME_TICKS - 1):
+            self._finish(line_nodes, self.bus.tick)
+            self.bus.advance()
+            between_line_frames()
+            line_nodes = self._begin(self._line_nodes)
+        self._finish(line_nodes, self.bus.tick)
+        self._finish(track_nodes, track_tick)
+        self.bus.advance()
+        events, self._events = sorted(self._events, key=itemgetter("t")), []
+        return events + [{"t": self.time_s, **finding} for finding in self.monitor.check(events)]
+
+    def act(self, given: Input) -> str | None:
+        """Takes a checked input between two track frames. Returns the name of a fault that it adds."""
+        tick, name = self.bus.tick, None
+        match given["kind"]:
+            case "order":
+                self._desk.append((given["station"], given["order"]))
+            case "fault":
+                name = self.bus.faults.add(Fault.model_validate(given["fault"]), tick)
+            case "clear" if given["name"] in self.bus.faults.pending:
+                self.bus.faults.clear(given["name"], tick)
+            case "joined" if given["node"] in self.down:
+                self._restore(given["node"], "lost")
+        self.on_input({"tick": tick, **given})
+        return name
+
+    def _take_inputs(self) -> None:
+        while self._recorded and self._recorded[0]["tick"] <= self.bus.tick:
+            self.act(self._recorded.popleft())
+        for name in self._crew.recovered():
+            self.act({"kind": "joined", "node": name})
+        while self._timed and ticks(self._timed[0].at) <= self.bus.tick:
+            timed = self._timed.popleft()
+            self._desk.append((timed.station, timed.order))
+
+    def _switch_faults(self) -> None:
+        for injected in self.bus.switch_faults():
+            kind, target = injected.fault.kind, injected.fault.target
+            event = "fault_started" if injected.active else "fault_ended"
+            self._tell(target, {"event": event, "fault": injected.name, "kind": kind, "target": target}, self.bus.tick)
+            if kind not in STOPPING_FAULTS:
+                continue
+            causes = self.down.get(target, set())
+            if injected.active and kind not in causes:
+                if kind == "kill":
+                    self._crew.kill(target)
+                self._stop(target, kind, kind, self.bus.tick)
+            elif kind in causes and not any(
+                (f.fault.kind, f.fault.target) == (kind, target) for f in self.bus.faults.active
+            ):
+                if kind == "kill":
+                    self._crew.revive(target)
+                    causes.discard("lost")
+                self._restore(target, kind)
+
+    def _stop(self, name: str, why: str, cause: str, tick: int) -> None:
+        if name not in self.down:
+            self._tell(name, {"event": "node_lost", "cause": cause}, tick)
+        self.down.setdefault(name, set()).add(why)
+        self.readings.pop(name, None)
+
+    def _restore(self, name: str, why: str) -> None:
+        self.down[name].discard(why)
+        if not self.down[name]:
+            del self.down[name]
+            self._starting.add(name)
+            self._tell(name, {"event": "node_joined"}, self.bus.tick)
+
+    def _begin(self, names: list[str]) -> list[tuple[str, bool]]:
+        """Returns each name, and whether that node is stepping."""
+        begun = []
+        for name in names:
+            stepping = name not in self.down
+            begun.append((name, stepping))
+            if stepping:
+                heard = self.bus.heard(name)
+                if name in self._starting:
+                    self._starting.remove(name)
+                    heard.start = self._memory[name]
+                if self._desk and name == POST:
+                    heard.orders, self._desk = tuple(self._desk), []
+                self._crew.begin(name, heard)
+            elif name == POST:
+                self._desk = []  # buttons pressed on a dead desk do nothing
+        return begun
+
+    def _finish(self, begun: list[tuple[str, bool]], tick: int) -> None:
+        for name, stepping in begun:
+            sent = self._reply(name, tick) if stepping else Sent()
+            self.bus.accept(name, tick, sent)
+            for event in sent.events:
+                self._tell(name, event, tick)
+            if sent.readings is not None:
+                self.readings[name] = sent.readings
+            if sent.memory is not None:
+                self._memory[name] = sent.memory
+
+    def _reply(self, name: str, tick: int) -> Sent:
+        try:
+            sent = self._crew.finish(name)
+            if self._losses and (tick, name) in self._losses:
+                raise NodeLost(self._losses.pop((tick, name)))
+        except NodeLost as lost:
+            if name == TRAFFIC:
+                raise RunBroken(f"The traffic node {lost.cause}, and the trains exist only in it.") from None
+            self.on_input({"tick": tick, "kind": "lost", "node": name, "cause": lost.cause})
+            self._stop(name, "lost", lost.cause, tick)
+            return Sent()
+        self.node_steps += 1
+        return sent
+
+    def _tell(self, node: str, event: Event, tick: int) -> None:
+        self._events.append({"t": seconds(tick), "node": node, **event})

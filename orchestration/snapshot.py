@@ -1,0 +1,89 @@
+"""The answers to questions about a live run, as plain data. They show the truth, and are for people only."""
+
+import os
+import socket
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from peregon.config.layout import loco_of
+from peregon.config.railway import CAB_ASPECTS, WAYSIDE_ASPECTS
+from peregon.config.units import seconds
+
+if TYPE_CHECKING:
+    from peregon.orchestration.engine import Engine
+
+STATE_FOR_CAUSE = {"kill": "killed", "lost": "lost", "power": "unpowered"}
+MOST_FAULTS_LISTED = 1000
+
+
+def status(engine: "Engine") -> dict[str, Any]:
+    simulation, crew = engine.trial.simulation, engine.processes
+    nodes, here = [], socket.gethostname()
+    for name, seat in engine.seats.seats.items():
+        causes = simulation.down.get(name, ())
+        state = next((state for cause, state in STATE_FOR_CAUSE.items() if cause in causes), "running")
+        pid, host = (seat.pid, seat.host) if crew else (os.getpid(), here)
+        nodes.append({"name": name, "pid": pid, "host": host, "state": state if engine.started_s else "starting"})
+    return {
+        "name": engine.trial.plan.section.name,
+        "paused": engine.control.paused,
+        "speed": engine.pacer.speed or "max",
+        "waiting_for": crew.held_up_by() if crew else [],
+        "nodes": nodes,
+    }
+
+
+def faults(engine: "Engine") -> dict[str, Any]:
+    listed = sorted(engine.trial.simulation.bus.faults.pending.values(), key=lambda each: each.start_tick)
+    return {
+        "faults": [
+            {
+                "name": each.name,
+                "kind": each.fault.kind,
+                "target": each.fault.target,
+                "parameters": each.fault.parameters,
+                "active": each.active,
+                "start_s": seconds(each.start_tick),
+                "end_s": None if each.end_tick is None else seconds(each.end_tick),
+            }
+            for each in listed[:MOST_FAULTS_LISTED]
+        ]
+    }
+
+
+def state(engine: "Engine") -> dict[str, Any]:
+    trial = engine.trial
+    bus, tally, layout = trial.simulation.bus, trial.tally, trial.plan.layout
+    closed_by = bus.contacts.closed_by
+    return status(engine) | {
+        "wall_s": engine.wall_s,
+        "late_frames": engine.pacer.late_frames,
+        "node_steps": trial.simulation.node_steps,
+        "step_time": engine.step_time.plain(),
+        "refusals": dict(engine.hub.refusals),
+        "helpers": engine.helper_pids(),
+        "signals": {
+            signal.name: next(
+                (a.value for a in WAYSIDE_ASPECTS if f"{signal.head} {a}" in closed_by(signal.node)), "dark"
+            )
+            for signal in layout.signals
+        },
+        "switches": {switch: bus.trackside.lie(switch) for switch in layout.targets["switch"]},
+        "directions": {name: heading.value for name, heading in bus.trackside.direction.items()},
+        "occupied": [name for name, circuit in bus.rails.circuits.items() if circuit.trains],
+        "trains": [
+            train._asdict()
+            | {"cab": next((a.value for a in CAB_ASPECTS if a in closed_by(loco_of(train.number))), "dark")}
+            | {name: name in closed_by(loco_of(train.number)) for name in ("whistle", "valve")}
+            for train in bus.trains
+        ],
+        "active_faults": [{"name": f.name, "kind": f.fault.kind, "target": f.fault.target} for f in bus.faults.active],
+        "readings": trial.simulation.readings,
+        "events": dict(tally.events),
+        "breakdown": {event: list(counts.items()) for event, counts in tally.by.items()},
+        "delays_s": tally.delays_s,
+        "command_latency": tally.command_latency.plain(),
+    }
+
+
+QUESTIONS: dict[str, Callable[["Engine"], dict[str, Any]]] = {"status": status, "faults": faults, "state": state}

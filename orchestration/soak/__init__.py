@@ -1,0 +1,1 @@
+"""Soak testing: endless traffic under seeded random faults."""

@@ -1,0 +1,91 @@
+"""A soak's goal: no hazard, no deadlock, and a full recovery once the faults have ended."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from peregon.config.layout import POST, loco_of
+from peregon.config.plan import Plan
+from peregon.config.railway import Aspect
+from peregon.config.units import TRACK_FRAME_TICKS
+from peregon.orchestration.soak.mixes import quiet_from_s
+from peregon.orchestration.trial import STALLED_S, Trial
+
+OVERTIME_S = 1800.0
+"""A section that has not recovered when the soak's time is up gets this much longer."""
+LONGEST_STAND_S = 3 * 3600.0
+CHECK_TICKS = 8 * TRACK_FRAME_TICKS
+
+
+class Recovery:
+    """Each thing must be seen right at least once in the quiet phase. Trains keep moving, so never all at once."""
+
+    def __init__(self, plan: Plan) -> None:
+        assert plan.section.duration is not None
+        self._plan, self._end_s = plan, plan.section.duration
+        self._quiet_s = quiet_from_s(self._end_s)
+        self._moved_s = {train.number: train.depart for train in plan.section.trains}
+        self._unproved: set[str] | None = None
+        self._failures: list[str] = []
+
+    def outcome(self, trial: Trial) -> str | None:
+        simulation = trial.simulation
+        if trial.tally.hazards:
+            return "hazard"
+        now_s = simulation.time_s
+        if simulation.bus.tick % CHECK_TICKS == 0:
+            self._moved_s |= {train.number: now_s for train in simulation.bus.trains if train.speed_ms}
+            if stuck := self._deadlock(now_s):
+                self._failures = [stuck]
+                return "deadlock"
+            if now_s >= self._quiet_s + 1:
+                wrong = set(self._wrong(trial))
+                self._unproved = wrong if self._unproved is None else self._unproved & wrong
+        if now_s >= self._end_s and self._unproved is not None and not self._unproved:
+            return "completed"
+        if now_s >= self._end_s + OVERTIME_S:
+            self._failures = [f"not recovered: {what}" for what in sorted(self._unproved or ())]
+            return "unrecovered"
+        return None
+
+    def verdict(self, trial: Trial) -> tuple[list[str], dict[str, Any]]:
+        return self._failures, {"recovered": trial.outcome == "completed"}
+
+    def _deadlock(self, now_s: float) -> str | None:
+        if not self._plan.section.dispatch.automatic:
+            return None
+        if now_s - max(self._moved_s.values()) > STALLED_S:
+            return f"deadlock: no train has moved for {STALLED_S / 60:.0f} minutes"
+        number = min(self._moved_s, key=self._moved_s.__getitem__)
+        stood_s = now_s - self._moved_s[number]
+        return (
+            f"deadlock: train {number} has not moved for {stood_s / 3600:.0f} hours"
+            if stood_s > LONGEST_STAND_S
+            else None
+        )
+
+    def _wrong(self, trial: Trial) -> Iterator[str]:
+        simulation = trial.simulation
+        truth, post = simulation.monitor.truth, simulation.readings.get(POST, {})
+        yield from (f"{name} is down" for name in simulation.down)
+        board = post.get("stations", {})
+        for name in self._plan.layout.station:
+            if name not in board or board[name]["silent"] or board[name]["age_s"] is None:
+                yield f"the post does not hear {name}"
+        for station, name in simulation.monitor.indications.untrue(
+            truth, {n: shown["on"] for n, shown in board.items()}
+        ):
+            yield f'the post has "{name}" at {station} wrong'
+        for signal in self._plan.layout.signals:
+            if signal.kind == "block" and not truth.why_stop(signal) and signal not in truth.showing:
+                yield f"{signal.name} is at stop with its block clear"
+        for train in truth.trains:
+            cab = simulation.bus.contacts.closed_by(loco_of(train.number))
+            if "valve" not in cab:
+                yield f"train {train.number} has its brake valve open"
+            if Aspect.RED in cab and not train.tracks:
+                yield f"train {train.number} has a red cab signal"
+            if train.number not in post.get("trains", {}):
+                yield f"the dispatcher has lost train {train.number}"
+        due = [number for number, moved_s in self._moved_s.items() if moved_s < self._quiet_s]
+        if self._plan.section.dispatch.automatic and len(due) == len(self._moved_s):
+            yield "no train has moved since the faults ended"

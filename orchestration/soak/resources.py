@@ -1,0 +1,40 @@
+"""Follows a soak's memory, descriptors and metric series, and judges whether they stay flat."""
+
+import asyncio
+from statistics import median
+from typing import Any
+
+from peregon.orchestration.live_run import USAGE_LIFE_S, LiveRun
+
+MOST_SAMPLES = 400
+WARM_UP_SHARE = 0.25
+FEWEST_SAMPLES = 12
+KEYS = ("memory_bytes", "descriptors", "series")
+
+
+class ResourceWatch:
+    def __init__(self) -> None:
+        self.samples: list[dict[str, float]] = []
+
+    async def __call__(self, run: LiveRun) -> None:
+        every_s = USAGE_LIFE_S
+        while True:
+            usage, metrics = await run.usage(), await run.metrics()
+            sample = {"t": (await run.state())["time_s"], "series": metrics.series()}
+            sample["memory_bytes"] = sum(each.memory_bytes for each in usage.values())
+            sample["descriptors"] = sum(each.descriptors for each in usage.values())
+            self.samples.append(sample)
+            if len(self.samples) >= MOST_SAMPLES:
+                self.samples, every_s = self.samples[::2], 2 * every_s
+            await asyncio.sleep(every_s + 0.01)
+
+    def report(self) -> dict[str, Any]:
+        """The first quarter is warm-up. Of the rest, the median of the last third is compared with the first's."""
+        report: dict[str, Any] = {"samples": self.samples}
+        if len(self.samples) >= FEWEST_SAMPLES:
+            settled = self.samples[int(len(self.samples) * WARM_UP_SHARE) :]
+            third = len(settled) // 3
+            for key in KEYS:
+                early, late = (median(sample[key] for sample in part) for part in (settled[:third], settled[-third:]))
+                report[key] = {"after_warm_up": early, "at_end": late, "growth": round(late / early - 1, 4)}
+        return report

@@ -1,0 +1,94 @@
+"""Cuts a soak's faults down to the few that bring its hazard about."""
+
+import math
+import time
+from itertools import combinations
+from typing import Any
+
+from peregon.bus.frames import Event
+from peregon.config.loader import as_data, revise
+from peregon.config.plan import Plan
+from peregon.config.script_model import Scenario
+from peregon.orchestration.trial import Trial
+
+Faults = list[dict[str, Any]]
+SUSPECT_S = 60.0
+"""A fault that ended this long before the hazard is tried only among the rest."""
+MOST_SUSPECTS = 6
+
+
+class Shrinker:
+    """Every attempt is a whole run from the start, so whatever it returns has been seen to reproduce."""
+
+    def __init__(self, plan: Plan, hazard: Event, limit_s: float) -> None:
+        self._plan = plan
+        self._deadline_s = time.monotonic() + limit_s
+        self.hazard = hazard
+        self.faults: Faults = [fault for fault in as_data(plan.section)["fault"] if fault["at"] <= hazard["t"]]
+        self.minimal = False
+        """Whether leaving out any one of the faults has been seen to lose the hazard."""
+
+    def shrink(self) -> None:
+        try:
+            self._try_suspects()
+            self._halve()
+            self.minimal = True
+        except (TimeoutError, KeyboardInterrupt):
+            pass
+
+    def scenario(self, section: str) -> Scenario:
+        rule, end_s = self.hazard["rule"], math.ceil(self.hazard["t"]) + 1
+        return Scenario.model_validate(
+            {
+                "name": f"{rule}: {self.hazard['detail']}",
+                "section": section,
+                "seed": self._plan.section.seed,
+                "repeat": True,
+                "duration": end_s,
+                "fault": self.faults,
+                "expect": [{"event": "hazard", "where": {"rule": rule}, "by": end_s}],
+            }
+        )
+
+    def _try_suspects(self) -> None:
+        """Earlier faults mostly just shift the trains. Without them, a suspect may need to wait for a train."""
+        at_s, place = self.hazard["t"], self.hazard["node"].partition(":")[2].partition("/")[0]
+        recent = [fault for fault in self.faults if fault["at"] + fault.get("for", math.inf) >= at_s - SUSPECT_S]
+        recent.sort(
+            key=lambda fault: (
+                place not in fault["target"] and fault["target"] not in self.hazard["detail"],
+                -fault["at"],
+            )
+        )
+        suspects = recent[:MOST_SUSPECTS]
+        for size in (1, 2):
+            for chosen in combinations(suspects, size) if size < len(self.faults) else ():
+                lasting = [
+                    {key: value for key, value in fault.items() if key != "for"} | {"at": 0.0} for fault in chosen
+                ]
+                if self._reproduces(list(chosen)) or self._reproduces(lasting):
+                    return
+
+    def _halve(self) -> None:
+        """Delta debugging: leave out ever smaller runs of faults."""
+        size = len(self.faults)
+        while self.faults:
+            size, start, removed = max(size // 2, 1), 0, False
+            while start < len(self.faults):
+                if self._reproduces(self.faults[:start] + self.faults[start + size :]):
+                    removed = True
+                else:
+                    start += size
+            if size == 1 and not removed:
+                return
+
+    def _reproduces(self, faults: Faults) -> bool:
+        trial = Trial(revise(self._plan, fault=faults, duration=max(self.hazard["t"] + SUSPECT_S, 600.0)))
+        while not trial.outcome:
+            if time.monotonic() > self._deadline_s:
+                raise TimeoutError
+            for event in trial.step():
+                if event["event"] == "hazard" and event["rule"] == self.hazard["rule"]:
+                    self.hazard, self.faults = event, [fault for fault in faults if fault["at"] <= event["t"]]
+                    return True
+        return False

@@ -1,0 +1,164 @@
+"""A run as it goes: a live diagram on a terminal, and plain lines anywhere else."""
+
+import asyncio
+import json
+import shlex
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from peregon.bus.frames import Event
+from peregon.config.units import clock_text
+from peregon.orchestration.diagram import STYLES, diagram
+from peregon.orchestration.live_run import LiveRun
+
+REFRESH_S = 0.25
+PLAIN_PROGRESS_S = 5.0
+ALARMS = ("hazard", "emergency_brake", "station_silent", "node_lost", "fault_started")
+NEWS = (*ALARMS, "train_departed", "train_arrived", "passed_at_caution", "fault_ended", "node_joined", "order_refused")
+LIVE_NEWS = (*NEWS, "command_sent", "direction_changed", "train_passed", "whistle", "control_changed")
+
+
+def describe(event: Event) -> str:
+    fields = " ".join(
+        f"{key}={value}" for key, value in event.items() if key not in ("t", "node", "event", "bits", "group")
+    )
+    line = f"{clock_text(event['t'])}  {event['node']}  {event['event']}  {fields}".rstrip()
+    return "".join(character if character.isprintable() else "?" for character in line)
+
+
+class EventTail:
+    """Reads the journal as it grows. The bus writes it and never waits for a reader."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._offset = path, 0
+
+    def read(self, most_bytes: int = 1 << 20) -> Iterator[Event]:
+        try:
+            with self._path.open("rb") as file:
+                file.seek(self._offset)
+                data = file.read(most_bytes)
+        except FileNotFoundError:
+            return
+        data = data[: data.rfind(b"\n") + 1]
+        self._offset += len(data)
+        yield from map(json.loads, data.splitlines())
+
+
+def _introduction(run: LiveRun) -> list[str]:
+    folder = shlex.quote(str(run.folder.path))
+    return [
+        f"{run.plan.section.name}: {len(run.plan.nodes)} nodes are up, with seed {run.plan.section.seed}.",
+        f"Run folder: {folder}    Metrics: {run.http}/metrics",
+    ]
+
+
+def _progress(run: LiveRun, state: dict[str, Any]) -> tuple[str, float]:
+    section, counts = run.plan.section, state["events"]
+    arrived = counts.get("train_arrived", 0)
+    words = [clock_text(state["time_s"]) + (f" of {clock_text(section.duration)}" if section.duration else "")]
+    words.append("paused" if state["paused"] else f"{state['time_s'] / max(state['wall_s'], 1e-3):.1f}x")
+    words.append(f"{arrived}{'' if section.traffic.repeat else f' of {len(section.trains)}'} trains arrived")
+    words += [f"{counts.get(event, 0)} {name}" for event, name in (("command_sent", "commands"), ("hazard", "hazards"))]
+    words += [f"{len(state['active_faults'])} faults active"] * bool(state["active_faults"])
+    words += [f"waiting for {', '.join(state['waiting_for'][:3])}"] * bool(state["waiting_for"])
+    if section.duration:
+        return ", ".join(words), state["time_s"] / section.duration
+    done, places, trains = float(arrived), run.plan.layout.station, {train.number: train for train in section.trains}
+    for train in state["trains"]:
+        start_m, end_m = (
+            places[name].centre_m for name in (trains[train["number"]].origin, trains[train["number"]].destination)
+        )
+        share = max((train["head_m"] - start_m) / (end_m - start_m), 0)
+        done += share if share < 1 else float(train["speed_ms"] > 0)
+    return ", ".join(words), done / max(len(trains), 1)
+
+
+def say(line: str) -> None:
+    """A run outlives a reader that has gone, such as `head`."""
+    try:
+        print(line, flush=True)
+    except BrokenPipeError:
+        sys.stdout = Path("/dev/null").open("w")  # noqa: SIM115
+
+
+class PlainLines:
+    def __init__(self, news: tuple[str, ...] = NEWS) -> None:
+        self._news = news
+
+    async def __call__(self, run: LiveRun) -> None:
+        tail, shown_s = EventTail(run.folder.events), time.monotonic()
+
+        async def write(lines: list[str]) -> None:  # a full pipe must not hold up HTTP or Ctrl-C
+            if lines:
+                await asyncio.to_thread(say, "\n".join(lines))
+
+        try:
+            await write(_introduction(run))
+            while True:
+                await asyncio.sleep(REFRESH_S)
+                await write([describe(event) for event in tail.read() if event["event"] in self._news])
+                if time.monotonic() - shown_s >= PLAIN_PROGRESS_S:
+                    shown_s = time.monotonic()
+                    await write([_progress(run, await run.state())[0]])
+        finally:
+            await write([describe(event) for event in tail.read(1 << 26) if event["event"] in self._news])
+
+
+class LiveView:
+    def __init__(self, console: Console, news: tuple[str, ...] = LIVE_NEWS) -> None:
+        self._console, self._news = console, news
+        self._recent: deque[Event] = deque(maxlen=12)
+
+    async def __call__(self, run: LiveRun) -> None:
+        tail = EventTail(run.folder.events)
+        with Live(console=self._console, auto_refresh=False, vertical_overflow="crop") as live:
+            while True:
+                state = await run.state()
+                self._recent.extend(event for event in tail.read() if event["event"] in self._news)
+                live.update(self._screen(run, state), refresh=True)
+                await asyncio.sleep(REFRESH_S)
+
+    def _screen(self, run: LiveRun, state: dict[str, Any]) -> RenderableType:
+        words, share = _progress(run, state)
+        width, height = self._console.size
+        top = [_line(text, style) for text, style in zip(_introduction(run), ("bold", "dim"), strict=True)]
+        rows = diagram(run.plan.layout, state, width)
+        trains = state["trains"][: max(height - len(rows) - 8, 0)]
+        room = max(height - len(rows) - len(trains) - 8, 0)
+        log = [
+            _line(describe(e), "red" if e["event"] in ALARMS else "dim") for e in list(self._recent)[::-1][:room][::-1]
+        ]
+        bar = ProgressBar(total=1, completed=share)
+        return Group(*top, bar, _line(words, ""), Text(), *rows, *([_trains(trains)] if trains else []), Text(), *log)
+
+
+def _line(text: str, style: str) -> Text:
+    return Text(text, style, no_wrap=True, overflow="ellipsis")
+
+
+def _trains(trains: list[dict[str, Any]]) -> Table:
+    table = Table("train", "heading", "km", "km/h", "cab signal", "", box=None, pad_edge=False)
+    for train in trains:
+        note = "WHISTLE" if train["whistle"] else "" if train["valve"] else "brake valve open"
+        place = f"{train['head_m'] / 1000:.2f}", f"{train['speed_ms'] * 3.6:.0f}"
+        table.add_row(
+            Text(train["number"]), train["heading"], *place, Text(f"{train['cab']:10}", STYLES[train["cab"]]), note
+        )
+    return table
+
+
+def choose_view(quiet_news: tuple[str, ...] | None = None) -> LiveView | PlainLines:
+    console = Console()
+    if console.is_terminal and not console.is_dumb_terminal:
+        return LiveView(console)
+    return PlainLines(quiet_news or NEWS)

@@ -1,0 +1,104 @@
+"""One run of a plan, with no sockets: the simulation, its journal and totals, when it ends, and its verdict."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
+
+from peregon.bus.frames import Event
+from peregon.config.plan import Plan
+from peregon.orchestration.crew import Crew, InlineCrew
+from peregon.orchestration.exits import BROKEN, CLEAN, FAILED
+from peregon.orchestration.expectations import Expectations
+from peregon.orchestration.journal import Journal
+from peregon.orchestration.run_folder import RUN_FORMAT
+from peregon.orchestration.simulation import Input, Simulation
+from peregon.orchestration.tally import Tally
+
+STALLED_S = 1800.0
+
+
+class Goal(Protocol):
+    def outcome(self, trial: "Trial") -> str | None:
+        """Asked after each frame: why the run is over, or None."""
+
+    def verdict(self, trial: "Trial") -> tuple[list[str], dict[str, Any]]:
+        """What failed, and more fields for the summary."""
+
+
+class Timetable:
+    """The usual goal: the section's duration if it has one, or else the last train's arrival."""
+
+    def __init__(self, plan: Plan, *, may_stall: bool = True) -> None:
+        """A run that someone is watching may stand still for as long as they like."""
+        self._section = section = plan.section
+        self._may_stall, self._stalled = may_stall, False
+        planned_s = [train.depart for train in section.trains] + [order.at for order in section.orders]
+        self._busy_s = max(planned_s + [fault.at + (fault.lasts or 0) for fault in section.faults], default=0.0)
+
+    def outcome(self, trial: "Trial") -> str | None:
+        section, now_s = self._section, trial.simulation.time_s
+        if section.duration is not None:
+            return "completed" if now_s >= section.duration else None
+        all_arrived = trial.tally.events["train_arrived"] >= len(section.trains) and not section.traffic.repeat
+        if all_arrived and (section.trains or section.expectations) and now_s >= trial.expectations.last_s:
+            return "completed"
+        if any(train.speed_ms for train in trial.simulation.bus.trains):
+            self._busy_s = max(self._busy_s, now_s)
+        self._stalled = self._may_stall and not all_arrived and now_s - self._busy_s > STALLED_S
+        return "stalled" if self._stalled else None
+
+    def verdict(self, trial: "Trial") -> tuple[list[str], dict[str, Any]]:
+        return ["no train has moved for 30 minutes, and nothing is due that would free one"] * self._stalled, {}
+
+
+class Trial:
+    def __init__(
+        self,
+        plan: Plan,
+        crew: Crew | None = None,
+        journal: Journal | None = None,
+        goal: Goal | None = None,
+        inputs: Iterable[Input] = (),
+    ) -> None:
+        self.plan, self.journal, self.goal = plan, journal or Journal(None), goal or Timetable(plan)
+        self.simulation = Simulation(plan, crew or InlineCrew(plan), inputs)
+        self.simulation.on_input = self.journal.record_input
+        self.tally, self.expectations = Tally(), Expectations(plan.section.expectations)
+        self.outcome: str | None = None
+
+    def step(self, between_line_frames: Callable[[], None] = lambda: None) -> list[Event]:
+        """Runs one track frame."""
+        events = self.simulation.run_frame(between_line_frames)
+        if events:
+            self.journal.record_events(events)
+            self.tally.add(events)
+            self.expectations.see(events)
+        self.outcome = self.outcome or self.goal.outcome(self)
+        return events
+
+    def summary(self) -> dict[str, Any]:
+        """Everything in it repeats from the seed."""
+        simulation, counts = self.simulation, self.tally.events
+        failures, more = self.goal.verdict(self)
+        failures = self.expectations.failures(simulation.time_s) + failures
+        failed = FAILED if failures or counts["hazard"] else CLEAN
+        return {
+            "format": RUN_FORMAT,
+            "name": self.plan.section.name,
+            "seed": self.plan.section.seed,
+            "outcome": self.outcome,
+            "exit_status": BROKEN if self.outcome == "broken" else failed,
+            "simulated_s": simulation.time_s,
+            "node_steps": simulation.node_steps,
+            "digest": self.journal.digest,
+            "hazards": counts["hazard"],
+            "first_hazards": self.tally.hazards,
+            "failures": failures,
+            "trains": len(self.plan.section.trains),
+            "trains_arrived": counts["train_arrived"],
+            "commands_sent": counts["command_sent"],
+            "commands_executed": counts["command_executed"],
+            "faults_injected": simulation.bus.faults.injected,
+            "node_restarts": counts["node_joined"],
+            "degradations": self.tally.degradations(),
+            **more,
+        }
