@@ -1,6 +1,6 @@
 """The bus without its sockets: it takes what nodes send, runs the media, and gives out what nodes hear."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from peregon.bus.faults import FaultSchedule, Injected
 from peregon.bus.frames import Heard, Samples, Sent, TrainPlace
@@ -19,6 +19,11 @@ INSIDE_EQUIPMENT = ("lamp", "clock_drift", "stuck_relay", "stuck_transmitter")
 _SOUND: dict[str, Any] = {}
 
 
+class Medium(Protocol):
+    def apply(self, faults: list[Injected]) -> None:
+        """Takes every fault that is active, and acts on those that are its own."""
+
+
 class Bus:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -32,6 +37,7 @@ class Bus:
         self.faults = FaultSchedule(plan)
         self.trains: list[TrainPlace] = []
         self._transport = Transport()
+        self._media: list[Medium] = [*self.lines.values(), self.rails, self.trackside, self._transport]
         self._conditions: dict[str, dict[str, Any]] = {}
         self._arrived: dict[str, dict[str, Samples]] = {}
 
@@ -65,7 +71,7 @@ class Bus:
         changed = self.faults.advance(self.tick)
         if changed:
             active = self.faults.active
-            for medium in (*self.lines.values(), self.rails, self.trackside, self._transport):
+            for medium in self._media:
                 medium.apply(active)
             self._conditions = {}
             for fault in (each.fault for each in active):

@@ -63,7 +63,7 @@ def plan_neva(section: Section, layout: Layout, orders: list[dict[str, Order]], 
     slots = _slots(section.stations, channels, sizes, problems)
     commands = [_commands(section.stations[i], i, orders[i], problems) for i in range(len(sites))]
     rows = zip(sites, addresses, channels, slots, groups, commands, strict=True)
-    return NevaPlan({site.name: NevaStation(*row) for site, *row in rows})  # type: ignore[arg-type]
+    return NevaPlan({row[0].name: NevaStation(*row[1:]) for row in rows})
 
 
 def _addresses(stations: list[Station], problems: list[Problem]) -> list[int]:

@@ -17,7 +17,7 @@ from peregon.config.wiring import NodeSpec, node_specs
 
 
 class Plan:
-    """A section with its layout, tables, levels and feeds. Usable only if `problems` is empty, as the loader ensures."""
+    """A section with its layout, tables, levels and feeds. The loader gives out none that has `problems`."""
 
     def __init__(self, section: Section) -> None:
         self.section = section

@@ -110,8 +110,8 @@ def _decode(raw: bytes, label: str) -> str:
             raise InputError(f"{label}: is not a text file. Give a TOML file saved as UTF-8.") from None
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{label}:{line}: the text is not UTF-8. It may be Windows-1251, GB18030 or another code page, which cannot "
-            "be told apart safely. Save it as UTF-8, or convert it: iconv -f WINDOWS-1251 -t UTF-8 (or -f GB18030)."
+            f"{label}:{line}: the text is not UTF-8. It may be Windows-1251, GB18030 or another code page, which "
+            "cannot be told apart. Save it as UTF-8, or convert it: iconv -f WINDOWS-1251 -t UTF-8 (or -f GB18030)."
         ) from None
 
 

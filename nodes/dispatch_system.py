@@ -15,7 +15,7 @@ class Report(NamedTuple):
 
 
 class PostSide(Protocol):
-    groups: Mapping[str, int]
+    groups: dict[str, int]
     """How many groups each station reports in."""
     cycles: int
     """How many times every station has had its turn to be heard."""

@@ -1,7 +1,9 @@
 """What the run's processes on this host use."""
 
 import os
+import re
 import socket
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
@@ -11,20 +13,27 @@ class Usage(NamedTuple):
     cpu_s: float
     memory_bytes: int
     """Proportional set size where the system reports it, so that shared pages add up rightly; else resident size."""
+    heap_bytes: int
+    """The part of that which is not mapped from files. Unlike the whole, other programs on the host cannot move it."""
     descriptors: int
 
 
 def usage_of(pid: int) -> Usage | None:
     try:
         process = psutil.Process(pid)
-        cpu = process.cpu_times()
-        try:
-            memory = process.memory_full_info()
-        except psutil.AccessDenied:
-            return Usage(cpu.user + cpu.system, process.memory_info().rss, process.num_fds())
-        return Usage(cpu.user + cpu.system, getattr(memory, "pss", memory.rss), process.num_fds())
+        cpu, sizes = process.cpu_times(), _proportional_sizes(pid)
+        whole = sizes.get("Pss") or process.memory_info().rss
+        return Usage(cpu.user + cpu.system, whole, sizes.get("Pss_Anon", whole), process.num_fds())
     except psutil.Error:
         return None
+
+
+def _proportional_sizes(pid: int) -> dict[str, int]:
+    try:
+        text = Path(f"/proc/{pid}/smaps_rollup").read_text()
+    except OSError:
+        return {}
+    return {name: int(kilobytes) * 1024 for name, kilobytes in re.findall(r"(?m)^(Pss\w*): +(\d+)", text)}
 
 
 def measure(state: dict[str, Any]) -> dict[str, Usage]:

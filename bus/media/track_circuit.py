@@ -42,7 +42,8 @@ class RailConstants:
 
 def gains(circuit: TrackCircuit, source_m: float, rails: RailConstants) -> dict[Listener, complex]:
     """The amperes in each receiver, and ahead of each locomotive, for one ampere fed in at a place."""
-    admittance, found = 0j, {}
+    admittance = 0j
+    found: dict[Listener, tuple[complex, complex]] = {}
     for flow in Heading:
         if ladder := _ladder(circuit.joined, source_m, flow, rails):
             seen, probes = look_into(rails.ohm_per_km, ladder)
@@ -50,7 +51,7 @@ def gains(circuit: TrackCircuit, source_m: float, rails: RailConstants) -> dict[
             found |= probes
     receivers = [listener for each in circuit.joined for listener in each.receivers.values()]
     return {
-        listener: (volts / rails.end_ohm if listener in receivers else amps) / admittance  # type: ignore[misc]
+        listener: (volts / rails.end_ohm if listener in receivers else amps) / admittance
         for listener, (volts, amps) in found.items()
     }
 

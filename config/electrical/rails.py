@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,9 @@ RAIL_IMPEDANCE = {25: (0.5, 52.0), 50: (0.8, 65.0), 75: (1.07, 68.0)}
 BREAK_OHM = 1000.0
 _MOST_NEPERS = 20.0  # nothing measurable passes more, and the sums stay finite
 
+Probe = tuple[str, str]
+_RECEIVER, _CAB = ("design", "receiver"), ("design", "cab")
+
 
 class Element(NamedTuple):
     """One step along the rails: a length of leaky line, then a shunt, then a series resistance."""
@@ -23,7 +26,7 @@ class Element(NamedTuple):
     leak_s_per_km: float = 0.0
     shunt_s: float = 0.0
     series_ohm: float = 0.0
-    probe: Hashable = None
+    probe: Probe | None = None
     """If set, the volts and the rail current just before the shunt are reported under this key."""
 
 
@@ -37,10 +40,10 @@ def rail_impedance(track: Track) -> complex:
     return cmath.rect(track.rail_ohm_per_km or ohm, math.radians(degrees))
 
 
-def look_into(rail: complex, elements: Iterable[Element]) -> tuple[complex, dict[Hashable, tuple[complex, complex]]]:
+def look_into(rail: complex, elements: Iterable[Element]) -> tuple[complex, dict[Probe, tuple[complex, complex]]]:
     """The admittance of a ladder given from its far end back, and each probe's volts and amps for a volt applied."""
     volts, amps = 1 + 0j, 0j
-    probes: dict[Hashable, tuple[complex, complex]] = {}
+    probes: dict[Probe, tuple[complex, complex]] = {}
     for length_km, leak, shunt_s, series_ohm, probe in elements:
         volts += amps * series_ohm
         amps += volts * shunt_s
@@ -81,12 +84,12 @@ def design_circuit(section: Section, length_m: float, feed_volts: float | None =
         """In the receiver, and ahead of an axle that stands this share of the way from the feed."""
         share, axle_s = (1.0, 0.0) if axle_at is None else (axle_at, 1 / track.shunt_ohm)
         ladder = [
-            Element((1 - share) * km, 1 / ballast, end_s, probe="receiver"),
-            Element(share * km, 1 / ballast, axle_s, probe="cab"),
+            Element((1 - share) * km, 1 / ballast, end_s, probe=_RECEIVER),
+            Element(share * km, 1 / ballast, axle_s, probe=_CAB),
         ]
         admittance, probes = look_into(rail, ladder)
         fed = end_s / (end_s + admittance)
-        return abs(fed * probes["receiver"][0] * end_s), abs(fed * probes["cab"][1])
+        return abs(fed * probes[_RECEIVER][0] * end_s), abs(fed * probes[_CAB][1])
 
     worst, now = track.worst_ballast_ohm_km, ballast_ohm_km(section)
     clear, cab = amps_per_volt(worst)[0], amps_per_volt(worst, 1)[1]

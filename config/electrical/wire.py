@@ -36,7 +36,7 @@ CABLE_OHM, CABLE_HENRY, CABLE_FARAD = 57.6, 0.6e-3, 100e-9
 
 def cable_constants(hz: Floats) -> tuple[Phasors, Phasors]:
     """Series impedance and shunt admittance of signalling cable."""
-    omega = 2j * np.pi * hz
+    omega = 2j * np.pi * hz.astype(np.complex128)
     return CABLE_OHM + omega * CABLE_HENRY, omega * CABLE_FARAD
 
 
@@ -57,4 +57,5 @@ def wire_constants(line: Line, hz: Floats, weather: str | None = None) -> tuple[
         steady_us = steady_us if line.leakage_us_per_km is None else line.leakage_us_per_km
         rising_ns = rising_ns if line.leakage_ns_per_km_hz is None else line.leakage_ns_per_km_hz
     farad = 1000 * wire.insulator_factor * np.pi * epsilon_0 / geometry
-    return series, steady_us * 1e-6 + rising_ns * 1e-9 * hz + 1j * omega * farad
+    shunt = steady_us * 1e-6 + rising_ns * 1e-9 * hz + 1j * omega * farad
+    return series.astype(np.complex128), shunt.astype(np.complex128)

@@ -25,8 +25,10 @@ GUARD_PULSES = 3
 """A peak must beat everything this near it, and this much silence must stand on each side of a burst."""
 WEAK_SHARE = 0.3
 """A pulse under this share of the burst's amplitude is missing."""
-CONTRAST = 2.3
-"""A burst's amplitude over that of its guards and of its idle tones. Noise alone gives about 1.3 over its guards."""
+IDLE_CONTRAST = 2.7
+"""The least ratio of a burst's keyed tones to its idle ones. Noise alone gives 1.8, and a burst at 12 dB gives 3.7."""
+GUARD_CONTRAST = 2.3
+"""The least ratio of a burst to the silence before it. A piece of one, being less sure, needs twice this."""
 FEWEST_PULSES = 4
 
 
@@ -96,7 +98,8 @@ class BurstReceiver:
         amplitude = sum(winners[at] for at in present) / len(present)
         idle = sum(min(body[at]) for at in present) / len(present)
         noise = (sum(a * a + b * b for a, b in lead) / (2 * len(lead))) ** 0.5
-        if amplitude <= self._sensitivity or amplitude < CONTRAST * max(idle, noise):
+        contrast = GUARD_CONTRAST * (1 if len(present) == self._pulses else 2)
+        if amplitude <= max(self._sensitivity, IDLE_CONTRAST * idle, contrast * noise):
             return None
         flaw = None
         if len(present) < self._pulses:

@@ -18,7 +18,7 @@ class ToneBank:
     def __init__(self, kernels: NDArray[np.complex128], hop: int) -> None:
         """`kernels` is [tone, sample of the window], scaled so that a tone reads as its peak amplitude."""
         self.hop = hop
-        self.window = kernels.shape[1]
+        self.window: int = kernels.shape[1]
         self.tones = len(kernels)
         self.readings = 0
         self._kernels = np.ascontiguousarray(kernels.T, np.complex64).view(np.float32)

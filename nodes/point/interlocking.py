@@ -37,10 +37,10 @@ class Interlocking:
         throats = [throat.latched() for throat in self.throats.values()]
         return [throats, sorted(self._calling.items()), sorted(self._ready.items()), self.main_heading]
 
-    def restore(self, latched: list[Any]) -> None:
+    def restore(self, now: int, latched: list[Any]) -> None:
         throats, calling, ready, main_heading = latched
         for throat, state in zip(self.throats.values(), throats, strict=True):
-            throat.restore(state)
+            throat.restore(now, state)
         self._calling = {track: Heading(heading) for track, heading in calling}
         self._ready = {track: Heading(heading) for track, heading in ready}
         self.main_heading = main_heading and Heading(main_heading)

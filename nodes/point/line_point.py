@@ -23,7 +23,7 @@ class LinePoint:
     def step(self, heard: Heard) -> Sent:
         sent, interlocking = Sent(), self._interlocking
         if heard.start:
-            interlocking.restore(msgpack.unpackb(heard.start))
+            interlocking.restore(heard.tick, msgpack.unpackb(heard.start))
         orders = self._system.step(heard, sent, interlocking.objects)
         timed = heard.tick % TRACK_FRAME_TICKS == 0 and (not self._settled or interlocking.waiting)
         if orders or timed or (heard.contacts is not interlocking.inputs and heard.contacts != interlocking.inputs):

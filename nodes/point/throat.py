@@ -24,6 +24,15 @@ class Phase(StrEnum):
     CANCELLING = "cancelling"
 
 
+class Mark(StrEnum):
+    """What has been seen of a train in the route."""
+
+    BLOCK = "block"
+    THROAT = "throat"
+    TRACK = "track"
+    VACATED = "vacated"
+
+
 class Throat:
     def __init__(self, site: StationSite, side: Side, blocks: int, figures: Interlocking, log: list[Event]) -> None:
         self.side = side
@@ -36,24 +45,25 @@ class Throat:
         self.passages: set[int] = set()
         """A latching relay for each track, thrown over by each train that passes between the track and this throat."""
         self._throwing_for: int | None = None
-        self._wanted = self._has_opened = self._missed_time = False
-        self._track_was_occupied = self._track_vacated = False
+        self._wanted = self._has_opened = False
+        self._marks: set[Mark] = set()
         self._since = self._release_at = 0
         self._stretch_clear_since: int | None = None
 
     def latched(self) -> list[Any]:
         route = self.route if self.phase is not Phase.SETTING else None
-        state = route and [route.heading.value, route.entry, route.track, self._track_was_occupied]
+        state = route and [route.heading.value, route.entry, route.track, sorted(self._marks)]
         return [state, sorted(self.passages)]
 
-    def restore(self, latched: list[Any]) -> None:
+    def restore(self, now: int, latched: list[Any]) -> None:
+        """A train may have run through the throat while the power was off."""
         state, passages = latched
-        self.passages = set(passages)
+        self.now, self.passages = now, set(passages)
         if state:
-            heading, entry, track, self._track_was_occupied = state
-            self.route, self.phase = Route(Heading(heading), entry, track), Phase.ENTERED
-            self._has_opened = self._missed_time = True
-            self._since = -1
+            heading, entry, track, marks = state
+            self.route, self._has_opened = Route(Heading(heading), entry, track), True
+            self._marks = {Mark.THROAT, Mark.BLOCK, *map(Mark, marks)}
+            self._enter(Phase.ENTERED)
 
     @property
     def waiting(self) -> bool:
@@ -84,7 +94,7 @@ class Throat:
             return "the stretch is held the other way"
         if self.route is None:
             self.route, self._throwing_for = route, route.track
-            self._has_opened = self._track_was_occupied = self._missed_time = False
+            self._has_opened, self._marks = False, set()
             self._enter(Phase.SETTING)
         elif self.phase is Phase.CANCELLING:
             self._enter(Phase.LOCKED)
@@ -164,38 +174,39 @@ class Throat:
             reason = "the stretch could not be reversed" if lying else "a switch did not throw"
             self._tell("order_refused", order=route.name, reason=reason)
             self.route, self._wanted = None, False
-        elif not has_direction and self.has("consent") and self._stretch_clear_since is not None:
-            if self.now - self._stretch_clear_since >= ticks(figures.reversal_s):
-                return {f"{self.side} take"}
+        elif not has_direction and self.has("consent") and self._stretch_has_stayed_clear():
+            return {f"{self.side} take"}
         return set()
+
+    def _stretch_has_stayed_clear(self) -> bool:
+        since = self._stretch_clear_since
+        return since is not None and self.now - since >= ticks(self._figures.reversal_s)
 
     def _hold(self, route: Route) -> None:
         track_occupied = f"track {route.track} clear" not in self.inputs
-        if self._since < 0:
-            self._since = self.now
         if not self.has("throat clear"):
-            if self.phase is not Phase.ENTERED:
-                self._track_vacated = False
             self._enter(Phase.ENTERED)
-            self._wanted = False
-            self._track_was_occupied |= track_occupied
-            self._track_vacated |= self._track_was_occupied and not track_occupied
-        elif self.phase is Phase.ENTERED:
-            if self._waited(self._figures.release_s):
-                self._judge_passage(route, track_occupied)
-        elif self._missed_time and route.entry and f"standing {route.track}" in self.inputs:
+            self._wanted, marks = False, self._marks
+            marks.add(Mark.THROAT)
+            marks |= {Mark.BLOCK} if self.block_occupied(1) else set()
+            marks |= {Mark.TRACK} if track_occupied else {Mark.VACATED} if Mark.TRACK in marks else set()
+        elif self.phase is Phase.ENTERED and not self._waited(self._figures.release_s):
+            return
+        elif self._train_has_passed(route, track_occupied):
             self._release(route, "train")
+        elif self.phase is Phase.ENTERED:
+            self._enter(Phase.LOCKED)
         elif self.phase is Phase.CANCELLING and self.now >= self._release_at:
             self._release(route, "cancelled")
-        else:
-            self._track_was_occupied = track_occupied and not route.entry
+        elif not route.entry and (Mark.THROAT not in self._marks or f"standing {route.track}" in self.inputs):
+            self._marks = {Mark.TRACK} if track_occupied else set()
 
-    def _judge_passage(self, route: Route, track_occupied: bool) -> None:
-        """The throat has cleared. A train leaves its mark on the track too; a failed circuit does not."""
-        if self._track_was_occupied and (route.entry or self._track_vacated or not track_occupied):
-            self._release(route, "train")
-        else:
-            self._enter(Phase.LOCKED)
+    def _train_has_passed(self, route: Route, track_occupied: bool) -> bool:
+        """The throat is clear. A train leaves its mark on three circuits; a failed circuit marks only itself."""
+        marked = self._marks >= {Mark.BLOCK, Mark.THROAT, Mark.TRACK}
+        if route.entry:
+            return marked or (Mark.THROAT in self._marks and f"standing {route.track}" in self.inputs)
+        return marked and (Mark.VACATED in self._marks or not track_occupied)
 
     def _release(self, route: Route, cause: str) -> None:
         if cause == "train":

@@ -161,8 +161,9 @@ class Dispatcher:
         """Gives an order, unless the last one for this place has not had time to show in the indications."""
         key = site.index, place
         given = self._given.get(key)
-        if given and view.tick < given.tick + ticks(self._figures.repeat_after_s) * min(given.times, MOST_PATIENCE):
-            if order is None or order == given.order or view.tick <= given.tick:
+        if given:
+            patience = ticks(self._figures.repeat_after_s) * min(given.times, MOST_PATIENCE)
+            if view.tick <= given.tick + (patience if order in (None, given.order) else 0):
                 return
         if order is None:
             self._given.pop(key, None)

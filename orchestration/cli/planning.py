@@ -66,10 +66,9 @@ def check(
 
     plan = load(section, scenario)
     layout, neva = plan.layout, plan.neva
-    print(f"{plan.section.name}: valid. {len(layout.stations)} stations, {len(plan.section.trains)} trains, ", end="")
-    print(
-        f"{len(plan.section.faults)} faults, {len(plan.nodes)} nodes. The cycle is {neva.slots} slots, {neva.cycle_s:g} s.\n"
-    )
+    counts = f"{len(layout.stations)} stations, {len(plan.section.trains)} trains, {len(plan.section.faults)} faults"
+    print(f"{plan.section.name}: valid. {counts}, {len(plan.nodes)} nodes.")
+    print(f"The indication cycle is {neva.slots} slots, {neva.cycle_s:g} s.\n")
     print_table(
         ("STATION", "KM", "TRACKS", "ROUTES", "ADDRESS", "CHANNEL", "SLOTS", "SENDS, dB"),
         (
@@ -119,9 +118,7 @@ def levels(section: options.SectionArgument, json: options.JsonOption = False) -
     print(
         f"Margins are over {neva.station_sensitivity_db:g} at a station and {neva.post_sensitivity_db:g} at the post."
     )
-    print(
-        f"SEND is the level that reaches the post at {neva.indication_in_db:g} on each channel; * marks the station's own.\n"
-    )
+    print(f"SEND reaches the post at {neva.indication_in_db:g} on each channel; * marks the station's own.\n")
     print_table(
         ("STATION", "COMMAND IN", "MARGIN", *(f"SEND {n}" for n in "1234"), "AT THE POST", "MARGIN"),
         (

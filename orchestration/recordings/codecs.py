@@ -28,6 +28,8 @@ LEAD_S = 0.25
 """Idle tone, or silence, around what is encoded."""
 FAINTEST = 1e-4
 """Of a recording's peak. Anything weaker is taken for silence."""
+SPILL = 0.1
+"""Of the peak. A malformed group weaker than this, on a channel that nobody asked for, is another one's splash."""
 CARRIERS_HZ = (25, 50, 75)
 
 
@@ -116,6 +118,8 @@ def _decode_indications(recording: Recording, settings: Settings) -> Iterator[Fo
     receiver = IndicationReceiver(settings.neva, channels, FAINTEST)
     for block in _line_samples(recording, min(tones_hz) - 50, max(tones_hz) + 50):
         for group in receiver.feed(block, len(block)):
+            if group.flaw and not settings.channel and group.amplitude < SPILL:
+                continue
             payload = {"rejected": group.flaw} if group.flaw else {"bits": group.bits}
             yield {"t": _start(seconds(group.start)), "channel": group.channel, **payload}
 

@@ -78,7 +78,7 @@ def quiet_from_s(duration_s: float) -> float:
 
 
 def soak_plan(plan: Plan, duration_s: float, mix: str, faults_per_hour: float | None = None) -> Plan:
-    """The section with endless traffic, and the drawn faults written into it, so that the run replays like any other."""
+    """The section with endless traffic, and the drawn faults written into it, so that it replays as usual."""
     rate = len(plan.nodes) / NODE_SECONDS_PER_FAULT if faults_per_hour is None else faults_per_hour / 3600
     if rate * duration_s > 0.9 * MOST_ENTRIES:
         raise InputError(

@@ -21,7 +21,7 @@ class ResourceWatch:
         while True:
             usage, metrics = await run.usage(), await run.metrics()
             sample = {"t": (await run.state())["time_s"], "series": metrics.series()}
-            sample["memory_bytes"] = sum(each.memory_bytes for each in usage.values())
+            sample["memory_bytes"] = sum(each.heap_bytes for each in usage.values())
             sample["descriptors"] = sum(each.descriptors for each in usage.values())
             self.samples.append(sample)
             if len(self.samples) >= MOST_SAMPLES:
