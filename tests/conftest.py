@@ -5,7 +5,9 @@ from support import LiveRun, is_alive
 
 import peregon.orchestration  # noqa: F401 - keeps BLAS to one thread, before NumPy loads
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

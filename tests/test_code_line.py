@@ -46,7 +46,12 @@ def test_the_network_agrees_with_scikit_rf(wire, weather):
     ohm, frequency = network.termination_ohm, skrf.Frequency.from_f(HZ, unit="Hz")
 
     def medium(series, shunt):
-        per_m = {"R": series.real, "L": series.imag / (2 * np.pi * HZ), "G": shunt.real, "C": shunt.imag / (2 * np.pi * HZ)}
+        per_m = {
+            "R": series.real,
+            "L": series.imag / (2 * np.pi * HZ),
+            "G": shunt.real,
+            "C": shunt.imag / (2 * np.pi * HZ),
+        }
         return DistributedCircuit(frequency, z0_port=ohm, **{key: value / 1000 for key, value in per_m.items()})
 
     open_wire, entry = medium(*wire_constants(line, HZ)), medium(*cable_constants(HZ)).line(line.cable_entry_m, "m")
@@ -91,7 +96,9 @@ def test_levels_measured_from_the_frames_of_a_running_section_agree_with_the_dia
             heard.setdefault(self.name, []).extend(frame.samples.values())
             return self.node.step(frame)
 
-    Story(plan, {node: lambda inner, node=node: Tap(inner, node) for node in plan.layout.taps}).run(plan.neva.cycle_s + 0.5)
+    Story(plan, {node: lambda inner, node=node: Tap(inner, node) for node in plan.layout.taps}).run(
+        plan.neva.cycle_s + 0.5
+    )
     at_post = np.concatenate(heard["post"])
     for station, levels in plan.levels.stations.items():
         idle = np.concatenate(heard[f"point:{station}"])[2400:3200]

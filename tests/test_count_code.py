@@ -43,11 +43,19 @@ def counted(samples, hz=50, frame=128):
 )
 def test_each_code_is_exact_to_the_sample(cams, code, milliseconds):
     keying = np.tile(np.repeat([1, 0] * (len(milliseconds) // 2), milliseconds), 3)[:4000]
-    assert coded(code, 4, cams, amps=1) == pytest.approx(keying * 2**0.5 * np.sin(np.pi * np.arange(4000) / 10), abs=1e-5)
+    assert coded(code, 4, cams, amps=1) == pytest.approx(
+        keying * 2**0.5 * np.sin(np.pi * np.arange(4000) / 10), abs=1e-5
+    )
 
 
 @settings(max_examples=60)
-@given(st.sampled_from(list(Code)), st.sampled_from(list(CAMS)), st.sampled_from([25, 50, 75]), st.floats(0.9, 4), st.integers(1, 700))
+@given(
+    st.sampled_from(list(Code)),
+    st.sampled_from(list(CAMS)),
+    st.sampled_from([25, 50, 75]),
+    st.floats(0.9, 4),
+    st.integers(1, 700),
+)
 def test_every_code_makes_the_round_trip_at_any_frame_size(code, cams, hz, amps, frame):
     samples = coded(code, 8, cams, hz, amps, delay=frame)
     found = counted(samples, hz, frame)
@@ -56,7 +64,10 @@ def test_every_code_makes_the_round_trip_at_any_frame_size(code, cams, hz, amps,
     assert {each.code for each in found} == {code}
 
 
-@pytest.mark.parametrize(("carrier", "interference"), [(25, 50), (75, 50), (25, 49.5), (75, 50.5), (50, 150), (50, 100), (75, 100), (25, 300)])
+@pytest.mark.parametrize(
+    ("carrier", "interference"),
+    [(25, 50), (75, 50), (25, 49.5), (75, 50.5), (50, 150), (50, 100), (75, 100), (25, 300)],
+)
 def test_a_code_decodes_beside_hum_20_db_stronger(carrier, interference):
     samples = coded(Code.GREEN, 8, hz=carrier) + 15 * 2**0.5 * np.sin(2 * np.pi * interference * np.arange(8000) / 1000)
     assert [each.code for each in counted(samples, carrier)][1:] == [Code.GREEN] * 4
@@ -65,7 +76,10 @@ def test_a_code_decodes_beside_hum_20_db_stronger(carrier, interference):
 def test_steady_carrier_and_four_pulses_are_no_code():
     carrier = 2 * np.sin(np.pi * np.arange(5000) / 10)
     keying = np.repeat([1, 0, 1, 0, 1, 0, 1, 0, 1, 0], [2000, 600, 200, 120, 200, 120, 200, 120, 200, 1240])
-    assert [(each.code, each.flaw) for each in counted(carrier * keying)] == [(None, "steady carrier"), (None, "4 pulses")]
+    assert [(each.code, each.flaw) for each in counted(carrier * keying)] == [
+        (None, "steady carrier"),
+        (None, "4 pulses"),
+    ]
 
 
 def at_a_signal(rails, own_code=None, own_cams="kpt7", leak_from_s=None, delay=0):
@@ -88,7 +102,12 @@ def test_a_signal_relay_falls_about_two_seconds_after_the_code_stops(stop_s):
     assert 1.5 < given.index(None, 60) * 0.128 + 0.128 - stop_s < 2.6
 
 
-PAIRS = [(heard, own, cams) for heard in Code for own in (Code.YELLOW, Code.GREEN) for cams in (("kpt5", "kpt7"), ("kpt7", "kpt5"))]
+PAIRS = [
+    (heard, own, cams)
+    for heard in Code
+    for own in (Code.YELLOW, Code.GREEN)
+    for cams in (("kpt5", "kpt7"), ("kpt7", "kpt5"))
+]
 
 
 @pytest.mark.parametrize(("heard", "own", "cams"), PAIRS)
@@ -130,14 +149,18 @@ def cab_changes(samples):
 @pytest.mark.parametrize("cams", list(CAMS))
 def test_the_cab_changes_5_to_6_s_after_the_code(before, after, shown, cams):
     change_s = sum(CAMS[cams].green) * 10
-    changes = cab_changes(np.concatenate([coded(before, change_s + 0.01, cams)[: round(change_s * 1000)], coded(after, 12, cams)]))
+    changes = cab_changes(
+        np.concatenate([coded(before, change_s + 0.01, cams)[: round(change_s * 1000)], coded(after, 12, cams)])
+    )
     assert [aspect for aspect, _ in changes] == [Aspect(before), shown]
     assert 5 <= changes[1][1] - change_s <= 6
 
 
 @pytest.mark.parametrize("joint_s", np.arange(10, 11.6, 0.1))
 def test_the_cab_holds_across_a_joint_from_20_amperes_to_1_2(joint_s):
-    samples = np.concatenate([coded(Code.GREEN, joint_s, amps=20), coded(Code.GREEN, 14, "kpt7", amps=1.2)[round(joint_s * 370) % 1860 :]])
+    samples = np.concatenate(
+        [coded(Code.GREEN, joint_s, amps=20), coded(Code.GREEN, 14, "kpt7", amps=1.2)[round(joint_s * 370) % 1860 :]]
+    )
     assert [aspect for aspect, _ in cab_changes(samples)] == [Aspect.GREEN]
 
 

@@ -52,12 +52,20 @@ def test_the_worked_command_comes_out_tone_for_tone():
     assert [pitch_of(samples[a:b]) for a, b in zip(edges, edges[1:], strict=False)] == [800, *WORKED_HZ, 800]  # noqa: RUF007
 
 
-@pytest.mark.parametrize(("channel", "active", "passive"), [(1, 1025, 1225), (2, 1625, 1825), (3, 2225, 2425), (4, 2825, 3025)])
+@pytest.mark.parametrize(
+    ("channel", "active", "passive"), [(1, 1025, 1225), (2, 1625, 1825), (3, 2225, 2425), (4, 2825, 3025)]
+)
 def test_the_worked_indication_comes_out_tone_for_tone(channel, active, passive):
     transmitter = IndicationTransmitter(NEVA, channel, 0)
     transmitter.group(384, WORKED_INDICATION)
     samples = transmitter.render(0, 2048)
-    assert [pitch_of(pulse) for pulse in samples[384:1792].reshape(22, 64)] == [active, *[passive] * 15, active, *[passive] * 4, active]
+    assert [pitch_of(pulse) for pulse in samples[384:1792].reshape(22, 64)] == [
+        active,
+        *[passive] * 15,
+        active,
+        *[passive] * 4,
+        active,
+    ]
     assert not samples[:384].any()
     assert not samples[1792:].any()
 
@@ -114,9 +122,13 @@ def test_frame_size_changes_no_result(station, group, orders, objects, offset, f
     line = tones([(800, 100 + offset / 8), *((hz, ticks / 8) for hz, ticks in command_tones(sent, NEVA)), (800, 200)])
     transmitter = IndicationTransmitter(NEVA, 3, -30)
     transmitter.group(2000 + offset, objects)
-    line += transmitter.render(0, len(line)) + np.random.default_rng(offset).normal(0, 0.003, len(line)).astype(np.float32)
+    line += transmitter.render(0, len(line)) + np.random.default_rng(offset).normal(0, 0.003, len(line)).astype(
+        np.float32
+    )
     assert commands_in(line, frame) == commands_in(line) == [Received(commands_in(line)[0].start, sent)]
-    heard = [[group[:4] for group in hear(IndicationReceiver(NEVA, [2, 3], 0.002), line, size)] for size in (frame, 256)]
+    heard = [
+        [group[:4] for group in hear(IndicationReceiver(NEVA, [2, 3], 0.002), line, size)] for size in (frame, 256)
+    ]
     assert heard[0] == heard[1] == [(3, pytest.approx(2000 + offset, abs=6), objects, None)]
 
 
@@ -138,7 +150,12 @@ def test_four_channels_with_their_own_timing_decode_together_under_a_command_40_
 
 @pytest.mark.parametrize(
     ("pulses", "flaw"),
-    [("1" + "01" * 7, "cut short"), ("1" + "01" * 10 + "0", "passive end pulse"), ("0" + "01" * 10 + "1", "passive start"), ("1" * 60, "longer")],
+    [
+        ("1" + "01" * 7, "cut short"),
+        ("1" + "01" * 10 + "0", "passive end pulse"),
+        ("0" + "01" * 10 + "1", "passive start"),
+        ("1" * 60, "longer"),
+    ],
 )
 def test_a_malformed_group_is_rejected(pulses, flaw):
     line = tones([(0, 100), *((1625 if bit == "1" else 1825, 8) for bit in pulses), (0, 400)])
@@ -154,6 +171,8 @@ def test_at_12_db_at_least_97_percent_of_groups_are_wholly_right():
         transmitter.group(1792 * slot + 384 + int(chance.integers(-40, 40)), bits)
     line = np.concatenate([transmitter.render(at, 1792) for at in range(0, 1792 * len(sent), 1792)] + [np.zeros(999)])
     noise_rms = np.sqrt(0.775**2 * 0.008 / 10**1.2 * 4000)
-    heard = hear(IndicationReceiver(NEVA, [2], 0.002), (line + chance.normal(0, noise_rms, len(line))).astype(np.float32), 8000)
+    heard = hear(
+        IndicationReceiver(NEVA, [2], 0.002), (line + chance.normal(0, noise_rms, len(line))).astype(np.float32), 8000
+    )
     right = sum(not group.flaw and group.bits == sent[group.start // 1792] for group in heard)
     assert right >= 0.97 * len(sent)

@@ -20,7 +20,10 @@ def currents(plan, *trains):
     """The phasors (rms) at block 2's receiver and under each cab, with a steady feed from its far end."""
     bus, hz, place = Bus(plan), plan.section.track.carrier_hz, plan.layout.circuits[BLOCK]
     bus.switch_faults()
-    places = [TrainPlace(str(n), Heading.ODD, place.low_m + at_m, length_m, 0.0, {}) for n, (at_m, length_m) in enumerate(trains)]
+    places = [
+        TrainPlace(str(n), Heading.ODD, place.low_m + at_m, length_m, 0.0, {})
+        for n, (at_m, length_m) in enumerate(trains)
+    ]
     listeners = {"receiver": ("coder:Alder-Birch/1", "high"), **{n: (f"loco:{n}", "coils") for n in range(len(trains))}}
     for frame in range(2):
         turns = 2 * np.pi * hz * np.arange(128 * frame, 128 * frame + 128) / 1000

@@ -46,11 +46,15 @@ def command_pulses(hz=WORKED_HZ):
 @pytest.mark.parametrize("around", [[(800, 0.5)], [(0, 0.5)], []], ids=["idle", "silence", "nothing"])
 def test_the_worked_command_made_by_sox_decodes(rate, volume, around):
     sox_tones("command.wav", [*around, *command_pulses(), *around], rate, volume)
-    assert decode("command.wav", "neva-command", times=True) == [{"t": pytest.approx(0.5 * len(around), abs=0.012), **COMMAND}]
+    assert decode("command.wav", "neva-command", times=True) == [
+        {"t": pytest.approx(0.5 * len(around), abs=0.012), **COMMAND}
+    ]
 
 
 @needs("sox")
-@pytest.mark.parametrize(("hz", "reason"), [([600, 700, *WORKED_HZ[2:]], "wrong weight"), (WORKED_HZ[:12], "cut short")])
+@pytest.mark.parametrize(
+    ("hz", "reason"), [([600, 700, *WORKED_HZ[2:]], "wrong weight"), (WORKED_HZ[:12], "cut short")]
+)
 def test_a_malformed_command_has_a_reason_and_no_payload(hz, reason):
     sox_tones("bad.wav", [(800, 0.3), *command_pulses(hz), (800, 0.3), *command_pulses()])
     rejected, good = decode("bad.wav", "neva-command")
@@ -74,7 +78,21 @@ def test_the_worked_indication_made_by_sox_decodes(channel, active, rate, lead):
 @pytest.mark.parametrize("bits", [WORKED_INDICATION, "10110011100011110101", "1" * 20])
 def test_a_group_made_by_minimodem_decodes(bits):
     data = bytes(map(int, f"1{bits}1"))  # one-bit words; minimodem adds two marks of its own at the end
-    options = ["--tx", "-f", "group.wav", "-R", "48000", "-M", "1625", "-S", "1825", "--startbits", "0", "--stopbits", "0"]
+    options = [
+        "--tx",
+        "-f",
+        "group.wav",
+        "-R",
+        "48000",
+        "-M",
+        "1625",
+        "-S",
+        "1825",
+        "--startbits",
+        "0",
+        "--stopbits",
+        "0",
+    ]
     options += ["--binary-raw", "1"]
     subprocess.run(["minimodem", *options, "125"], input=data, check=True, timeout=60)
     assert decode("group.wav", "neva-indication") == [{"channel": 2, "bits": bits}]
@@ -169,7 +187,10 @@ def test_a_recording_with_no_code_says_what_it_holds():
         (["decode", "nan.wav", "--code", "count-code"], "at 0.500 s is not a finite number"),
         (["decode", "nan.wav", "--code", "neva-indication"], "cannot hold"),
         (["decode", "nan.wav", "--code", "neva-comand"], 'Did you mean "neva-command"'),
-        (["encode", "new.wav", "--code", "neva-command", "--station", 1, "--group", 1, "--bits", "012"], "Give 8 digits"),
+        (
+            ["encode", "new.wav", "--code", "neva-command", "--station", 1, "--group", 1, "--bits", "012"],
+            "Give 8 digits",
+        ),
         (["encode", "new.wav", "--code", "neva-command", "--station", 21, "--group", 1], "stations 1 to 20"),
         (["encode", "text.wav", "--code", "count-code", "--aspect", "green"], "already exists"),
     ],

@@ -47,7 +47,9 @@ def test_far_stations_take_the_low_channels():
 
 def test_all_problems_come_together_each_with_its_line_and_a_remedy():
     text = TEXT.replace("weather =", "wether =").replace("km = 5.4", "km = -1").replace('to = "Birch"', 'to = "Brich"')
-    text += '\n[[fault]]\nkind = "explode"\ntarget = "post"\n\n[[fault]]\nkind = "lamp"\ntarget = "coder:Alder-Birch/9"\n'
+    text += (
+        '\n[[fault]]\nkind = "explode"\ntarget = "post"\n\n[[fault]]\nkind = "lamp"\ntarget = "coder:Alder-Birch/9"\n'
+    )
     lines = error_of(text).splitlines()
     assert lines[0] == 's.toml:10: line, wether: unknown key. Did you mean "weather"?'
     assert lines[1].startswith("s.toml:22: station 2, km: Birch at km -1 is out of order")
@@ -140,7 +142,11 @@ CYRILLIC = TEXT.replace("Birch", "Берёзки")
         CYRILLIC.encode("utf-16-le"),
         CYRILLIC.replace("\n", "\r\n").encode(),
         CYRILLIC.replace("ё", "е\u0308", 1).encode(),
-        CYRILLIC.replace("[[station]]", "[[Station]]", 1).replace("km", "KM").replace("neva", "NEVA").replace("10s", "10S").encode(),
+        CYRILLIC.replace("[[station]]", "[[Station]]", 1)
+        .replace("km", "KM")
+        .replace("neva", "NEVA")
+        .replace("10s", "10S")
+        .encode(),
     ],
     ids=["mark", "utf-16", "utf-16-be", "utf-16-le", "windows", "decomposed", "letter-case"],
 )
@@ -156,7 +162,9 @@ def test_a_legacy_code_page_is_refused_by_name(name, encoding):
         load("old.toml")
 
 
-@pytest.mark.parametrize(("text", "seconds"), [("90s", 90), ("5m", 300), ("1h30m", 5400), ("250ms", 0.25), ("7", 7), (2.5, 2.5)])
+@pytest.mark.parametrize(
+    ("text", "seconds"), [("90s", 90), ("5m", 300), ("1h30m", 5400), ("250ms", 0.25), ("7", 7), (2.5, 2.5)]
+)
 def test_durations(text, seconds):
     assert parse_duration(text) == seconds
 

@@ -9,12 +9,14 @@ from peregon.bus.frames import Event
 from peregon.config.loader import as_data, revise
 from peregon.config.plan import Plan
 from peregon.config.script_model import Scenario
+from peregon.orchestration.soak.mixes import STOCK
 from peregon.orchestration.trial import Trial
 
 Faults = list[dict[str, Any]]
 SUSPECT_S = 60.0
 """A fault that ended this long before the hazard is tried only among the rest."""
 MOST_SUSPECTS = 6
+FIRST_TRAINS_S = 900.0
 
 
 class Shrinker:
@@ -52,22 +54,21 @@ class Shrinker:
 
     def _try_suspects(self) -> None:
         """Earlier faults mostly just shift the trains. Without them, a suspect may need to wait for a train."""
-        at_s, place = self.hazard["t"], self.hazard["node"].partition(":")[2].partition("/")[0]
-        recent = [fault for fault in self.faults if fault["at"] + fault.get("for", math.inf) >= at_s - SUSPECT_S]
-        recent.sort(
-            key=lambda fault: (
-                place not in fault["target"] and fault["target"] not in self.hazard["detail"],
-                -fault["at"],
-            )
-        )
-        suspects = recent[:MOST_SUSPECTS]
+        recent = [f for f in self.faults if f["at"] + f.get("for", math.inf) >= self.hazard["t"] - SUSPECT_S]
+        suspects = sorted(recent, key=self._suspicion, reverse=True)[:MOST_SUSPECTS]
         for size in (1, 2):
             for chosen in combinations(suspects, size) if size < len(self.faults) else ():
                 lasting = [
                     {key: value for key, value in fault.items() if key != "for"} | {"at": 0.0} for fault in chosen
                 ]
-                if self._reproduces(list(chosen)) or self._reproduces(lasting):
+                if self._reproduces(list(chosen)) or self._reproduces(lasting, FIRST_TRAINS_S):
                     return
+
+    def _suspicion(self, fault: dict[str, Any]) -> tuple[int, float]:
+        target, node = fault["target"], self.hazard["node"]
+        named = target == node or target in self.hazard["detail"]
+        near = node.partition(":")[2].partition("/")[0] in target
+        return 2 * named + 2 * all(draw.kind != fault["kind"] for draw in STOCK) + near, fault["at"]
 
     def _halve(self) -> None:
         """Delta debugging: leave out ever smaller runs of faults."""
@@ -82,8 +83,8 @@ class Shrinker:
             if size == 1 and not removed:
                 return
 
-    def _reproduces(self, faults: Faults) -> bool:
-        trial = Trial(revise(self._plan, fault=faults, duration=max(self.hazard["t"] + SUSPECT_S, 600.0)))
+    def _reproduces(self, faults: Faults, at_least_s: float = 0.0) -> bool:
+        trial = Trial(revise(self._plan, fault=faults, duration=max(self.hazard["t"] + SUSPECT_S, at_least_s)))
         while not trial.outcome:
             if time.monotonic() > self._deadline_s:
                 raise TimeoutError
