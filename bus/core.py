@@ -1,9 +1,11 @@
 """The bus without its sockets: it takes what nodes send, runs the media, and gives out what nodes hear."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from peregon.bus.faults import FaultSchedule, Injected
 from peregon.bus.frames import Heard, Samples, Sent, TrainPlace
+from peregon.bus.media.clip import Clip
 from peregon.bus.media.code_line import CodeLine, LineFilters
 from peregon.bus.media.contacts import Contacts
 from peregon.bus.media.rails import Rails
@@ -11,7 +13,7 @@ from peregon.bus.media.trackside import Trackside
 from peregon.bus.media.transport import Transport
 from peregon.config.layout import TRAFFIC
 from peregon.config.plan import Plan
-from peregon.config.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS
+from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS
 from peregon.config.wiring import LINE_PORT, indication_port, wires
 
 INSIDE_EQUIPMENT = ("lamp", "clock_drift", "stuck_relay", "stuck_transmitter")
@@ -36,18 +38,24 @@ class Bus:
         self.trackside = Trackside(plan, self.contacts)
         self.faults = FaultSchedule(plan)
         self.trains: list[TrainPlace] = []
-        self._transport = Transport()
+        self._transport = Transport(plan)
+        self._beside = {name: spec.beside for name, spec in plan.nodes.items() if spec.beside}
+        self.on_accept: Callable[[str, int, Sent], None] | None = None
+        self.on_advance: Callable[[], None] | None = None
         self._media: list[Medium] = [*self.lines.values(), self.rails, self.trackside, self._transport]
         self._conditions: dict[str, dict[str, Any]] = {}
         self._arrived: dict[str, dict[str, Samples]] = {}
 
     def accept(self, node: str, tick: int, sent: Sent) -> None:
         """Takes a node's frame, which began at `tick` and ends at the next `advance`."""
+        terminals = self._beside.get(node, node)
         for port, samples in sent.samples.items():
             if port in self.lines:
-                self.lines[port].send(self.plan.layout.taps[node], samples)
+                self.lines[port].send(self.plan.layout.taps[terminals], samples)
             else:
-                self.rails.send(node, port, tick, samples)
+                self.rails.send(terminals, port, tick, samples)
+        if self.on_accept:
+            self.on_accept(node, tick, sent)
         self.contacts.close(node, sent.contacts)
         if sent.trains is not None:
             self.trains = sent.trains
@@ -65,6 +73,18 @@ class Bus:
         for port, line in self.lines.items():
             for node, samples in line.carry(start).items():
                 self._arrived.setdefault(node, {})[port] = samples
+        if self.on_advance:
+            self.on_advance()
+
+    def inject(self, target: str, position: float, port: str, start_tick: int, samples: Samples) -> None:
+        if target in self.rails.circuits:
+            self.rails.clips.append(Clip(target, position, start_tick // TICKS_PER_TRACK_SAMPLE, samples))
+        else:
+            self.lines[port].clips.append(Clip(target, position, start_tick, samples))
+
+    def arriving_at(self, node: str) -> dict[str, Samples]:
+        """At its terminals, in the frame that has just ended, whether or not it is there to hear."""
+        return self._arrived.get(self._beside.get(node, node)) or {}
 
     def switch_faults(self) -> list[Injected]:
         """Starts and ends the faults that are due, and returns them."""
@@ -83,7 +103,7 @@ class Bus:
 
     def heard(self, node: str) -> Heard:
         """Call once for each node whose frame starts now."""
-        samples = self._arrived.get(node) or {}
+        samples = self.arriving_at(node)
         if node in self._transport.faulty:
-            samples = self._transport.deliver(node, samples)
+            samples = self._transport.deliver(node, self.tick, samples)
         return Heard(self.tick, samples, self.contacts.inputs(node), self._conditions.get(node, _SOUND))

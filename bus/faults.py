@@ -2,11 +2,13 @@
 
 import heapq
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
-from peregon.config.fault_model import Fault
+from peregon.bus.frames import Samples
+from peregon.config.fault_model import Effect, Fault, fault_kind
 from peregon.config.plan import Plan
 from peregon.config.units import ticks
 
@@ -28,6 +30,19 @@ class Injected:
         """The stream for the fault's own effect, such as its noise."""
         self._effects = self._effects or np.random.default_rng([self.seed, 0])
         return self._effects
+
+    @cached_property
+    def effect(self) -> Effect | None:
+        """What a kind from another package does to samples."""
+        start = fault_kind(self.fault.kind).start
+        return start and start(self.fault.parameters, self.random)
+
+    def affect(self, tick: int, samples: Samples, rate_hz: int) -> Samples:
+        assert self.effect is not None
+        result = np.asarray(self.effect(tick, samples.copy(), rate_hz), np.float32)
+        if result.shape != samples.shape or not np.isfinite(result).all():
+            raise ValueError(f"the {self.fault.kind} fault must return {len(samples)} finite samples")
+        return result
 
     def spell_ticks(self) -> int | None:
         """How long an intermittent fault stays as it now is."""

@@ -69,3 +69,17 @@ class Node(Protocol):
     """Equipment: no socket, clock, thread or global random state."""
 
     def step(self, heard: Heard) -> Sent: ...
+
+
+@dataclass(frozen=True)
+class NodeSetup:
+    """What a node kind from another package is built from."""
+
+    name: str
+    period_ticks: int
+    hears: Mapping[str, int]
+    """Ports, with their sample rates."""
+    sends: Mapping[str, int]
+    settings: Mapping[str, Any]
+    seed: int
+    """For any randomness of its own."""

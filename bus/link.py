@@ -9,14 +9,19 @@ from typing import Any
 
 import zmq
 import zmq.asyncio
+from zmq.utils.monitor import recv_monitor_message
 
 from peregon.bus.frames import Heard, Sent
+from peregon.bus.keys import ClientKey
 from peregon.bus.protocol import PROTOCOL_VERSION, Message, NodeEnd, pack, unpack_reply
 
 HEARTBEAT_MS = 1000
 SILENCE_MS = 5000
 """A bus that has not answered ZeroMQ's heartbeats for this long is gone."""
 CHECK_MS = 200
+_TURNED_AWAY = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
 
 
 class BusError(Exception):
@@ -38,104 +43,153 @@ def node_hello(name: str, **fields: Any) -> Message:
 class _Line:
     """What the two kinds of link share."""
 
-    def __init__(self, dealer: zmq.Socket[Any], address: str, watchful: bool) -> None:
+    def __init__(self, dealer: zmq.Socket[Any], address: str, key: ClientKey | None, watchful: bool) -> None:
         self.address, self._dealer = address, dealer
         self._monitor: zmq.Socket[bytes] | None = None
+        self._failure: BusError | None = None
+        self._asked = 0
         dealer.linger = 0
         if watchful:
             dealer.setsockopt(zmq.HEARTBEAT_IVL, HEARTBEAT_MS)
             dealer.setsockopt(zmq.HEARTBEAT_TIMEOUT, SILENCE_MS)
-            self._events = dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+            self._events = dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED | _TURNED_AWAY)
             self._monitor = zmq.Socket.shadow(self._events.underlying)
         try:
+            if key:
+                key.apply(dealer)
             dealer.connect(address)
         except zmq.ZMQError:
             self.close()
             raise BusError("unreachable", f'"{address}" is not a bus address such as tcp://127.0.0.1:5000') from None
 
-    def close(self, linger_ms: int = 0) -> None:
-        if self._monitor is not None and not self._dealer.closed:
-            self._dealer.disable_monitor()
-            self._events.close(linger=0)
-        self._dealer.close(linger=linger_ms)
-        self._dealer.context.term()
+    def close(self) -> None:
+        if not self._dealer.closed:
+            if self._monitor is not None:
+                self._dealer.disable_monitor()
+                self._events.close(linger=0)
+            self._dealer.close()
+            self._dealer.context.term()
 
     def check_alive(self, deadline_s: float | None = None) -> None:
-        if self._monitor is not None and self._monitor.poll(0):
-            raise BusError("gone", f"the bus at {self.address} has closed the connection")
+        if self._failure is None and self._monitor is not None and self._monitor.poll(0):
+            if recv_monitor_message(self._monitor)["event"] & _TURNED_AWAY:
+                advice = "it needs a key that it lists, or none if it was started without keys"
+                self._failure = BusError("forbidden", f"the bus at {self.address} refused the connection: {advice}")
+            else:
+                self._failure = BusError("gone", f"the bus at {self.address} has closed the connection")
+        if self._failure:
+            raise self._failure
         if deadline_s is not None and time.monotonic() > deadline_s:
             raise BusError("timeout", f"the bus at {self.address} did not answer")
 
+    def _numbered(self, message: Message) -> bytes:
+        self._asked += 1
+        return pack(message | {"id": self._asked})
+
+    def _answers(self, message: Message) -> bool:
+        """An answer to a question that was given up on, or a ping, is passed over."""
+        if message["type"] == "stop":
+            self._failure = BusError("gone", "the run has ended")
+            raise self._failure
+        return message["type"] in ("welcome", "answer", "refused") and message.get("id", self._asked) == self._asked
+
     @staticmethod
-    def _checked(data: bytes) -> Message:
-        message = unpack_reply(data)
+    def _unless_refused(message: Message) -> Message:
         if message["type"] == "refused":
             raise BusError(message["reason"], message["detail"])
         return message
 
+    @staticmethod
+    def _as_stop(error: BusError) -> Message:
+        if error.reason != "gone":
+            raise error
+        return {"type": "stop"}
+
+
+def _deadline(timeout_s: float | None) -> float | None:
+    return None if timeout_s is None else time.monotonic() + timeout_s
+
 
 class Link(_Line):
-    def __init__(self, address: str, *, watchful: bool = True) -> None:
+    def __init__(self, address: str, key: ClientKey | None = None, *, watchful: bool = True) -> None:
         """A link that is not `watchful` is lighter, but never notices that the bus has gone."""
         self.socket: zmq.Socket[bytes] = zmq.Context().socket(zmq.DEALER)
         self.socket.setsockopt(zmq.RCVTIMEO, CHECK_MS if watchful else 5 * CHECK_MS)
+        self.socket.setsockopt(zmq.SNDTIMEO, SILENCE_MS)
         self.while_waiting: Callable[[], None] = lambda: None
-        super().__init__(self.socket, address, watchful)
+        super().__init__(self.socket, address, key, watchful)
 
-    def send(self, message: Message) -> None:
-        self.socket.send(pack(message))
+    def send(self, message: Message | bytes) -> None:
+        try:
+            self.socket.send(message if isinstance(message, bytes) else pack(message))
+        except zmq.Again:
+            self.check_alive(0.0)
 
     def receive(self, timeout_s: float | None = None) -> Message:
         """Raises `BusError` for a refusal too."""
-        deadline_s = None if timeout_s is None else time.monotonic() + timeout_s
-        while True:
-            try:
-                return self._checked(self.socket.recv())
-            except zmq.Again:
-                self.check_alive(deadline_s)
-                self.while_waiting()
+        return self._unless_refused(self._next(_deadline(timeout_s)))
+
+    def receive_until_gone(self) -> Message:
+        """A peer that had fallen behind may have had its `stop` dropped."""
+        try:
+            return self.receive()
+        except BusError as error:
+            return self._as_stop(error)
 
     def ask(self, message: Message, timeout_s: float | None = 10.0) -> Message:
-        self.send(message)
-        return self.receive(timeout_s)
+        self.send(self._numbered(message))
+        deadline_s = _deadline(timeout_s)
+        while not self._answers(answer := self._next(deadline_s)):
+            pass
+        return self._unless_refused(answer)
 
     def run_node(self, step: Callable[[Heard], Sent]) -> None:
         """Steps a welcomed node until the run ends."""
         codec = NodeEnd()
-        while (message := self.receive())["type"] != "stop":
+        while (message := self._next(None))["type"] != "stop":
             if message["type"] == "frame":
                 heard = codec.decode(message)
-                self.socket.send(codec.encode(heard.tick, step(heard)))
+                self.send(codec.encode(heard.tick, step(heard)))
+            else:
+                self._unless_refused(message)
+
+    def _next(self, deadline_s: float | None) -> Message:
+        while True:
+            try:
+                return unpack_reply(self.socket.recv())
+            except zmq.Again:
+                self.check_alive(deadline_s)
+                self.while_waiting()
 
 
 class AsyncLink(_Line):
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, key: ClientKey | None = None) -> None:
         self.socket = zmq.asyncio.Context().socket(zmq.DEALER)
         self._turn = asyncio.Lock()
-        self._asked = 0
-        super().__init__(self.socket, address, watchful=True)
-
-    async def send(self, message: Message) -> None:
-        await self.socket.send(pack(message))
+        super().__init__(self.socket, address, key, watchful=True)
 
     async def receive(self, timeout_s: float | None = None) -> Message:
-        return self._checked(await self._next(timeout_s))
+        await asyncio.sleep(0)  # an await that is ready does not yield, and a busy bus is always ready
+        return self._unless_refused(await self._next(_deadline(timeout_s)))
+
+    async def receive_until_gone(self) -> Message:
+        try:
+            return await self.receive()
+        except BusError as error:
+            return self._as_stop(error)
 
     async def ask(self, message: Message, timeout_s: float | None = 10.0) -> Message:
-        """Safe from several tasks. An answer to a question that was given up on is passed over."""
+        """Safe from several tasks."""
         async with self._turn:
-            self._asked += 1
-            await self.send(message | {"id": self._asked})
-            while True:
-                data = await self._next(timeout_s)
-                answer = unpack_reply(data)
-                if answer["type"] == "stop":
-                    raise BusError("gone", "the run has ended")
-                if answer.get("id", self._asked) == self._asked:
-                    return self._checked(data) if answer["type"] == "refused" else answer
+            if self._failure:
+                raise self._failure
+            await self.socket.send(self._numbered(message))
+            deadline_s = _deadline(timeout_s)
+            while not self._answers(answer := await self._next(deadline_s)):
+                pass
+            return self._unless_refused(answer)
 
-    async def _next(self, timeout_s: float | None) -> bytes:
-        deadline_s = None if timeout_s is None else time.monotonic() + timeout_s
+    async def _next(self, deadline_s: float | None) -> Message:
         while not await self.socket.poll(CHECK_MS):
             self.check_alive(deadline_s)
-        return await self.socket.recv()
+        return unpack_reply(await self.socket.recv())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgpack
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from peregon.bus.frames import NO_CONTACTS, Event, Heard, Samples, Sent, TrainPlace
 from peregon.config.railway import Heading
 from peregon.config.units import LINE_RATE_HZ
-from peregon.config.wiring import NodeSpec
+
+if TYPE_CHECKING:
+    from peregon.config.plan import Plan
 
 PROTOCOL_VERSION = 1
 LARGEST_MESSAGE_BYTES = 1 << 20
@@ -19,6 +21,7 @@ GREATEST_SAMPLE = 1e6
 SAMPLE_TYPE = np.dtype("<f4")
 
 Message = dict[str, Any]
+_NOT_FROM_NODES = ("hazard", "degradation", "fault_started", "fault_ended", "node_lost", "node_joined")
 
 
 class Refusal(Exception):
@@ -66,8 +69,16 @@ def field(message: Message, key: str, kind: type, default: Any = ...) -> Any:
     return value
 
 
+def number(message: Message, key: str, default: float) -> float:
+    """Many languages write a whole float as an integer."""
+    value = plain(message.get(key, default), depth=0)
+    if type(value) not in (int, float):
+        raise Refusal("malformed", f'"{key}" must be a number')
+    return float(value)
+
+
 def pack_samples(samples: Mapping[str, Samples]) -> dict[str, bytes]:
-    return {port: each.astype(SAMPLE_TYPE, copy=False).tobytes() for port, each in samples.items()}
+    return {port: np.asarray(each, SAMPLE_TYPE).tobytes() for port, each in samples.items()}
 
 
 def unpack_samples(data: object, count: int | None = None) -> Samples:
@@ -82,8 +93,9 @@ def unpack_samples(data: object, count: int | None = None) -> Samples:
 class BusEnd:
     """The bus's end of one node's frames. Contacts and conditions travel only when they change."""
 
-    def __init__(self, spec: NodeSpec) -> None:
-        self._spec = spec
+    def __init__(self, plan: "Plan", name: str) -> None:
+        self._plan = plan
+        self._spec = spec = plan.nodes[name]
         self._lengths = {port: spec.period_ticks * rate // LINE_RATE_HZ for port, rate in spec.sends.items()}
         self._inputs: frozenset[str] | None = None
         self._conditions: Mapping[str, Any] = {}
@@ -115,15 +127,17 @@ class BusEnd:
                 raise Refusal("malformed", '"contacts" must be an array of strings')
             sent.contacts = frozenset(message["contacts"])
         if "events" in message:
-            sent.events = _events(field(message, "events", list))
+            sent.events = _events(field(message, "events", list), self._spec.kind)
         if "readings" in message:
-            sent.readings = _plain(field(message, "readings", dict), depth=4)
+            sent.readings = plain(field(message, "readings", dict), depth=4)
+            if self._spec.kind == "post":
+                _check_board(message["readings"])
         if "memory" in message:
             sent.memory = field(message, "memory", bytes)
         if "trains" in message:
             if self._spec.kind != "traffic":
                 raise Refusal("forbidden", "only traffic places trains")
-            sent.trains = [_train(each) for each in field(message, "trains", list)]
+            sent.trains = [_train(each, self._plan) for each in field(message, "trains", list)]
         self._closed = sent.contacts
         return sent
 
@@ -161,35 +175,61 @@ class NodeEnd:
         return pack(message)
 
 
-def _plain(value: Any, depth: int) -> Any:
+def plain(value: Any, depth: int) -> Any:
     """Refuses whatever JSON could not hold."""
     kind = type(value)
     if kind is float and not math.isfinite(value):
         raise Refusal("non_finite", "numbers must be finite")
     if depth and kind is dict and all(type(key) is str for key in value):
         for item in value.values():
-            _plain(item, depth - 1)
+            plain(item, depth - 1)
     elif depth and kind is list:
         for item in value:
-            _plain(item, depth - 1)
+            plain(item, depth - 1)
     elif value is not None and kind not in (str, int, float, bool):
-        raise Refusal("malformed", "events and readings hold only strings, numbers and booleans, not deeply nested")
+        raise Refusal("malformed", "this holds only strings, numbers and booleans, not deeply nested")
     return value
 
 
-def _events(events: list[Any]) -> list[Event]:
+def _events(events: list[Any], kind: str) -> list[Event]:
     if len(events) > MOST_EVENTS_IN_A_FRAME:
         raise Refusal("oversized", f"a frame holds at most {MOST_EVENTS_IN_A_FRAME} events")
     for event in events:
         if type(event) is not dict or "t" in event:
             raise Refusal("malformed", 'an event must be a map without "t", which the bus adds')
-        field(_plain(event, depth=1), "event", str)
-        field(event, "node", str, "")
+        name = field(plain(event, depth=1), "event", str)
+        if name in _NOT_FROM_NODES or (kind != "traffic" and ("node" in event or name.startswith("train_"))):
+            raise Refusal("forbidden", f"this node may not report {name!r:.60}, or speak for another")
+        if "node" in event:
+            field(event, "node", str)
     return events
 
 
-def _train(row: Any) -> TrainPlace:
-    match _plain(row, depth=2):
-        case [str(number), "odd" | "even" as heading, float(head), float(length), float(speed), dict(tracks)]:
-            return TrainPlace(number, Heading(heading), head, length, speed, tracks)
-    raise Refusal("malformed", "a train is [number, heading, head_m, length_m, speed_ms, tracks]")
+def _check_board(readings: Message) -> None:
+    """The displays read these two."""
+    for shown in field(readings, "stations", dict, {}).values():
+        match shown:
+            case {"on": list(on), "age_s": None | int() | float(), "silent": bool()} if all(type(n) is str for n in on):
+                continue
+        raise Refusal("malformed", "each of a post's stations has on, age_s and silent")
+    if any(type(each) is not dict for each in field(readings, "trains", dict, {}).values()):
+        raise Refusal("malformed", "each of a post's trains is a map")
+    if None in (readings.get("stations", {}), readings.get("trains", {})):
+        raise Refusal("malformed", "a post's stations and trains are maps")
+
+
+def _train(row: Any, plan: "Plan") -> TrainPlace:
+    sites = plan.layout.station
+    match plain(row, depth=2):
+        case [str(name), "odd" | "even" as heading, int() | float(), int() | float(), int() | float(), dict(tracks)]:
+            head_m, length_m, speed_ms = map(float, row[2:5])
+            known = all(at in sites and type(n) is int and n in sites[at].tracks for at, n in tracks.items())
+            if (
+                known
+                and f"loco:{name}" in plan.nodes
+                and 0 < length_m < 1e4
+                and 0 <= speed_ms < 1e3
+                and abs(head_m) < 1e8
+            ):
+                return TrainPlace(name, Heading(heading), head_m, length_m, speed_ms, tracks)
+    raise Refusal("malformed", "a train is [number, heading, head_m, length_m, speed_ms, tracks], from the section")

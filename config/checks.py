@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from peregon.config.fault_model import FAULT_KINDS, Fault
+from peregon.config.fault_model import Fault, fault_kind
 from peregon.config.layout import TRACK_MARGIN_M, TRAFFIC, Layout
 from peregon.config.model import Section
 from peregon.config.problems import KeyPath, Problem, suggest
@@ -47,7 +47,7 @@ def check_script(script: Script, layout: Layout, orders: dict[str, dict[str, Ord
 
 
 def check_fault(fault: Fault, layout: Layout, path: KeyPath = ()) -> Iterator[Problem]:
-    targets = [name for group in FAULT_KINDS[fault.kind].targets for name in layout.targets[group]]
+    targets = [name for group in fault_kind(fault.kind).targets for name in layout.targets[group]]
     if fault.target not in targets:
         exists = fault.target == TRAFFIC or any(fault.target in group for group in layout.targets.values())
         message = f'a {fault.kind} fault cannot act on "{fault.target}"' if exists else f'there is no "{fault.target}"'

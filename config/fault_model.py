@@ -1,5 +1,6 @@
 """The faults that can be injected: what each acts on, and its parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
@@ -7,20 +8,30 @@ from pydantic import AfterValidator, Field, model_validator
 
 from peregon.config.equipment import Weather
 from peregon.config.fields import Duration, Keyword, Name, Table, Target, choice
+from peregon.config.placement import Settings
+from peregon.config.plugins import FAULT_GROUP, installed, load_plugin
 from peregon.config.problems import suggest
+
+Effect = Callable[[int, Any, int], Any]
+"""Takes a frame's first tick, its samples and their rate, and returns the samples to use in their place."""
 
 
 @dataclass(frozen=True)
 class FaultKind:
     effect: str
+    """What it does, in a few words."""
     targets: tuple[str, ...]
-    """Keys of `Layout.targets`."""
+    """What it can act on: "span", "rails", "post", "point", "coder" or "loco"."""
     defaults: dict[str, Any] = field(default_factory=dict)
+    start: Callable[[dict[str, Any], Any], Effect] | None = None
+    """For a kind that a package adds: makes one fault's effect from its parameters and a NumPy random generator.
+    On a span or rails the effect is given silence, and what it returns is induced there. On a node it is given what
+    the node would hear."""
 
 
 _SPAN = ("span",)
 _RAILS = ("rails",)
-_EQUIPMENT = ("post", "point", "coder", "loco")
+_EQUIPMENT = ("post", "point", "coder", "loco", "added")
 
 FAULT_KINDS = {
     "break": FaultKind("The wires part", _SPAN, {"position": 0.5}),
@@ -51,10 +62,23 @@ FAULT_KINDS = {
 PARAMETERS = tuple(dict.fromkeys(key for kind in FAULT_KINDS.values() for key in kind.defaults))
 
 
-def _known_kind(kind: str) -> str:
-    if kind not in FAULT_KINDS:
-        raise ValueError(f'there is no fault kind "{kind}"; {suggest(kind, FAULT_KINDS, most=30)}')
+def fault_kind(name: str) -> FaultKind:
+    """Raises ValueError, with a remedy."""
+    if name in FAULT_KINDS:
+        return FAULT_KINDS[name]
+    if name not in installed(FAULT_GROUP):
+        raise ValueError(
+            f'there is no fault kind "{name}"; {suggest(name, [*FAULT_KINDS, *installed(FAULT_GROUP)], most=40)}'
+        )
+    kind = load_plugin(FAULT_GROUP, name)
+    if not isinstance(kind, FaultKind) or kind.start is None or not set(kind.targets) <= {*_SPAN, *_RAILS, *_EQUIPMENT}:
+        raise ValueError(f'"{name}" is not a FaultKind with a start and known targets; repair its package')
     return kind
+
+
+def _known_kind(name: str) -> str:
+    fault_kind(name)
+    return name
 
 
 class Fault(Table):
@@ -79,14 +103,17 @@ class Fault(Table):
     state: Annotated[Literal["up", "down"], Keyword] | None = choice(None, "Where the relay sticks")
     share: float | None = choice(None, "The share of frames lost", ge=0, le=1)
     frames: Annotated[int, Field(ge=1, le=100)] | None = choice(None, "The delay, in the node's frames")
+    settings: Settings | None = choice(None, "The other parameters of a kind that a package adds")
 
     @model_validator(mode="after")
     def _parameters_fit(self) -> Self:
-        allowed = FAULT_KINDS[self.kind].defaults
-        for key in PARAMETERS:
-            if getattr(self, key) is not None and key not in allowed:
+        allowed = fault_kind(self.kind).defaults
+        for key in (*(key for key in PARAMETERS if getattr(self, key) is not None), *(self.settings or ())):
+            if key not in allowed:
                 takes = f"it takes {', '.join(allowed)}" if allowed else "it has no parameters"
                 raise ValueError(f"a {self.kind} fault has no {key}; remove that key: {takes}")
+        if usual := [key for key in self.settings or () if key in PARAMETERS]:
+            raise ValueError(f"{usual[0]} is under settings; give it as a key of the fault itself")
         if self.off_s is not None and self.on_s is None:
             raise ValueError("off_s is given without on_s; give on_s too")
         if self.kind == "harmonics" and self.value("hz") >= 500:
@@ -95,9 +122,9 @@ class Fault(Table):
 
     def value(self, key: str) -> Any:
         """A parameter, or its kind's default."""
-        given = getattr(self, key)
-        return FAULT_KINDS[self.kind].defaults[key] if given is None else given
+        given = getattr(self, key) if key in PARAMETERS else (self.settings or {}).get(key)
+        return fault_kind(self.kind).defaults[key] if given is None else given
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {key: self.value(key) for key in FAULT_KINDS[self.kind].defaults}
+        return {key: self.value(key) for key in fault_kind(self.kind).defaults}

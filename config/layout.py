@@ -223,6 +223,7 @@ class Layout:
             "coder": [coder for stretch in self.stretches for coder in stretch.coders],
             "block coder": [coder for stretch in self.stretches for coder in stretch.coders[1:-1]],
             "loco": [loco_of(train.number) for train in self._section.trains],
+            "added": [entry.name for entry in self._section.nodes if entry.beside],
             "switch": [n for site in self.stations for side in site.throats for n in site.switches(side).values()],
         }
 

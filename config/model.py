@@ -6,6 +6,7 @@ from pydantic import Field
 
 from peregon.config.equipment import Cab, Channel, Dispatch, Interlocking, Line, Monitor, Neva, SpanLoss, Track, Traffic
 from peregon.config.fields import Duration, Keyword, Name, Seed, Table, Text, assumed, choice
+from peregon.config.placement import NodeEntry
 from peregon.config.script_model import Script
 
 MOST_STATIONS = 200
@@ -73,4 +74,5 @@ class Section(Script):
     traffic: Traffic = Traffic()
     monitor: Monitor = Monitor()
     stations: list[Station] = choice(..., "Stations", alias="station", min_length=2, max_length=MOST_STATIONS)
+    nodes: list[NodeEntry] = choice([], "Placement", alias="node", max_length=5000)
     trains: list[Train] = choice([], "Trains", alias="train", max_length=MOST_TRAINS)

@@ -6,10 +6,11 @@ from functools import cache, cached_property
 
 from peregon.config.checks import check_script, check_section
 from peregon.config.electrical.rails import CircuitDesign, design_circuit
-from peregon.config.layout import Layout, StationSite
+from peregon.config.layout import TRAFFIC, Layout, StationSite
 from peregon.config.levels import Levels, plan_levels
 from peregon.config.model import Section, Train
 from peregon.config.neva_plan import plan_neva
+from peregon.config.placement import place_nodes
 from peregon.config.problems import Problem, suggest
 from peregon.config.railway import Heading, Route
 from peregon.config.tables import orders_of, working_tracks
@@ -28,6 +29,9 @@ class Plan:
         self.routes = {site.name: routes[site.index] for site in layout.stations}
         self.orders = {site.name: orders[site.index] for site in layout.stations}
         self.neva = plan_neva(section, layout, orders, self.problems)
+        built_in = [name for kind in ("post", "point", "coder", "loco") for name in layout.targets[kind]]
+        self.placement = place_nodes(section.nodes, [*built_in, TRAFFIC], self.problems)
+        self.external = [name for name, entry in self.placement.items() if entry.external]
         self.problems += check_script(section, layout, self.orders)
 
     def _routes(self, site: StationSite) -> list[Route]:

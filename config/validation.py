@@ -102,10 +102,9 @@ def _is_km(value: object) -> bool:
 def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     path: KeyPath = error["loc"]
-    if "where" in path:  # pydantic goes on to name each member of the union
-        return Problem(
-            path[: path.index("where") + 2], "it cannot be compared", "Give text, a whole number or a boolean."
-        )
+    if table := next((key for key in ("where", "settings") if key in path[:-1]), None):
+        # pydantic goes on to name each member of the union
+        return Problem(path[: path.index(table) + 2], "it does not fit", "Give text, a number or a boolean.")
     shown = f'"{given[:60]}"' if isinstance(given, str) and given.isprintable() else repr(given)[:60]
     if kind == "extra_forbidden":
         return Problem(path, "unknown key", suggest(str(path[-1]), _keys(model, path[:-1]), most=30))

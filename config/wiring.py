@@ -4,7 +4,7 @@ This is the whole of what equipment can learn other than from samples. Each wire
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from peregon.config.layout import POST, TRAFFIC, Circuit, Layout, StationSite, Stretch, loco_of
@@ -26,6 +26,8 @@ class NodeSpec:
     hears: dict[str, int]
     """Ports, with their sample rates."""
     sends: dict[str, int]
+    beside: str | None = None
+    """For a node that a section adds: the node whose terminals it shares."""
 
 
 class RailPort(NamedTuple):
@@ -78,7 +80,9 @@ def node_specs(section: Section, layout: Layout) -> dict[str, NodeSpec]:
         *(NodeSpec(name, "loco", TRACK_FRAME_TICKS, {COILS_PORT: TRACK_RATE_HZ}, {}) for name in names["loco"]),
         NodeSpec(TRAFFIC, "traffic", TRACK_FRAME_TICKS, {}, {}),
     ]
-    return {spec.name: spec for spec in specs}
+    named = {spec.name: spec for spec in specs}
+    added = [(entry.name, entry.beside) for entry in section.nodes if entry.beside]
+    return named | {name: replace(named[beside], name=name, kind="added", beside=beside) for name, beside in added}
 
 
 def wires(section: Section, layout: Layout) -> Iterator[Wire]:

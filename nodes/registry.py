@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
-from peregon.bus.frames import Heard, Node, Sent
+from peregon.bus.frames import Heard, Node, NodeSetup, Sent
 from peregon.config.plan import Plan
+from peregon.config.plugins import NODE_GROUP, load_plugin
+from peregon.config.problems import InputError
 from peregon.nodes.coder import Coder
 from peregon.nodes.locomotive import Locomotive
 from peregon.nodes.neva.post_side import NevaPost
@@ -30,7 +32,16 @@ KINDS: dict[str, Builder] = {"post": _post, "point": _point, "coder": Coder, "lo
 
 
 def build_node(plan: Plan, name: str) -> Node:
-    return KINDS[plan.nodes[name].kind](plan, name)
+    spec, entry = plan.nodes[name], plan.placement.get(name)
+    if entry and entry.kind:
+        setup = NodeSetup(name, spec.period_ticks, spec.hears, spec.sends, entry.settings or {}, plan.seed_for(name))
+        node: Node = load_plugin(NODE_GROUP, entry.kind)(setup)
+        return node
+    if spec.kind not in KINDS:
+        raise InputError(
+            f"{name} is no equipment of Peregon's own. Give it a kind, or join as it with your own program."
+        )
+    return KINDS[spec.kind](plan, name)
 
 
 class Powered:

@@ -1,7 +1,24 @@
-"""Runs sections: the command line, the launcher, processes, the journal, the hazard monitor and metrics."""
+"""Runs sections: the command line, the launcher, processes, the journal, the hazard monitor and metrics.
 
-import os
+The names in `__all__` are public; the submodules are not.
+"""
 
-# Every product here is small, and BLAS threads in a hundred processes would only fight over the cores.
-for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from peregon.orchestration.exits import RunBroken
+
+if TYPE_CHECKING:
+    from peregon.orchestration.api import Result, running, simulate
+
+__all__ = ["Result", "RunBroken", "running", "simulate"]
+
+ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+"""For the environment of Peregon's own processes: every product is small, and threads would only fight for cores."""
+
+
+def __getattr__(name: str) -> Any:
+    # These bring in NumPy and SciPy, which commands such as `status` should not wait for.
+    if name in __all__:
+        return getattr(import_module("peregon.orchestration.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from peregon.bus.hub import Peer
-from peregon.bus.protocol import Message, Refusal, field, pack
+from peregon.bus.protocol import Message, Refusal, field, plain
 from peregon.config.checks import check_fault, check_order
 from peregon.config.fault_model import Fault
 from peregon.config.loader import as_data, checked
@@ -25,11 +25,11 @@ Change = Callable[[], dict[str, Any]]
 
 
 class ControlDesk:
-    def __init__(self, engine: "Engine") -> None:
+    def __init__(self, engine: "Engine", paused: bool) -> None:
         self._engine, self._plan, self._simulation = engine, engine.trial.plan, engine.trial.simulation
         self._changes: deque[tuple[Peer, Message, Change]] = deque()
         self._stepping: list[tuple[Peer, Message]] = []
-        self.paused = False
+        self.paused = paused
         self.steps_left = 0
         engine.hub.desks["control"] = self
 
@@ -40,16 +40,14 @@ class ControlDesk:
         try:
             self._receive(peer, message)
         except InputError as error:
-            self._refuse(peer, message, Refusal("invalid", str(error)))
-        except Refusal as refusal:
-            self._refuse(peer, message, refusal)
+            raise Refusal("invalid", str(error)) from None
 
     def _receive(self, peer: Peer, message: Message) -> None:
         kind, engine = message["type"], self._engine
         if kind in snapshot.QUESTIONS:
             self._answer(peer, message, snapshot.QUESTIONS[kind](engine))
         elif kind == "orders":
-            if (station := field(message, "station", str)) not in self._plan.orders:
+            if (station := field(message, "station", str)[:200]) not in self._plan.orders:
                 raise Refusal("unknown", f'There is no station "{station}". {suggest(station, self._plan.orders)}')
             self._answer(peer, message, {"orders": [*self._plan.orders[station], *CONTROL_ORDERS]})
         elif kind == "stop":
@@ -67,15 +65,17 @@ class ControlDesk:
         """Checks a request now; the result carries it out later."""
         match message["type"]:
             case "order":
-                asked = Document("the order", {key: message[key] for key in ("station", "order") if message.get(key)})
+                asked = Document(
+                    "the order", {key: field(message, key, str) for key in ("station", "order") if message.get(key)}
+                )
                 order = checked(TimedOrder, asked, lambda order: check_order(order, self._plan.orders))
                 return lambda: self._act({"kind": "order", "station": order.station, "order": order.order})
             case "add_fault":
-                given = Document("the fault", field(message, "fault", dict))
+                given = Document("the fault", plain(field(message, "fault", dict), depth=3))
                 fault = checked(Fault, given, lambda fault: check_fault(fault, self._plan.layout))
                 return lambda: self._add_fault(fault)
             case "clear_fault":
-                name = field(message, "name", str, None)
+                name = field(message, "name", str, "")[:200] or None
                 return lambda: self._clear(name)
             case "pause" | "resume":
                 return lambda: self._hold(message["type"] == "pause", 0)
@@ -91,7 +91,7 @@ class ControlDesk:
             try:
                 result = change()
             except Refusal as refusal:
-                self._refuse(peer, message, refusal)
+                self._engine.hub.answer(peer, message, refusal)
             else:
                 if message["type"] == "step":
                     self._stepping.append((peer, message))
@@ -129,14 +129,7 @@ class ControlDesk:
         return {"cleared": names}
 
     def _answer(self, peer: Peer, request: Message, result: dict[str, Any]) -> None:
-        self._reply(peer, request, {"type": "answer", "time_s": self._simulation.time_s, **result})
-
-    def _refuse(self, peer: Peer, request: Message, refusal: Refusal) -> None:
-        self._engine.hub.refusals[refusal.reason] += 1
-        self._reply(peer, request, refusal.message)
-
-    def _reply(self, peer: Peer, request: Message, reply: Message) -> None:
-        self._engine.hub.send(peer, pack(reply | ({"id": request["id"]} if type(request.get("id")) is int else {})))
+        self._engine.hub.answer(peer, request, {"type": "answer", "time_s": self._simulation.time_s, **result})
 
 
 def _speed(value: object) -> float | None:

@@ -50,3 +50,26 @@ class InlineCrew:
 
     def recovered(self) -> list[str]:
         return []
+
+
+class MixedCrew:
+    """Some nodes by one crew, and the rest by another."""
+
+    def __init__(self, usual: Crew, special: Crew, special_names: list[str]) -> None:
+        self._usual, self._special = usual, special
+        self._crews = dict.fromkeys(special_names, special)
+
+    def begin(self, name: str, heard: Heard) -> None:
+        self._crews.get(name, self._usual).begin(name, heard)
+
+    def finish(self, name: str) -> Sent:
+        return self._crews.get(name, self._usual).finish(name)
+
+    def kill(self, name: str) -> None:
+        self._crews.get(name, self._usual).kill(name)
+
+    def revive(self, name: str) -> None:
+        self._crews.get(name, self._usual).revive(name)
+
+    def recovered(self) -> list[str]:
+        return self._usual.recovered() + self._special.recovered()

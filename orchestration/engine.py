@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import resource
 import signal
 import sys
@@ -14,12 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from peregon.bus.hub import Hub
+from peregon.bus.keys import BusKeys
 from peregon.bus.seats import Seats
+from peregon.bus.watchers import Watchers
 from peregon.config.loader import load
 from peregon.config.plan import Plan
+from peregon.config.problems import InputError
 from peregon.orchestration.control import ControlDesk
+from peregon.orchestration.crew import Crew, InlineCrew, MixedCrew
 from peregon.orchestration.exits import BROKEN, RunBroken
+from peregon.orchestration.external_crew import ExternalCrew
 from peregon.orchestration.hosts import Hosts
+from peregon.orchestration.injectors import Injectors
 from peregon.orchestration.job import Job
 from peregon.orchestration.journal import Journal
 from peregon.orchestration.lifeline import when_let_go
@@ -31,7 +36,7 @@ from peregon.orchestration.tally import Histogram
 from peregon.orchestration.trial import Timetable, Trial
 
 Report = Callable[[dict[str, Any]], None]
-"""Tells the launcher {"bus": address}, then {"up": true}, and last {"summary": ...}."""
+"""Tells the launcher {"port": number}, then {"up": true}, and last {"summary": ...}."""
 
 
 class _Stopped(Exception):
@@ -42,14 +47,22 @@ class Engine:
     def __init__(self, plan: Plan, job: Job, stopping: threading.Event) -> None:
         self._job, self._stopping, self._folder = job, stopping, RunFolder(Path(job.folder))
         self._journal = Journal(self._folder)
-        self.hub = Hub()
-        self.seats = Seats(self.hub, plan)
-        self._hosts = Hosts(self.hub, job.ticket, self._journal.log)
-        self.processes = None if job.inline else ProcessCrew(self.hub, self.seats, self._hosts, self._journal.log)
+        self.hub = hub = Hub(job.bind, job.port, BusKeys(**job.keys) if job.keys else None)
+        self.seats = seats = Seats(hub, plan)
+        self.hosts = Hosts(hub, job.ticket, self._journal.log)
+        self.processes = (
+            None if job.inline else ProcessCrew(hub, seats, self.hosts, plan, job.workers, self._journal.log)
+        )
+        self.externals = ExternalCrew(hub, seats, plan, self._journal.record_frame, stopping)
+        crew: Crew = self.processes or InlineCrew(plan)
         goal = Recovery(plan) if job.soak else Timetable(plan, may_stall=job.speed is None)
-        self.trial = Trial(plan, self.processes, self._journal, goal)
+        self.trial = Trial(
+            plan, MixedCrew(crew, self.externals, plan.external) if plan.external else crew, self._journal, goal
+        )
         self.pacer = Pacer(job.speed, self._serve_while_waiting)
-        self.control = ControlDesk(self)
+        self.control = ControlDesk(self, job.paused)
+        self.watchers = Watchers(hub, self.trial.simulation.bus)
+        self._injectors = Injectors(hub, self.trial.simulation)
         self.step_time = Histogram(0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.128, 0.25, 1.0, 5.0)
         self.started_s: float | None = None
 
@@ -60,23 +73,17 @@ class Engine:
     def stop(self) -> None:
         self._stopping.set()
 
-    def helper_pids(self) -> list[tuple[str, str, int]]:
-        """The processes that are not nodes: what each is, its host (or "" for this one), and its id."""
-        helpers = [("bus", "", os.getpid())]
-        for host in self._hosts.living.values():
-            helpers += [(role, host.name, pid) for role, pid in zip(("supervisor", "agent"), host.pids, strict=True)]
-        return helpers
-
     def run(self, report: Report) -> dict[str, Any]:
         """Returns the summary, which is also written if the disk allows."""
         trial, message = self.trial, None
         try:
-            report({"bus": self.hub.address})
+            report({"port": self.hub.port})
             if self.processes:
                 self.processes.while_waiting = self._give_up_if_stopped
-                self.processes.start_all(self._job.hosts)
+                self.processes.start_all()
                 self.processes.while_waiting = lambda: None
             report({"up": True})
+            self.externals.wait_for_all(self._between_frames)
             self.started_s = time.monotonic()
             self._loop()
         except _Stopped:
@@ -88,7 +95,7 @@ class Engine:
             with contextlib.suppress(RunBroken):
                 self._journal.log(traceback.format_exc())
         trial.outcome = trial.outcome or "stopped"
-        processes = 1 if self._job.inline else 2 + len(self.seats.seats) + 2 * self._job.hosts
+        processes = 1 if self._job.inline else 2 + len(self.seats.seats) + 2 * (len(self._job.workers) + 1)
         summary = trial.summary() | {"wall_s": round(self.wall_s, 3), "processes": processes, "message": message}
         summary["late_frames"] = self.pacer.late_frames
         self.hub.tell_all({"type": "stop"})
@@ -106,15 +113,20 @@ class Engine:
         while not trial.outcome and not self._stopping.is_set():
             held = control.paused and not control.steps_left
             self.hub.serve(1.0 if held else 0.0)
-            control.between_frames()
+            self._between_frames()
             if control.paused:
                 if not control.steps_left:
                     continue
                 control.steps_left -= 1
             began_s = time.monotonic() - pacer.waited_s
-            trial.step(pacer.wait)
+            if events := trial.step(pacer.wait):
+                self.watchers.show_events(events)
             self.step_time.observe(time.monotonic() - pacer.waited_s - began_s)
             pacer.wait()
+
+    def _between_frames(self) -> None:
+        self._injectors.between_frames()
+        self.control.between_frames()
 
     def _serve_while_waiting(self, wait_s: float) -> None:
         self.hub.serve(wait_s)
@@ -130,7 +142,7 @@ def serve(plan: Plan, job: Job, stopping: threading.Event, report: Report) -> No
     """Runs a job to its end, and always reports a summary or an error."""
     try:
         report({"summary": Engine(plan, job, stopping).run(report)})
-    except RunBroken as error:
+    except (RunBroken, InputError) as error:
         report({"error": str(error)})
     except Exception:
         report({"error": f"The bus failed to start:\n{traceback.format_exc()}"})

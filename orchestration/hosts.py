@@ -1,12 +1,15 @@
 """The hub's desk for supervisors: which hosts there are, and which of them are still heard."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
+from peregon.bus import protocol
 from peregon.bus.hub import Hub, Peer
-from peregon.bus.protocol import Message, Refusal, field, pack
+from peregon.bus.protocol import Message, Refusal, pack
 
 HOST_SILENCE_S = 3.0
+PROBE_S = 1.0
 
 
 @dataclass(eq=False)
@@ -14,7 +17,10 @@ class Host:
     name: str
     peer: Peer
     pids: list[int]
+    remote: bool
     heard_s: float
+    usage: list[Any] = field(default_factory=list)
+    """From a remote host: each process's id, and the fields of its `Usage`."""
 
 
 class Hosts:
@@ -25,29 +31,36 @@ class Hosts:
         hub.desks["host"] = self
 
     def welcome(self, peer: Peer, hello: Message) -> Message:
-        if field(hello, "ticket", str, "") != self._ticket:
+        if hello.get("ticket") != self._ticket:
             raise Refusal("forbidden", "only this run's own supervisors may be hosts")
         if peer.name in self.living:
             raise Refusal("duplicate", f"there is already a host called {peer.name}")
-        self.living[peer.name] = Host(peer.name, peer, field(hello, "pids", list), self._hub.awake_s)
+        self.living[peer.name] = Host(peer.name, peer, hello["pids"], hello["remote"], self._hub.awake_s)
         return {}
 
     def receive(self, peer: Peer, message: Message) -> None:
-        self.living[peer.name].heard_s = self._hub.awake_s
+        host = self.living[peer.name]
+        host.heard_s = self._hub.awake_s
         if message["type"] == "exited":
-            self.on_exit(field(message, "ticket", str), field(message, "status", int))
+            self.on_exit(protocol.field(message, "ticket", str), protocol.field(message, "status", int))
         elif message["type"] == "log":
-            self._log(f"[{peer.name}] {field(message, 'text', str).rstrip()}")
+            self._log(f"[{peer.name}] {protocol.field(message, 'text', str).rstrip()}")
+        elif message["type"] == "usage":
+            host.usage = protocol.field(message, "processes", list)
 
     def tell(self, name: str, order: Message) -> None:
         if name in self.living:
             self._hub.send(self.living[name].peer, pack(order))
 
     def drop_lost(self) -> list[str]:
-        """Gives up on hosts that have gone quiet. One that comes back is refused, and then ends its nodes."""
-        now_s = self._hub.awake_s
-        lost = [name for name, host in self.living.items() if host.peer.gone or now_s - host.heard_s > HOST_SILENCE_S]
+        """Gives up on hosts that have gone. One that comes back is refused, and then ends its nodes."""
+        lost = [name for name, host in self.living.items() if self._is_lost(host)]
         for name in lost:
             self._hub.forget(self.living.pop(name).peer)
             self._log(f"Host {name} is lost.")
         return lost
+
+    def _is_lost(self, host: Host) -> bool:
+        """Silence alone does not condemn this host's own supervisor, which may only be short of a processor."""
+        silent_s = self._hub.awake_s - host.heard_s
+        return (host.remote and silent_s > HOST_SILENCE_S) or (silent_s > PROBE_S and self._hub.is_gone(host.peer))

@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -10,7 +11,13 @@ class Job:
     """The run's folder, which already holds the resolved section."""
     speed: float | None = 1.0
     inline: bool = False
-    hosts: int = 1
     soak: bool = False
+    paused: bool = False
+    bind: str = "127.0.0.1"
+    port: int = 0
+    keys: dict[str, Any] | None = None
+    """The fields of `BusKeys`."""
+    workers: dict[str, list[str]] = field(default_factory=dict)
+    """On a cluster: each worker's name, with every name that a `host` pattern may match it by."""
     ticket: str = field(default_factory=lambda: secrets.token_hex(16))
     """Lets the run's own supervisors in."""

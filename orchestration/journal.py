@@ -51,7 +51,7 @@ class Journal:
     def __init__(self, folder: RunFolder | None) -> None:
         """Without a folder, only the digest is kept."""
         self._files = [_Appender(path) for path in (folder.events, folder.inputs, folder.log)] if folder else []
-        self._digest = hashlib.sha256()
+        self._folder, self._digest = folder, hashlib.sha256()
 
     @property
     def digest(self) -> str:
@@ -66,6 +66,12 @@ class Journal:
     def record_input(self, given: dict[str, Any]) -> None:
         if self._files:
             self._files[1].append(as_lines([given]))
+
+    def record_frame(self, packed: bytes) -> None:
+        """An external node's frame."""
+        if self._folder and len(self._files) == 3:
+            self._files.append(_Appender(self._folder.frames))
+        self._files[3].append(packed)
 
     def log(self, text: str) -> None:
         """For what depends on the host, which must stay out of the events."""

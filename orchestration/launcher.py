@@ -8,6 +8,7 @@ import socket
 import threading
 import time
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import uvloop
@@ -16,9 +17,11 @@ from peregon.bus.link import BusError
 from peregon.config.loader import as_data
 from peregon.config.plan import Plan
 from peregon.orchestration.children import Child, InlineBus, start_bus
+from peregon.orchestration.cluster import Cluster
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.job import Job
 from peregon.orchestration.live_run import LiveRun
+from peregon.orchestration.network import OPERATOR_KEY, Network
 from peregon.orchestration.run_folder import RUN_FORMAT, RunFolder
 from peregon.orchestration.web.server import Server
 
@@ -27,57 +30,54 @@ Observer = Callable[[LiveRun], Awaitable[None]]
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-def launch(
-    plan: Plan, folder: RunFolder, job: Job, listener: socket.socket, observers: Sequence[Observer]
-) -> dict[str, Any]:
-    """Returns the summary. Raises `RunBroken` if the bus gave none."""
-    return uvloop.run(_Launcher(plan, folder, job, listener, observers).run())
+@dataclass
+class Launcher:
+    plan: Plan
+    folder: RunFolder
+    job: Job
+    network: Network
+    http: socket.socket
+    cluster: Cluster | None
+    observers: Sequence[Observer]
+    _interrupted: bool = False
 
+    def launch(self) -> dict[str, Any]:
+        """Returns the summary. Raises `RunBroken` if the bus gave none."""
+        return uvloop.run(self._run_and_clean_up())
 
-class _Launcher:
-    def __init__(
-        self, plan: Plan, folder: RunFolder, job: Job, listener: socket.socket, observers: Sequence[Observer]
-    ) -> None:
-        self._plan, self._folder, self._job, self._listener, self._observers = plan, folder, job, listener, observers
-        self._cleanup = contextlib.AsyncExitStack()
-        self._interrupted = False
-
-    async def run(self) -> dict[str, Any]:
+    async def _run_and_clean_up(self) -> dict[str, Any]:
         try:
-            async with self._cleanup:
-                return await self._run()
+            async with contextlib.AsyncExitStack() as cleanup:
+                return await self._run(cleanup)
         except OSError as error:
-            raise RunBroken(f"The run in {self._folder.path} cannot go on: {error.strerror}.") from None
+            raise RunBroken(f"The run in {self.folder.path} cannot go on: {error.strerror or error}.") from None
 
-    async def _run(self) -> dict[str, Any]:
+    async def _run(self, cleanup: contextlib.AsyncExitStack) -> dict[str, Any]:
         supervisor = None
-        if not self._job.inline:
-            supervisor = await Child.start("supervisor", self._folder)
-            self._cleanup.push_async_callback(supervisor.end)
-        bus = await start_bus(self._plan, self._folder, self._job)
-        self._cleanup.push_async_callback(bus.end)
+        if not self.job.inline:
+            supervisor = await Child.start("supervisor", self.folder)
+            cleanup.push_async_callback(supervisor.end)
+        bus = await start_bus(self.plan, self.folder, self.job)
+        cleanup.push_async_callback(bus.end)
         if threading.current_thread() is threading.main_thread():
             for number in STOP_SIGNALS:
-                if (
-                    number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN
-                ):  # nohup means what it says
+                # nohup means what it says
+                if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:
                     asyncio.get_running_loop().add_signal_handler(number, self._interrupt, bus)
-        address = ""
+        port = 0
         async for news in bus.news():
-            if "bus" in news:
-                address = news["bus"]
-                if supervisor:
-                    host = {"host": socket.gethostname(), "ticket": self._job.ticket}
-                    supervisor.tell({"bus": address, "section": as_data(self._plan.section), **host})
+            if "port" in news:
+                port = news["port"]
+                await self._start_supervisors(supervisor, port)
             elif "up" in news:
                 with contextlib.suppress(BusError):  # a very short run is over already
-                    await self._open(address)
+                    await self._open(port, cleanup)
             elif "error" in news:
                 raise RunBroken(news["error"])
             else:
                 summary: dict[str, Any] = news["summary"]
                 return summary
-        raise RunBroken(f"The bus process died. Its journal is whole up to its last event; see {self._folder.log}.")
+        raise RunBroken(f"The bus process died. Its journal is whole up to its last event; see {self.folder.log}.")
 
     def _interrupt(self, bus: Child | InlineBus) -> None:
         """The first signal stops the run cleanly; a second does not wait."""
@@ -86,19 +86,42 @@ class _Launcher:
         self._interrupted = True
         bus.stop()
 
-    async def _open(self, address: str) -> None:
-        run = LiveRun(self._plan, self._folder, address)
-        self._cleanup.callback(run.close)
-        server = Server(run, self._listener)
-        run.http = server.url
-        endpoints = {"format": RUN_FORMAT, "bus": address, "http": server.url, "token": server.token}
-        launcher = {"host": socket.gethostname(), "pid": os.getpid(), "at": time.time() + 1}
-        self._folder.write(self._folder.endpoints, endpoints | launcher, mode=0o600)
+    async def _start_supervisors(self, local: Child | None, port: int) -> None:
+        network = self.network
+        job = {
+            "section": as_data(self.plan.section),
+            "ticket": self.job.ticket,
+            "key": network.own_key and asdict(network.own_key),
+        }
+        if local:
+            host = socket.gethostname()
+            host += " (launcher)" * (host in self.job.workers)
+            local.tell(job | {"bus": network.local_address(port), "host": host, "remote": False})
+        if self.cluster:
+            await asyncio.to_thread(self.cluster.place, job | {"bus": network.public_address(port)})
+
+    async def _open(self, port: int, cleanup: contextlib.AsyncExitStack) -> None:
+        network = self.network
+        run = LiveRun(self.plan, self.folder, network.local_address(port), network.own_key)
+        cleanup.callback(run.close)
+        server = Server(run, self.http, [network.advertise])
+        run.http, run.public_bus, run.token = server.url, network.public_address(port), server.token
+        endpoints = {
+            "format": RUN_FORMAT,
+            "bus": run.public_bus,
+            "local_bus": run.bus,
+            "http": run.http,
+            "token": run.token,
+        }
+        endpoints |= {"host": socket.gethostname(), "pid": os.getpid(), "at": time.time() + 1}
+        self.folder.write(
+            self.folder.endpoints, endpoints | ({"key": OPERATOR_KEY} if network.keys else {}), mode=0o600
+        )
         await run.connect()
         await server.start()
-        self._cleanup.push_async_callback(server.stop)
-        for observer in self._observers:
-            self._cleanup.push_async_callback(_cancel, asyncio.ensure_future(observer(run)))
+        cleanup.push_async_callback(server.stop)
+        for observer in self.observers:
+            cleanup.push_async_callback(_cancel, asyncio.ensure_future(observer(run)))
 
 
 async def _cancel(task: asyncio.Future[None]) -> None:

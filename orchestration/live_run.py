@@ -4,6 +4,7 @@ import asyncio
 import time
 from typing import Any
 
+from peregon.bus.keys import ClientKey
 from peregon.bus.link import AsyncLink, hello
 from peregon.bus.protocol import Message
 from peregon.config.plan import Plan
@@ -17,11 +18,11 @@ USAGE_LIFE_S = 2.0
 
 
 class LiveRun:
-    def __init__(self, plan: Plan, folder: RunFolder, bus: str) -> None:
-        self.plan, self.folder, self.bus = plan, folder, bus
-        self.http = ""
+    def __init__(self, plan: Plan, folder: RunFolder, bus: str, key: ClientKey | None) -> None:
+        self.plan, self.folder, self.bus, self.key = plan, folder, bus, key
+        self.http = self.public_bus = self.token = ""
         # A change waits for the clock, so it has a connection of its own and holds no question up.
-        self._questions, self._changes = AsyncLink(bus), AsyncLink(bus)
+        self._questions, self._changes = AsyncLink(bus, key), AsyncLink(bus, key)
         self._state: tuple[float, Message] | None = None
         self._usage: tuple[float, dict[str, Usage]] | None = None
         self._asking, self._measuring = asyncio.Lock(), asyncio.Lock()

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 from peregon.bus.frames import Sent
 from peregon.bus.hub import Hub
-from peregon.bus.seats import Seats
+from peregon.bus.seats import SLOW_S, Seats
+from peregon.config.layout import TRAFFIC
+from peregon.config.placement import matches
+from peregon.config.plan import Plan
 from peregon.orchestration.crew import NodeLost
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.hosts import Hosts
 
 HUNG_S = 3.0
 """A node is hung when the clock has waited this long for it, with no other node's frame coming in."""
-SLOW_S = 0.2
 START_S = 30.0
 FIRST_BACK_OFF_S = 0.25
 LONGEST_BACK_OFF_S = 30.0
@@ -30,18 +32,27 @@ class _Process:
 
 
 class ProcessCrew:
-    def __init__(self, hub: Hub, seats: Seats, hosts: Hosts, log: Callable[[str], None]) -> None:
-        self._hub, self._seats, self._hosts, self._log = hub, seats, hosts, log
-        self._processes = {name: _Process() for name in seats.seats}
+    def __init__(
+        self,
+        hub: Hub,
+        seats: Seats,
+        hosts: Hosts,
+        plan: Plan,
+        workers: dict[str, list[str]],
+        log: Callable[[str], None],
+    ) -> None:
+        self._hub, self._seats, self._hosts, self._workers, self._log = hub, seats, hosts, workers, log
+        self._pins = {name: entry.host for name, entry in plan.placement.items() if entry.host}
+        self._processes = {name: _Process() for name in plan.nodes if name not in plan.external}
         self._recovering: dict[str, float | None] = {}
         """Lost nodes: when each is to be restarted, or None once it has been."""
         self.begin = seats.begin
-        self._starting: list[str] = []
+        self.starting: list[str] = []
         self.while_waiting: Callable[[], None] = lambda: None
         hosts.on_exit = self._exited
 
-    def start_all(self, host_count: int) -> None:
-        self._wait(lambda: len(self._hosts.living) >= host_count, lambda: "the supervisors")
+    def start_all(self) -> None:
+        self._wait(lambda: len(self._hosts.living) > len(self._workers), lambda: "the supervisors")
         self._start(list(self._processes))
         self._wait_seated(list(self._processes))
 
@@ -55,12 +66,6 @@ class ProcessCrew:
                 raise NodeLost(cause)
         sent, seat.reply = seat.reply, None
         return sent
-
-    def held_up_by(self) -> list[str]:
-        """The nodes that the clock has been waiting for, for longer than a step should take."""
-        since_s = self._hub.awake_s - SLOW_S
-        seats = self._seats.seats.items()
-        return self._starting + [n for n, seat in seats if seat.awaited_tick is not None and seat.begun_s < since_s]
 
     def kill(self, name: str) -> None:
         self._recovering.pop(name, None)
@@ -109,19 +114,27 @@ class ProcessCrew:
 
     def _drop_lost_hosts(self) -> None:
         for host in self._hosts.drop_lost():
-            if not self._hosts.living:
-                raise RunBroken(f"The supervisor on {host} is lost, and no other host remains.")
+            if host not in self._workers or not self._workers.keys() & self._hosts.living:
+                raise RunBroken(f"The supervisor on {host} is lost, and no other can take its place.")
             for process in self._processes.values():
                 process.exited |= process.host == host
 
+    def _hosts_for(self, name: str) -> list[str]:
+        """The trains exist only in `traffic`, so unless it is pinned it stays beside the bus, where no host's loss
+        can take it."""
+        workers = [host for host in self._workers if host in self._hosts.living]
+        pin = self._pins.get(name)
+        pinned = [host for host in workers if pin and any(matches(pin, alias) for alias in self._workers[host])]
+        local = [host for host in self._hosts.living if host not in self._workers]
+        return pinned or (local if name == TRAFFIC or not workers else workers)
+
     def _start(self, names: list[str]) -> None:
-        load = Counter(dict.fromkeys(sorted(self._hosts.living), 0))
-        load.update(process.host for process in self._processes.values() if process.host in load)
+        load = Counter(process.host for process in self._processes.values())
         orders: dict[str, list[tuple[str, str]]] = {}
-        for name in names:
+        for name in sorted(names, key=lambda name: name not in self._pins):
             process = self._processes[name]
-            if process.host not in load:
-                process.host = min(load, key=load.__getitem__)
+            if process.host not in self._hosts.living:
+                process.host = min(self._hosts_for(name), key=load.__getitem__)
                 load[process.host] += 1
             process.exited, process.started_s = False, self._hub.awake_s
             orders.setdefault(process.host, []).append((name, self._seats.offer(name)))
@@ -129,10 +142,12 @@ class ProcessCrew:
             self._hosts.tell(host, {"type": "start", "nodes": nodes})
 
     def _wait_seated(self, names: list[str]) -> None:
-        absent = self._starting = list(names)
+        absent = self.starting = list(names)
 
         def all_seated() -> bool:
+            self._drop_lost_hosts()
             absent[:] = [name for name in absent if not self._seats.seats[name].peer]
+            self._start([name for name in absent if self._processes[name].host not in self._hosts.living])
             return not absent or any(self._processes[name].exited for name in absent)
 
         self._wait(all_seated, lambda: absent[0], START_S + len(names) / 10)

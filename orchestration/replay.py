@@ -1,10 +1,12 @@
 """Repeats a stored run inline, with its live inputs and unplanned losses, and compares the events."""
 
+import base64
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from peregon.bus.protocol import Refusal, unpack_samples
 from peregon.config.checks import check_fault, check_order
 from peregon.config.fault_model import Fault
 from peregon.config.loader import checked, load
@@ -12,6 +14,9 @@ from peregon.config.plan import Plan
 from peregon.config.problems import InputError
 from peregon.config.script_model import TimedOrder
 from peregon.config.toml_file import Document
+from peregon.orchestration.crew import InlineCrew, MixedCrew
+from peregon.orchestration.external_crew import RecordedCrew
+from peregon.orchestration.injectors import check_place
 from peregon.orchestration.journal import as_lines
 from peregon.orchestration.run_folder import RunFolder
 from peregon.orchestration.simulation import Input
@@ -34,7 +39,12 @@ def replay(folder: RunFolder, progress: Callable[[float, float], None] = lambda 
     whole = summary.get("outcome") not in (None, "broken")
     times = [summary.get("simulated_s")] if whole else (event.get("t") for event in folder.records(folder.events))
     end_s = max((time_s for time_s in times if isinstance(time_s, int | float)), default=0.0)
-    trial = Trial(plan, inputs=[_checked(plan, folder, each) for each in folder.records(folder.inputs)])
+    crew = (
+        MixedCrew(InlineCrew(plan), RecordedCrew(plan, folder.frames), plan.external)
+        if folder.frames.exists()
+        else None
+    )
+    trial = Trial(plan, crew, inputs=[_checked(plan, folder, each) for each in folder.records(folder.inputs)])
     stored, digest, count, difference = folder.records(folder.events), hashlib.sha256(), 0, None
     while difference is None and (trial.simulation.time_s < end_s if whole else trial.simulation.time_s <= end_s):
         for event in trial.step():
@@ -68,6 +78,14 @@ def _checked(plan: Plan, folder: RunFolder, given: Input) -> Input:
             )
         case {"tick": int(), "kind": "fault", "fault": dict(fault)}:
             checked(Fault, Document(label, fault), lambda fault: check_fault(fault, plan.layout))
+        case {"tick": int(), "kind": "inject", "target": str(), "position": float(), "port": str(), "start": int()}:
+            try:
+                check_place(plan, given["target"], given["position"], given["port"])
+                unpack_samples(base64.b64decode(given.get("samples", "")))
+            except (Refusal, ValueError, TypeError) as error:
+                raise InputError(
+                    f"{label}: a clip is damaged ({error}). Restore the file as the run wrote it."
+                ) from None
         case {"tick": int(), "kind": "clear", "name": str()}:
             pass
         case {"tick": int(), "kind": "lost", "node": str(node), "cause": str()} if node in plan.nodes:

@@ -19,7 +19,7 @@ from peregon.orchestration.exits import RunBroken
 
 RUN_FORMAT = 1
 FILES = ("run.json", "section.toml", "endpoints.json", "events.jsonl", "inputs.jsonl", "summary.json", "run.log")
-EXTRA_FILES = ("soak.json", "hazard.toml", "hazard-section.toml")
+EXTRA_FILES = ("soak.json", "hazard.toml", "hazard-section.toml", "frames.msgpack", "report.html")
 
 
 class RunFolder:
@@ -28,7 +28,7 @@ class RunFolder:
         self.manifest, self.section, self.endpoints, self.events, self.inputs, self.summary, self.log = (
             path / name for name in FILES
         )
-        self.soak, self.hazard, self.hazard_section = (path / name for name in EXTRA_FILES)
+        self.soak, self.hazard, self.hazard_section, self.frames, self.report = (path / name for name in EXTRA_FILES)
 
     @classmethod
     def create(cls, path: Path | None, title: str, section_toml: str, *, overwrite: bool = False) -> "RunFolder":
@@ -96,7 +96,7 @@ class RunFolder:
         if self._is_live():
             raise InputError(f"{self.path}: its run is still going. End it first, with `peregon stop`.")
         if self.manifest.exists():
-            for name in (*FILES, *EXTRA_FILES):
+            for name in (*FILES, *EXTRA_FILES, "keys/operator.json", "keys/watch.json"):
                 (self.path / name).unlink(missing_ok=True)
 
     @staticmethod

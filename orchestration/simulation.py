@@ -1,5 +1,6 @@
 """The lockstep loop. Its results depend on the plan and on the recorded inputs, and on nothing else."""
 
+import base64
 from collections import deque
 from collections.abc import Callable, Iterable
 from operator import itemgetter
@@ -7,6 +8,7 @@ from typing import Any
 
 from peregon.bus.core import Bus
 from peregon.bus.frames import Event, Sent
+from peregon.bus.protocol import unpack_samples
 from peregon.config.fault_model import Fault
 from peregon.config.layout import POST, TRAFFIC
 from peregon.config.plan import Plan
@@ -16,7 +18,8 @@ from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.hazards.monitor import HazardMonitor
 
 Input = dict[str, Any]
-"""Something from outside the plan, with the `tick` at which it acted. `kind` is order, fault, clear, lost or joined."""
+"""Something from outside the plan, with the `tick` at which it acted. `kind` is order, fault, clear, inject,
+lost or joined."""
 STOPPING_FAULTS = ("kill", "power")
 
 
@@ -76,6 +79,9 @@ class Simulation:
                 name = self.bus.faults.add(Fault.model_validate(given["fault"]), tick)
             case "clear" if given["name"] in self.bus.faults.pending:
                 self.bus.faults.clear(given["name"], tick)
+            case "inject":
+                samples = unpack_samples(base64.b64decode(given["samples"]))
+                self.bus.inject(given["target"], given["position"], given["port"], given["start"], samples)
             case "joined" if given["node"] in self.down:
                 self._restore(given["node"], "lost")
         self.on_input({"tick": tick, **given})

@@ -17,20 +17,30 @@ MOST_FAULTS_LISTED = 1000
 
 
 def status(engine: "Engine") -> dict[str, Any]:
-    simulation, crew = engine.trial.simulation, engine.processes
+    simulation, crew, external = engine.trial.simulation, engine.processes, engine.trial.plan.external
     nodes, here = [], socket.gethostname()
+    absent = (crew.starting if crew else []) + ([] if engine.started_s else engine.externals.absent())
     for name, seat in engine.seats.seats.items():
         causes = simulation.down.get(name, ())
         state = next((state for cause, state in STATE_FOR_CAUSE.items() if cause in causes), "running")
-        pid, host = (seat.pid, seat.host) if crew else (os.getpid(), here)
-        nodes.append({"name": name, "pid": pid, "host": host, "state": state if engine.started_s else "starting"})
+        pid, host = (seat.pid, seat.host) if crew or name in external else (os.getpid(), here)
+        nodes.append({"name": name, "pid": pid, "host": host, "state": "waiting" if name in absent else state})
     return {
         "name": engine.trial.plan.section.name,
         "paused": engine.control.paused,
         "speed": engine.pacer.speed or "max",
-        "waiting_for": crew.held_up_by() if crew else [],
+        "waiting_for": absent + engine.seats.awaited(),
         "nodes": nodes,
     }
+
+
+def _helpers(engine: "Engine") -> list[tuple[str, str, int]]:
+    """The processes that are not nodes: what each is, its host (or "" for this one), and its id."""
+    helpers = [("bus", "", os.getpid())]
+    for host in engine.hosts.living.values():
+        roles = (f"{role}@{host.name}" if host.remote else role for role in ("supervisor", "agent"))
+        helpers += [(role, host.name if host.remote else "", pid) for role, pid in zip(roles, host.pids, strict=True)]
+    return helpers
 
 
 def faults(engine: "Engine") -> dict[str, Any]:
@@ -61,7 +71,9 @@ def state(engine: "Engine") -> dict[str, Any]:
         "node_steps": trial.simulation.node_steps,
         "step_time": engine.step_time.plain(),
         "refusals": dict(engine.hub.refusals),
-        "helpers": engine.helper_pids(),
+        "watch_drops": engine.watchers.dropped,
+        "helpers": _helpers(engine),
+        "remote_usage": {host.name: host.usage for host in engine.hosts.living.values() if host.remote},
         "signals": {
             signal.name: next(
                 (a.value for a in WAYSIDE_ASPECTS if f"{signal.head} {a}" in closed_by(signal.node)), "dark"

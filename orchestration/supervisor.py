@@ -13,22 +13,29 @@ import selectors
 import signal
 import socket
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import msgpack
+import psutil
 import zmq
 
+from peregon.bus.keys import ClientKey
 from peregon.bus.link import BusError, Link, hello, node_hello
 from peregon.bus.protocol import Message, pack
 from peregon.config.loader import plan_from
 from peregon.config.plan import Plan
+from peregon.config.problems import InputError
 from peregon.config.toml_file import Document
 from peregon.nodes.registry import Powered
+from peregon.orchestration.usage import usage_of
 
 ALIVE_MS = 500
+CONNECT_S = 20.0
+USAGE_S = 10.0
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 
@@ -111,6 +118,7 @@ class Supervisor:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             self._channel.close()
             if name != "agent":
+                os.dup2(self._log_end, 1)
                 os.dup2(self._log_end, 2)
             if self._prctl:
                 self._prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))  # reaches even a stopped process
@@ -126,6 +134,10 @@ class Supervisor:
             os._exit(status)
 
 
+def _key(job: dict[str, Any]) -> ClientKey | None:
+    return ClientKey(**job["key"]) if job["key"] else None
+
+
 def _step(plan: Plan, job: dict[str, Any], name: str, ticket: str) -> None:
     parent = os.getppid()
 
@@ -133,15 +145,21 @@ def _step(plan: Plan, job: dict[str, Any], name: str, ticket: str) -> None:
         if os.getppid() != parent:
             os._exit(1)
 
-    link = Link(job["bus"], watchful=False)
+    link = Link(job["bus"], _key(job), watchful=False)
     link.while_waiting = end_if_orphaned
     link.ask(node_hello(name, ticket=ticket, host=job["host"]), timeout_s=None)
     link.run_node(Powered(plan, name).step)
 
 
 def _relay(job: dict[str, Any], channel: socket.socket) -> None:
-    link, reports = Link(job["bus"]), msgpack.Unpacker()
-    link.ask(hello("host", name=job["host"], ticket=job["ticket"], pids=[os.getppid(), os.getpid()]), timeout_s=30)
+    link, reports = Link(job["bus"], _key(job)), msgpack.Unpacker()
+    link.ask(
+        hello("host", name=job["host"], ticket=job["ticket"], pids=[os.getppid(), os.getpid()], remote=job["remote"]),
+        timeout_s=CONNECT_S,
+    )
+    if job["remote"]:
+        os.write(1, b"connected\n")
+    measured_s = alive_s = 0.0
     poller = zmq.Poller()
     poller.register(link.socket, zmq.POLLIN)
     poller.register(channel.fileno(), zmq.POLLIN)
@@ -151,6 +169,9 @@ def _relay(job: dict[str, Any], channel: socket.socket) -> None:
             if (order := link.receive())["type"] == "stop":
                 return
             channel.sendall(pack(order))
+        if job["remote"] and time.monotonic() - measured_s > USAGE_S:
+            _report_usage(link)
+            measured_s = time.monotonic()
         if channel.fileno() in ready:
             if not (data := channel.recv(65536)):
                 return
@@ -159,9 +180,24 @@ def _relay(job: dict[str, Any], channel: socket.socket) -> None:
                 link.send(report)
         if not ready:
             link.check_alive()
-        link.send({"type": "alive"})
+        if not ready or time.monotonic() - alive_s > ALIVE_MS / 1000:
+            alive_s = time.monotonic()
+            link.send({"type": "alive"})
+
+
+def _report_usage(link: Link) -> None:
+    supervisor, rows = psutil.Process(os.getppid()), []
+    for count, process in enumerate((supervisor, *supervisor.children())):
+        if usage := usage_of(process.pid):
+            rows.append([process.pid, *usage])
+        if count % 20 == 0:
+            link.send({"type": "alive"})
+    link.send({"type": "usage", "processes": rows})
 
 
 if __name__ == "__main__":
     if line := sys.stdin.buffer.readline():
-        Supervisor(json.loads(line)).run()
+        try:
+            Supervisor(json.loads(line)).run()
+        except InputError as refusal:  # a package that the section needs is missing here
+            sys.exit(str(refusal))

@@ -56,10 +56,15 @@ class EventTail:
 
 def _introduction(run: LiveRun) -> list[str]:
     folder = shlex.quote(str(run.folder.path))
-    return [
-        f"{run.plan.section.name}: {len(run.plan.nodes)} nodes are up, with seed {run.plan.section.seed}.",
-        f"Run folder: {folder}    Metrics: {run.http}/metrics",
+    section, external = run.plan.section, run.plan.external
+    lines = [
+        f"{section.name}: {len(run.plan.nodes) - len(external)} nodes are up, with seed {section.seed}.",
+        f"Run folder: {folder}    Bus: {run.public_bus}    Metrics: {run.http}/metrics",
     ]
+    if external:
+        names = ", ".join(external[:5]) + (f" and {len(external) - 5} more" if len(external) > 5 else "")
+        lines.append(f"Waiting for {names} to join, as with: peregon node {folder} {shlex.quote(external[0])}")
+    return lines
 
 
 def _progress(run: LiveRun, state: dict[str, Any]) -> tuple[str, float]:
@@ -131,7 +136,7 @@ class LiveView:
     def _screen(self, run: LiveRun, state: dict[str, Any]) -> RenderableType:
         words, share = _progress(run, state)
         width, height = self._console.size
-        top = [_line(text, style) for text, style in zip(_introduction(run), ("bold", "dim"), strict=True)]
+        top = [_line(text, "dim" if number else "bold") for number, text in enumerate(_introduction(run))]
         rows = diagram(run.plan.layout, state, width)
         trains = state["trains"][: max(height - len(rows) - 8, 0)]
         room = max(height - len(rows) - len(trains) - 8, 0)

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from peregon.bus.frames import Event
 from peregon.config.plan import Plan
+from peregon.config.problems import InputError
 from peregon.orchestration.crew import Crew, InlineCrew
 from peregon.orchestration.exits import BROKEN, CLEAN, FAILED
 from peregon.orchestration.expectations import Expectations
@@ -64,6 +65,15 @@ class Trial:
         self.simulation.on_input = self.journal.record_input
         self.tally, self.expectations = Tally(), Expectations(plan.section.expectations)
         self.outcome: str | None = None
+
+    @classmethod
+    def unattended(cls, plan: Plan, label: str) -> "Trial":
+        """An inline trial that nobody can stop or join, so it must end by itself and need nobody."""
+        if plan.section.duration is None and (plan.section.traffic.repeat or not plan.section.trains):
+            raise InputError(f'{label}: it would never end. Give it a duration, as in duration = "5m".')
+        if plan.external:
+            raise InputError(f"{label}: {plan.external[0]} is external. Use `peregon run`, which it can join.")
+        return cls(plan)
 
     def step(self, between_line_frames: Callable[[], None] = lambda: None) -> list[Event]:
         """Runs one track frame."""

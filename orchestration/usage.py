@@ -1,4 +1,4 @@
-"""What the run's processes on this host use."""
+"""What the run's processes use. Those on other hosts are measured by their own supervisors' agents."""
 
 import os
 import re
@@ -38,12 +38,11 @@ def _proportional_sizes(pid: int) -> dict[str, int]:
 
 def measure(state: dict[str, Any]) -> dict[str, Usage]:
     """By process name. A process with several names, as in an inline run, is counted under its first."""
-    here = ("", socket.gethostname())
-    names = {os.getpid(): "launcher"}
-    for role, host, pid in state["helpers"]:
-        if host in here:
-            names.setdefault(pid, role)
-    for node in state["nodes"]:
-        if node["host"] in here and node["pid"]:
-            names.setdefault(node["pid"], node["name"])
-    return {name: usage for pid, name in names.items() if (usage := usage_of(pid))}
+    remote = {(host, row[0]): Usage(*row[1:]) for host, rows in state["remote_usage"].items() for row in rows}
+    here = {"", socket.gethostname(), f"{socket.gethostname()} (launcher)"} - set(state["remote_usage"])
+    names = {("", os.getpid()): "launcher"}
+    for name, host, pid in (*state["helpers"], *((node["name"], node["host"], node["pid"]) for node in state["nodes"])):
+        if pid:
+            names.setdefault(("" if host in here else host, pid), name)
+    found = {name: remote.get((host, pid)) if host else usage_of(pid) for (host, pid), name in names.items()}
+    return {name: usage for name, usage in found.items() if usage}

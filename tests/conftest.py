@@ -1,9 +1,13 @@
+import os
+
+from peregon.orchestration import ONE_BLAS_THREAD
+
+os.environ.update(ONE_BLAS_THREAD)  # before NumPy loads
+
 import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 from support import LiveRun, is_alive
-
-import peregon.orchestration  # noqa: F401 - keeps BLAS to one thread, before NumPy loads
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -10,10 +10,10 @@ from support import Story, fault, peregon, plan_of, stations
 
 from peregon.bus.core import Bus
 from peregon.bus.frames import Sent
-from peregon.config import load
 from peregon.config.electrical.code_line import LineNetwork, SpanDamage
 from peregon.config.electrical.wire import cable_constants, wire_constants
 from peregon.config.equipment import Line
+from peregon.config.loader import load
 from peregon.config.units import level_db, volts_rms
 
 HZ = np.array([500.0, 800.0, 1225.0, 1825.0, 2425.0, 3025.0])

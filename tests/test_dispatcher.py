@@ -5,7 +5,7 @@ import random
 import pytest
 from support import Story, fault, plan_of, stations, train
 
-from peregon.config import load
+from peregon.config.loader import load
 from peregon.nodes.post.paths import can_all_finish
 
 

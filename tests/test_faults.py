@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 import pytest
 from support import TWO_STATIONS, Story, fault, peregon, plan_of, stations, train
 
-from peregon.config import InputError, load
+from peregon.config import InputError
 from peregon.config.fault_model import FAULT_KINDS
-from peregon.config.loader import bundled
+from peregon.config.loader import bundled, load
 
 
 @pytest.mark.parametrize("name", bundled("scenario"))

@@ -118,6 +118,10 @@ def test_a_station_strapped_for_the_wrong_address_executes_what_was_not_sent_to_
 
 
 def test_a_station_heard_in_anothers_slot_gives_wrong_indications():
-    story = Story(by_hand(neva={"channels": [2]}, fault=[fault("delay_frames", "point:A", 5, frames=7), fault("power", "point:B", 5)]))
+    story = Story(
+        by_hand(
+            neva={"channels": [2]}, fault=[fault("delay_frames", "point:A", 5, frames=7), fault("power", "point:B", 5)]
+        )
+    )
     assert story.until("degradation", within_s=30)["kind"] == "wrong_indication"
     assert story.hazards == []

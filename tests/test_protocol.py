@@ -13,7 +13,7 @@ from peregon.bus.frames import Heard, Sent
 from peregon.bus.protocol import BusEnd, NodeEnd, Refusal, unpack
 from peregon.orchestration.journal import as_lines
 
-NODES = plan_of().nodes
+PLAN = plan_of()
 PLAIN = st.none() | st.booleans() | st.integers(-(2**63), 2**63 - 1) | st.floats() | st.text(max_size=8)
 KEYS = st.sampled_from(["line", "event", "node", "t", "x"])
 VALUES = st.recursive(
@@ -26,7 +26,7 @@ FIELDS = st.sampled_from(["samples", "contacts", "events", "readings", "memory",
 
 @given(st.lists(st.frozensets(st.text(max_size=5), max_size=3), max_size=6), st.integers(0, 2**32 - 1))
 def test_frames_make_the_round_trip_both_ways(states, seed):
-    bus, node = BusEnd(NODES["post"]), NodeEnd()
+    bus, node = BusEnd(PLAN, "post"), NodeEnd()
     for tick, contacts in enumerate(states):
         samples = np.random.default_rng(seed).standard_normal(256, np.float32)
         conditions = {"lamp": {}} if len(contacts) % 2 else {}
@@ -53,7 +53,7 @@ def test_any_bytes_give_a_message_or_a_refusal(data):
 @given(st.sampled_from(["post", "traffic"]), st.dictionaries(FIELDS, VALUES, max_size=2))
 def test_any_frame_is_refused_or_is_safe_to_use(name, fields):
     with contextlib.suppress(Refusal):
-        sent = BusEnd(NODES[name]).decode(unpack(msgpack.packb({"type": "frame", "tick": 0, **fields})))
+        sent = BusEnd(PLAN, name).decode(unpack(msgpack.packb({"type": "frame", "tick": 0, **fields})))
         assert all(len(samples) == 256 and np.isfinite(samples).all() for samples in sent.samples.values())
         assert as_lines([*sent.events, sent.readings or {}])
         assert all(isinstance(contact, str) for contact in sent.contacts)
@@ -74,5 +74,5 @@ def test_any_frame_is_refused_or_is_safe_to_use(name, fields):
 )
 def test_a_bad_frame_is_refused_for_its_reason(fields, reason):
     with pytest.raises(Refusal) as caught:
-        BusEnd(NODES["post"]).decode(unpack(msgpack.packb({"type": "frame", "tick": 0, **fields})))
+        BusEnd(PLAN, "post").decode(unpack(msgpack.packb({"type": "frame", "tick": 0, **fields})))
     assert caught.value.reason == reason

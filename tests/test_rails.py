@@ -8,9 +8,8 @@ from support import fault, plan_of
 
 from peregon.bus.core import Bus
 from peregon.bus.frames import Sent, TrainPlace
-from peregon.config import load
 from peregon.config.electrical.rails import rail_impedance
-from peregon.config.loader import bundled
+from peregon.config.loader import bundled, load
 from peregon.config.railway import Heading
 
 BLOCK = "rails:Alder-Birch/2"

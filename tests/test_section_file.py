@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import TWO_STATIONS, Story, peregon, plan_of, stations, train
 
-from peregon.config import InputError, load
-from peregon.config.loader import TEMPLATE, as_data, as_toml, bundled, plan_from
+from peregon.config import InputError
+from peregon.config.loader import TEMPLATE, as_data, as_toml, bundled, load, plan_from
 from peregon.config.toml_file import Document, parse_toml
 from peregon.config.units import parse_duration
 

@@ -12,6 +12,7 @@ from scipy import fft
 
 from peregon.bus.faults import Injected
 from peregon.bus.frames import Samples
+from peregon.bus.media.clip import Clip
 from peregon.bus.media.interference import Source, line_source
 from peregon.config.electrical.code_line import LineNetwork, SpanDamage
 from peregon.config.layout import POST, WHOLE_LINE
@@ -23,6 +24,7 @@ TRANSFORMER_DELAY_TICKS = 24
 PASSBAND_HZ = 3400
 _BLOCK = 2 * LINE_FRAME_TICKS
 _DESIGN_POINTS = 2 * _BLOCK
+Damage = tuple[tuple[int, SpanDamage], ...]
 
 
 class LineFilters:
@@ -30,17 +32,26 @@ class LineFilters:
 
     def __init__(self, plan: Plan) -> None:
         hz = np.maximum(fft.rfftfreq(_DESIGN_POINTS, 1 / LINE_RATE_HZ), 1.0).astype(np.float64)
+        self._plan, self._hz = plan, hz
         self._network = LineNetwork(plan.section, plan.layout, hz)
         roll_off = np.clip((hz - PASSBAND_HZ) / (LINE_RATE_HZ / 2 - PASSBAND_HZ), 0, 1)
         self._shape = np.cos(roll_off * np.pi / 2) ** 2 * np.exp(
             -2j * np.pi * hz * TRANSFORMER_DELAY_TICKS / LINE_RATE_HZ
         )
         self.for_damage = lru_cache(maxsize=4)(self._design)
+        self.from_probe = lru_cache(maxsize=64)(self._design_probe)
 
-    def _design(self, damage: tuple[tuple[int, SpanDamage], ...]) -> NDArray[np.complex64]:
-        response = self._network.transfer(dict(damage)).transpose(2, 1, 0) * self._shape
-        taps = fft.irfft(response)[:, :, :LINE_FRAME_TICKS]
-        taps[:, :, -64:] *= np.hanning(128)[64:]
+    def _design(self, damage: Damage) -> NDArray[np.complex64]:
+        return self._filters(self._network.transfer(dict(damage)).transpose(2, 1, 0))
+
+    def _design_probe(self, damage: Damage, span: int, position: float) -> NDArray[np.complex64]:
+        """[listener's tap, frequency] for a sender part of the way along a span."""
+        network = LineNetwork(self._plan.section, self._plan.layout, self._hz, probe=(span, position))
+        return self._filters(network.transfer(dict(damage))[:, :-1, -1].T)
+
+    def _filters(self, response: NDArray[np.complex128]) -> NDArray[np.complex64]:
+        taps = fft.irfft(response * self._shape)[..., :LINE_FRAME_TICKS]
+        taps[..., -64:] *= np.hanning(128)[64:]
         return np.ascontiguousarray(fft.rfft(taps, _BLOCK), np.complex64)
 
 
@@ -49,13 +60,15 @@ class CodeLine:
         self._plan, self._designs = plan, filters
         self._filters = filters.for_damage(())
         taps = len(self._filters)
-        self._rows = {node: plan.layout.taps[node] for node, spec in plan.nodes.items() if port in spec.hears}
+        self._rows = {node: tap for node, tap in plan.layout.taps.items() if port in plan.nodes[node].hears}
         self._sending = np.zeros((taps, _BLOCK), np.float32)
         self._live: set[int] = set()
         self._ringing: set[int] = set()
         self._noise = np.random.Generator(np.random.SFC64(plan.seed_for(f"noise:{port}")))
         self._noise_rms = np.float32(volts_rms(plan.section.line.noise_db))
         self._sources: dict[Injected, tuple[int, Source]] = {}
+        self._damage: Damage = ()
+        self.clips: list[Clip] = []
 
     def apply(self, faults: list[Injected]) -> None:
         layout, damage, sources = self._plan.layout, [], {}
@@ -67,7 +80,8 @@ class CodeLine:
                     sources[each] = span.index + (span.index < layout.taps[POST]), source
             if (state := _damage(here)) != SpanDamage():
                 damage.append((span.index, state))
-        self._filters, self._sources = self._designs.for_damage(tuple(damage)), sources
+        self._damage, self._sources = tuple(damage), sources
+        self._filters = self._designs.for_damage(self._damage)
 
     def send(self, tap: int, samples: Samples | NDArray[np.float64]) -> None:
         self._sending[tap, LINE_FRAME_TICKS:] += samples
@@ -88,7 +102,21 @@ class CodeLine:
             self._sending[:, :LINE_FRAME_TICKS] = self._sending[:, LINE_FRAME_TICKS:]
             self._sending[:, LINE_FRAME_TICKS:] = 0
         self._ringing, self._live = self._live, set()
+        if self.clips:
+            self._play_clips(start_tick - LINE_FRAME_TICKS, heard)
         return {node: heard[tap] for node, tap in self._rows.items()}
+
+    def _play_clips(self, first: int, heard: Samples) -> None:
+        layout = self._plan.layout
+        self.clips = [clip for clip in self.clips if clip.end_sample > first]
+        for clip in (clip for clip in self.clips if clip.first_sample < first + _BLOCK):
+            if clip.target in layout.taps:
+                filters = self._filters[layout.taps[clip.target]]
+            else:
+                filters = self._designs.from_probe(
+                    self._damage, layout.targets["span"].index(clip.target), clip.position
+                )
+            heard += fft.irfft(filters * fft.rfft(clip.window(first, _BLOCK)))[:, LINE_FRAME_TICKS:]
 
 
 def _damage(faults: list[Injected]) -> SpanDamage:

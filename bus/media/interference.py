@@ -6,8 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peregon.bus.faults import Injected
+from peregon.bus.frames import Samples
 from peregon.config.equipment import Neva
-from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_peak, volts_rms
+from peregon.config.units import (
+    LINE_FRAME_TICKS,
+    LINE_RATE_HZ,
+    TICKS_PER_TRACK_SAMPLE,
+    TRACK_RATE_HZ,
+    volts_peak,
+    volts_rms,
+)
 
 Wave = NDArray[np.float64]
 Source = Callable[[int], Wave]
@@ -37,7 +45,18 @@ def line_source(injected: Injected, neva: Neva) -> Source | None:
             return _Clicks(volts_peak(fault.value("level_db")), fault.value("per_s"), random)
         case "crosstalk":
             return _Crosstalk(volts_peak(fault.value("level_db")), neva, random)
+    if injected.effect:
+        silence = np.zeros(LINE_FRAME_TICKS, np.float32)
+        return lambda tick: injected.affect(tick, silence, LINE_RATE_HZ).astype(np.float64)
     return None
+
+
+def rail_current(injected: Injected, tick: int, count: int) -> Samples:
+    """One frame of a `harmonics` fault, or of a kind from another package."""
+    if injected.effect:
+        return injected.affect(tick, np.zeros(count, np.float32), TRACK_RATE_HZ)
+    wave = sine(injected.fault.value("hz"), tick // TICKS_PER_TRACK_SAMPLE, count, TRACK_RATE_HZ)
+    return np.asarray(injected.fault.value("amps") * np.sqrt(2) * wave, np.float32)
 
 
 def _hum(peak: float, hz: float) -> Source:

@@ -6,13 +6,15 @@ carrier period apart, give the samples that gain and phase, for all circuits in 
 
 import cmath
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from peregon.bus.faults import Injected
 from peregon.bus.frames import NO_CONTACTS, Samples, TrainPlace
+from peregon.bus.media.clip import Clip
 from peregon.bus.media.contacts import Contacts
-from peregon.bus.media.interference import sine
+from peregon.bus.media.interference import rail_current
 from peregon.bus.media.track_circuit import Listener, RailConstants, TrackCircuit, Wheels, gains
 from peregon.config.electrical.rails import ballast_ohm_km, rail_impedance
 from peregon.config.layout import loco_of
@@ -49,7 +51,8 @@ class Rails:
         self._ringing: set[int] = set()
         self._paths: dict[TrackCircuit, dict[int, list[tuple[Listener, float, float]]]] = {}
         self._occupied: dict[str, list[Wheels]] = {}
-        self._harmonics: list[Injected] = []
+        self._inducing: list[Injected] = []
+        self.clips: list[Clip] = []
         self.apply([])
 
     def apply(self, faults: list[Injected]) -> None:
@@ -59,9 +62,8 @@ class Rails:
             circuit.breaks_m, circuit.joined = [], [circuit]
         for fault in (each.fault for each in faults if each.fault.target in self.circuits):
             circuit = self.circuits[fault.target]
-            if fault.kind == "broken_rail":  # never quite at an end, where it would be on both sides of the feed
-                share = min(max(fault.value("position"), 1e-4), 1 - 1e-4)
-                circuit.breaks_m.append(circuit.place.low_m + share * circuit.place.length_m)
+            if fault.kind == "broken_rail":
+                circuit.breaks_m.append(_along(circuit, fault.value("position")))
             elif fault.kind == "ballast":
                 circuit.ballast_ohm_km = fault.value("ohm_km")
             elif fault.kind == "shunt_loss":
@@ -72,7 +74,8 @@ class Rails:
                 if coder in shorted:
                     joined = self.circuits[high.name].joined = self.circuits[low.name].joined
                     joined.append(self.circuits[high.name])
-        self._harmonics = [each for each in faults if each.fault.kind == "harmonics"]
+        here = (each for each in faults if each.fault.target in self.circuits)
+        self._inducing = [each for each in here if each.fault.kind == "harmonics" or each.effect]
         for circuit in self.circuits.values():
             self._changed(circuit)
 
@@ -92,7 +95,7 @@ class Rails:
 
     def send(self, node: str, port: str, tick: int, samples: Samples) -> None:
         row, start = self._rows[node, port], self._lag + tick % TRACK_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
-        self._sending[row, start : start + len(samples)] = samples
+        self._sending[row, start : start + len(samples)] += samples
         self._live.add(row)
 
     def carry(self, start_tick: int) -> dict[str, dict[str, Samples]]:
@@ -113,31 +116,40 @@ class Rails:
         self._sending[:, self._lag :] = 0
         self._ringing, self._live = self._live, set()
 
-        for fault in (each.fault for each in self._harmonics):
-            wave = sine(fault.value("hz"), start_tick // TICKS_PER_TRACK_SAMPLE, FRAME_SAMPLES, TRACK_RATE_HZ)
-            current, circuit = (
-                (fault.value("amps") * math.sqrt(2) * wave).astype(np.float32),
-                self.circuits[fault.target],
-            )
-            for each in (*circuit.receivers.values(), *(train.coils for train in circuit.trains)):
-                if each is not None and each != _RELAY:
-                    arriving.append((each, current))
+        arriving += self._foreign_currents(start_tick)
         heard: dict[str, dict[str, Samples]] = {}
         for (node, port), samples in arriving:
             ports = heard.setdefault(node, {})
             ports[port] = ports[port] + samples if port in ports else samples
         return heard
 
+    def _foreign_currents(self, start_tick: int) -> Iterator[tuple[Listener, Samples]]:
+        """What faults induce, and what tools inject."""
+        for injected in self._inducing:
+            circuit, current = self.circuits[injected.fault.target], rail_current(injected, start_tick, FRAME_SAMPLES)
+            listeners = (*circuit.receivers.values(), *(train.coils for train in circuit.trains))
+            yield from ((each, current) for each in listeners if each is not None and each != _RELAY)
+        first = start_tick // TICKS_PER_TRACK_SAMPLE - self._lag
+        self.clips = [clip for clip in self.clips if clip.end_sample > first]
+        for clip in (clip for clip in self.clips if clip.first_sample < first + self._lag + FRAME_SAMPLES):
+            circuit, fed = self.circuits[clip.target], clip.window(first, self._lag + FRAME_SAMPLES)
+            for listener, direct, lagged in self._taps(circuit, _along(circuit, clip.position), None):
+                yield listener, direct * fed[self._lag :] + lagged * fed[: -self._lag]
+
     def _paths_from(self, row: int) -> list[tuple[Listener, float, float]]:
-        circuit, at_m, own = self._feeds[row]
-        known = self._paths[circuit]
+        known = self._paths[self._feeds[row][0]]
         if row not in known:
-            known[row] = []
-            for listener, gain in gains(circuit, at_m, self._constants).items():
-                if listener not in (own, _RELAY):
-                    lagged = gain.imag / self._lag_turn.imag
-                    known[row].append((listener, gain.real - lagged * self._lag_turn.real, lagged))
+            known[row] = self._taps(*self._feeds[row])
         return known[row]
+
+    def _taps(self, circuit: TrackCircuit, at_m: float, own: Listener | None) -> list[tuple[Listener, float, float]]:
+        """A transmitter's relay cuts off the receiver at its own end."""
+        turn = self._lag_turn
+        return [
+            (listener, gain.real - gain.imag / turn.imag * turn.real, gain.imag / turn.imag)
+            for listener, gain in gains(circuit, at_m, self._constants).items()
+            if listener not in (own, _RELAY)
+        ]
 
     def _changed(self, circuit: TrackCircuit) -> None:
         for each in circuit.joined:
@@ -147,3 +159,8 @@ class Rails:
             amps = self._plan.feed_amps(name) * abs(gains(circuit, circuit.place.low_m, self._constants)[_RELAY])
             needed = track.pick_up_amps * (track.drop_share if self._contacts.closed_by(name) else 1)
             self._contacts.close(name, _CLEAR if amps >= needed else NO_CONTACTS)
+
+
+def _along(circuit: TrackCircuit, share: float) -> float:
+    """Never quite at an end, where it would be on both sides of the feed."""
+    return circuit.place.low_m + min(max(share, 1e-4), 1 - 1e-4) * circuit.place.length_m

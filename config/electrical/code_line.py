@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,9 +26,26 @@ class SpanDamage:
     weather: str | None = None
 
 
+class _Piece(NamedTuple):
+    """The part of a span between two taps."""
+
+    span: Span
+    low: int
+    high: int
+    start: float
+    end: float
+
+
 class LineNetwork:
-    def __init__(self, section: Section, layout: Layout, hz: Floats) -> None:
+    def __init__(self, section: Section, layout: Layout, hz: Floats, probe: tuple[int, float] | None = None) -> None:
+        """`probe` is a span's index and a place along it, where one more tap is made. It comes after the others."""
         self._section, self._layout, self._hz = section, layout, hz
+        self._taps = len(layout.spans) + 1 + (probe is not None)
+        self._pieces = [_Piece(span, span.index, span.index + 1, 0.0, 1.0) for span in layout.spans]
+        if probe is not None:
+            whole, place = self._pieces[probe[0]], min(max(probe[1], 1e-4), 1 - 1e-4)
+            halves = whole._replace(high=self._taps - 1, end=place), whole._replace(low=self._taps - 1, start=place)
+            self._pieces[probe[0] : probe[0] + 1] = halves
         series, shunt = wire_constants(section.line, np.array([1500.0]))
         self.termination_ohm = section.line.termination_ohm or float(np.sqrt(abs(series[0] / shunt[0])))
         self._sound_ohm = self._impedances({})
@@ -43,8 +61,9 @@ class LineNetwork:
         if all(span.measured is None for span in self._layout.spans):
             return modelled
         # Measured losses give the sound line's magnitude. Delay, and the change that damage makes, come from the model.
-        losses_db = [np.zeros_like(self._hz)] + [self._measured_db(span) for span in self._layout.spans]
-        along_db = np.cumsum(losses_db, axis=0).T
+        along_db = np.zeros((len(self._hz), self._taps))
+        for span, low, high, start, end in self._pieces:
+            along_db[:, high] = along_db[:, low] + (end - start) * self._measured_db(span)
         magnitude = 10 ** (-abs(along_db[:, :, None] - along_db[:, None, :]) / 20)
         measured: Phasors = modelled * magnitude / np.maximum(abs(self._sound_ohm / own_ohm), 1e-300)
         return measured
@@ -57,35 +76,38 @@ class LineNetwork:
         return np.interp(self._hz, [edge for edge, _ in corners], [loss for _, loss in corners])
 
     def _impedances(self, damage: Mapping[int, SpanDamage]) -> Phasors:
-        taps = len(self._layout.spans) + 1
-        admittance = np.zeros((len(self._hz), taps, taps), complex)
-        for span in self._layout.spans:
-            chain = self._chain(span, damage.get(span.index, SpanDamage()))
-            low, high, series = span.index, span.index + 1, chain[:, 0, 1]
+        admittance = np.zeros((len(self._hz), self._taps, self._taps), complex)
+        for piece in self._pieces:
+            chain = self._chain(piece, damage.get(piece.span.index, SpanDamage()))
+            low, high, series = piece.low, piece.high, chain[:, 0, 1]
             admittance[:, low, low] += chain[:, 1, 1] / series
             admittance[:, high, high] += chain[:, 0, 0] / series
             admittance[:, low, high] = admittance[:, high, low] = -1 / series
         for tap in self._layout.taps.values():
             admittance[:, tap, tap] += 1 / self._section.line.station_load_ohm
-        for end in (0, taps - 1):
+        for end in (0, len(self._layout.spans)):
             admittance[:, end, end] += 1 / self.termination_ohm
         return np.linalg.inv(admittance).astype(np.complex128)
 
-    def _chain(self, span: Span, damage: SpanDamage) -> Phasors:
-        """The span's ABCD matrix at each frequency."""
-        line = self._section.line
+    def _chain(self, piece: _Piece, damage: SpanDamage) -> Phasors:
+        """Its ABCD matrix at each frequency."""
+        line, length_km = self._section.line, piece.span.length_km
         wire = wire_constants(line, self._hz, damage.weather)
-        entry = _uniform(*cable_constants(self._hz), line.cable_entry_m / 1000)
         lumps = [(place, [[1, BREAK_OHM], [0, 1]]) for place in damage.breaks]
         lumps += [(place, [[1, 0], [1 / ohm, 1]]) for place, ohm in damage.shorts]
-        chain, reached = entry, 0.0
-        if damage.loss_db:
+        entry, leave = (
+            _uniform(*cable_constants(self._hz), line.cable_entry_m / 1000 * at_a_station)
+            for at_a_station in (piece.start == 0, piece.end == 1)
+        )
+        chain, reached = entry, piece.start
+        if damage.loss_db and piece.start == 0:
             nepers = np.full(len(self._hz), min(damage.loss_db * np.log(10) / 20, _MOST_NEPERS), complex)
             chain = chain @ _two_port(nepers, np.sqrt(wire[0] / wire[1]))
         for place, lump in sorted(lumps):
-            chain = chain @ _uniform(*wire, (place - reached) * span.length_km) @ np.array(lump)
-            reached = place
-        return chain @ _uniform(*wire, (1 - reached) * span.length_km) @ entry
+            if piece.start <= place < piece.end or place == piece.end == 1:
+                chain = chain @ _uniform(*wire, (place - reached) * length_km) @ np.array(lump)
+                reached = place
+        return chain @ _uniform(*wire, (piece.end - reached) * length_km) @ leave
 
 
 def _uniform(series: Phasors, shunt: Phasors, length_km: float) -> Phasors:

@@ -185,7 +185,9 @@ class Throat:
     def _hold(self, route: Route) -> None:
         track_occupied = f"track {route.track} clear" not in self.inputs
         # A block's relay is slow to fall, so a light engine may have left the throat before it does.
-        if self.block_occupied(1) and (not self.has("throat clear") or (Mark.THROAT in self._marks and not route.entry)):
+        if self.block_occupied(1) and (
+            not self.has("throat clear") or (Mark.THROAT in self._marks and not route.entry)
+        ):
             self._marks.add(Mark.BLOCK)
         if not self.has("throat clear"):
             self._enter(Phase.ENTERED)

@@ -10,12 +10,13 @@ from typing import Annotated
 import typer
 
 from peregon.config.problems import InputError
-from peregon.orchestration.cli import planning, recording, remote, running, testing
+from peregon.orchestration import ONE_BLAS_THREAD
+from peregon.orchestration.cli import planning, recording, remote, running, testing, tools
 from peregon.orchestration.exits import BAD_INPUT, BROKEN, RunBroken
 from peregon.orchestration.lifeline import LIFELINE_VARIABLE, when_let_go
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True, rich_markup_mode=None)
-for _module in (running, planning, remote, testing, recording):
+for _module in (running, planning, remote, testing, recording, tools):
     app.add_typer(_module.app)
 
 
@@ -40,6 +41,7 @@ def _peregon(
 
 
 def main() -> None:
+    os.environ.update(ONE_BLAS_THREAD)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

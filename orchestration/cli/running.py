@@ -2,11 +2,14 @@
 
 import shlex
 import sys
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from peregon.config.problems import InputError
 from peregon.config.units import clock_text
 from peregon.orchestration.cli import options
 from peregon.orchestration.exits import CLEAN, FAILED
@@ -33,32 +36,92 @@ def run(
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
     inline: options.InlineOption = False,
+    paused: Annotated[bool, typer.Option("--paused", help="Hold the clock at 0 until it is resumed.")] = False,
+    external: Annotated[
+        list[str] | None, typer.Option(metavar="NODE", help="Wait for this node, or pattern, to join.")
+    ] = None,
+    scheduler: options.SchedulerOption = None,
+    tls_ca_file: options.TlsOption = None,
+    tls_cert: options.TlsOption = None,
+    tls_key: options.TlsOption = None,
+    bind: options.BindOption = None,
+    advertise: options.AdvertiseOption = None,
+    bus_port: Annotated[int, typer.Option(min=0, max=65535, help="A fixed port for the bus; 0 takes any.")] = 0,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Admit the clients that `peregon keys` listed.")
+    ] = None,
+    http_bind: options.HttpBindOption = "127.0.0.1",
     http_port: options.HttpPortOption = 0,
 ) -> None:
     """Run a section, a process for each node."""
-    from peregon.config.loader import load, revise
+    from peregon.config.loader import as_data, load, revise
     from peregon.orchestration.terminal import choose_view
 
     pace, plan = options.speed_of(speed), load(section, scenario, seed=seed)
     if duration is not None:
         plan = revise(plan, duration=options.duration_s("--duration", duration))
-    folder, summary = start(plan, out, overwrite, http_port, [choose_view()], speed=pace, inline=inline)
+    if external:
+        plan = revise(
+            plan, node=as_data(plan.section)["node"] + [{"name": name, "external": True} for name in external]
+        )
+    place = Place(
+        out,
+        overwrite,
+        inline,
+        http_bind,
+        http_port,
+        scheduler,
+        (tls_ca_file, tls_cert, tls_key),
+        bind,
+        advertise,
+        bus_port,
+        keys,
+    )
+    folder, summary = start(plan, place, [choose_view()], speed=pace, paused=paused)
     print_summary(summary, folder.path)
     raise typer.Exit(summary["exit_status"])
 
 
-def start(
-    plan: "Plan", out: Path | None, overwrite: bool, http_port: int, observers: "list[Observer]", **job: Any
-) -> tuple[RunFolder, dict[str, Any]]:
-    from peregon.config.loader import as_toml
-    from peregon.orchestration.launcher import launch
-    from peregon.orchestration.web.server import listen
+@dataclass(frozen=True)
+class Place:
+    """Where a run is written, runs and listens."""
 
+    out: Path | None
+    overwrite: bool
+    inline: bool
+    http_bind: str
+    http_port: int
+    scheduler: str | None
+    tls: tuple[Path | None, Path | None, Path | None]
+    bind: str | None
+    advertise: str | None
+    bus_port: int = 0
+    keys: Path | None = None
+
+
+def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -> tuple[RunFolder, dict[str, Any]]:
+    """Everything that can be bad input is tried before the folder is made."""
+    from peregon.config.loader import as_toml
+    from peregon.orchestration.cluster import Cluster, Tls
+    from peregon.orchestration.launcher import Launcher
+    from peregon.orchestration.network import Network, listen
+
+    if place.scheduler and place.inline:
+        raise InputError("--inline and --scheduler exclude each other. Keep one.")
     for warning in plan.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
-    with listen("127.0.0.1", http_port) as listener:
-        folder = RunFolder.create(out, plan.section.name, as_toml(plan.section), overwrite=overwrite)
-        return folder, launch(plan, folder, Job(str(folder.path), **job), listener, observers)
+    with ExitStack() as held:
+        http = held.enter_context(listen(place.http_bind, place.http_port, "--http-bind or --http-port"))
+        cluster = held.enter_context(closing(Cluster(place.scheduler, Tls(*place.tls)))) if place.scheduler else None
+        if cluster:
+            cluster.check(plan)
+        bind = place.bind or (cluster.facing_address() if cluster else None)
+        network = Network.choose(bind, place.bus_port, place.advertise, place.keys)
+        folder = RunFolder.create(place.out, plan.section.name, as_toml(plan.section), overwrite=place.overwrite)
+        network.issue_keys(folder.path)
+        job |= {"inline": place.inline, "bind": network.bind, "port": network.port}
+        job |= {"keys": network.keys and asdict(network.keys), "workers": cluster.workers if cluster else {}}
+        return folder, Launcher(plan, folder, Job(str(folder.path), **job), network, http, cluster, observers).launch()
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:

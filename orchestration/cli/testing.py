@@ -11,7 +11,7 @@ import typer
 from peregon.config.problems import InputError
 from peregon.config.units import clock_text
 from peregon.orchestration.cli import options
-from peregon.orchestration.cli.running import print_summary, start
+from peregon.orchestration.cli.running import Place, print_summary, start
 from peregon.orchestration.exits import CLEAN, FAILED
 from peregon.orchestration.junit import problems_of, write_junit
 from peregon.orchestration.run_folder import RunFolder
@@ -35,19 +35,16 @@ def test(
     from peregon.config.loader import bundled, load
     from peregon.orchestration.trial import Trial
 
-    plans = {name: load(section, name, seed=seed) for name in scenarios or bundled("scenario")}
-    for name, plan in plans.items():
-        if plan.section.duration is None and (plan.section.traffic.repeat or not plan.section.trains):
-            raise InputError(f'{name}: it would never end. Give it a duration, as in duration = "5m".')
+    trials = {name: Trial.unattended(load(section, name, seed=seed), name) for name in scenarios or bundled("scenario")}
     results = {}
-    for name, plan in plans.items():
-        trial, began_s = Trial(plan), time.monotonic()
+    for name, trial in trials.items():
+        began_s = time.monotonic()
         while not trial.outcome:
             trial.step()
         summary = results[name] = trial.summary() | {"wall_s": round(time.monotonic() - began_s, 3)}
         if not trial.expectations.unexpected_hazards:
             summary |= {"first_hazards": [], "exit_status": FAILED if summary["failures"] else CLEAN}
-        print(f"{'FAIL' if summary['exit_status'] else 'ok  '}  {name}: {plan.section.name}", flush=True)
+        print(f"{'FAIL' if summary['exit_status'] else 'ok  '}  {name}: {trial.plan.section.name}", flush=True)
         for problem in problems_of(summary):
             print(f"        {problem}")
     failed = sum(bool(summary["exit_status"]) for summary in results.values())
@@ -75,6 +72,13 @@ def soak(
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
     inline: options.InlineOption = False,
+    scheduler: options.SchedulerOption = None,
+    tls_ca_file: options.TlsOption = None,
+    tls_cert: options.TlsOption = None,
+    tls_key: options.TlsOption = None,
+    bind: options.BindOption = None,
+    advertise: options.AdvertiseOption = None,
+    http_bind: options.HttpBindOption = "127.0.0.1",
     http_port: options.HttpPortOption = 0,
 ) -> None:
     """Run endless traffic under seeded random faults at full speed, then check that the section recovers."""
@@ -86,11 +90,22 @@ def soak(
     plan = soak_plan(load(section, seed=seed), duration_s, mix, faults_per_hour)
     first = plan.section.seed
     if seeds == 1:
-        results = {first: _soak_one(plan, out, overwrite, http_port, inline, shrink_s)}
+        tls = tls_ca_file, tls_cert, tls_key
+        place = Place(out, overwrite, inline, http_bind, http_port, scheduler, tls, bind, advertise)
+        results = {first: _soak_one(plan, place, shrink_s)}
+    elif http_port:
+        raise InputError("--http-port cannot serve several seeds at once. Leave it out, or soak one seed.")
     else:
         arguments = [f"--duration={duration}", f"--mix={mix}", f"--shrink-for={shrink_for}"]
         arguments += ["--inline"] * inline + ["--overwrite"] * overwrite
-        arguments += [] if faults_per_hour is None else [f"--faults-per-hour={faults_per_hour}"]
+        passed: dict[str, object] = {
+            "faults-per-hour": faults_per_hour,
+            "scheduler": scheduler,
+            "bind": bind,
+            "advertise": advertise,
+        }
+        passed |= {"tls-ca-file": tls_ca_file, "tls-cert": tls_cert, "tls-key": tls_key, "http-bind": http_bind}
+        arguments += [f"--{option}={value}" for option, value in passed.items() if value is not None]
         results = run_seeds([*arguments, "--", section], range(first, first + seeds), jobs, out, overwrite, plan)
         _print_seeds(results)
     if junit:
@@ -98,16 +113,12 @@ def soak(
     raise typer.Exit(max(summary["exit_status"] for summary in results.values()))
 
 
-def _soak_one(
-    plan: "Plan", out: Path | None, overwrite: bool, port: int, inline: bool, shrink_s: float
-) -> dict[str, Any]:
+def _soak_one(plan: "Plan", place: Place, shrink_s: float) -> dict[str, Any]:
     from peregon.orchestration.soak.resources import KEYS, ResourceWatch
     from peregon.orchestration.terminal import choose_view
 
     watch = ResourceWatch()
-    folder, summary = start(
-        plan, out, overwrite, port, [choose_view(("hazard",)), watch], speed=None, inline=inline, soak=True
-    )
+    folder, summary = start(plan, place, [choose_view(("hazard",)), watch], speed=None, soak=True)
     print_summary(summary, folder.path)
     if summary["outcome"] == "broken":
         return summary
@@ -117,7 +128,7 @@ def _soak_one(
         label, scale, unit = ("Memory", 1e6, " MB") if key == "memory_bytes" else (key.capitalize(), 1, "")
         early, late = (f"{resources[key][when] / scale:.0f}{unit}" for when in ("after_warm_up", "at_end"))
         print(f"  {label:13} {early} after warm-up, {late} at the end ({resources[key]['growth']:+.1%})")
-    if summary["first_hazards"]:
+    if summary["first_hazards"] and not plan.external:
         _shrink(plan, summary["first_hazards"][0], folder, shrink_s)
     return summary
 

@@ -48,15 +48,13 @@ class Recording:
         """One channel is used, not their sum, in which opposite polarities would cancel."""
         return int(self._power[(low_hz <= self._hz) & (self._hz <= high_hz)].sum(axis=0).argmax())
 
-    def samples(self, channel: int, rate_hz: int) -> Iterator[Samples]:
-        """One channel at another rate, without its offset, and scaled so that its peak is about 1."""
+    def samples(self, channel: int, rate_hz: int, gain: float | None = None) -> Iterator[Samples]:
+        """One channel at another rate. Without a gain, its offset is taken out and its peak brought to about 1."""
         resampler = soxr.ResampleStream(self.rate_hz, rate_hz, 1)
-        offset = None
+        offset, gain = (None, 1 / (self._peaks[channel] or 1)) if gain is None else (0.0, gain)
         for block in self._blocks():
             offset = block[:, channel].mean() if offset is None else offset
-            yield resampler.resample_chunk(
-                ((block[:, channel] - offset) / (self._peaks[channel] or 1)).astype(np.float32)
-            )
+            yield resampler.resample_chunk(((block[:, channel] - offset) * gain).astype(np.float32))
         yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
     def contents(self) -> str:

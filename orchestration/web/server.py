@@ -3,7 +3,7 @@
 import json
 import secrets
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,8 +11,8 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from peregon.bus.link import BusError
-from peregon.config.problems import InputError
 from peregon.orchestration.live_run import LiveRun
+from peregon.orchestration.network import EVERYWHERE, LOOPBACK, is_loopback
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 QUESTIONS = ("status", "state", "faults")
@@ -22,20 +22,14 @@ LARGEST_BODY_BYTES = 65536
 _json = partial(web.json_response, dumps=partial(json.dumps, ensure_ascii=False))
 
 
-def listen(host: str, port: int) -> socket.socket:
-    """Takes the port before anything else starts, so that a clash is plain bad input."""
-    try:
-        return socket.create_server((host, port))
-    except (OSError, OverflowError) as error:
-        raise InputError(f"HTTP cannot listen on {host}:{port} ({error}). Give --http-port another port.") from None
-
-
 class Server:
-    def __init__(self, run: LiveRun, listener: socket.socket) -> None:
+    def __init__(self, run: LiveRun, listener: socket.socket, names: Sequence[str]) -> None:
         self._run, self._listener = run, listener
         self.token = secrets.token_urlsafe(24)
         host, port = listener.getsockname()[:2]
-        self.url = f"http://{host}:{port}"
+        self.url = f"http://{LOOPBACK if host == EVERYWHERE else host}:{port}"
+        own_names = () if is_loopback(host) else (socket.gethostname(), *names)
+        self._names = {name.lower() for name in (*LOOPBACK_NAMES, *own_names)}
         app = web.Application(middlewares=[self._guard], client_max_size=LARGEST_BODY_BYTES)
         app.router.add_get("/metrics", self._metrics)
         for name in QUESTIONS:
@@ -54,7 +48,8 @@ class Server:
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         # A page elsewhere can point a name of its own at this address, or post to it: neither gets an answer.
-        if request.host.rsplit(":", 1)[0].strip("[]").lower() not in LOOPBACK_NAMES:
+        reached = request.transport.get_extra_info("sockname")[0] if request.transport else None
+        if request.host.rsplit(":", 1)[0].strip("[]").lower() not in (*self._names, reached):
             return _error(403, "The Host header does not name this server.")
         if request.headers.get("Origin", f"http://{request.host}") != f"http://{request.host}":
             return _error(403, "Requests from other origins are refused.")

@@ -1,0 +1,104 @@
+"""The hub's desk for tools that play samples into the line or the rails. Each clip is a recorded input."""
+
+import base64
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from peregon.bus.hub import Hub, Peer
+from peregon.bus.protocol import Message, Refusal, field, number, unpack_samples
+from peregon.config.plan import Plan
+from peregon.config.problems import suggest
+from peregon.config.units import TICKS_PER_TRACK_SAMPLE, ticks
+from peregon.config.wiring import LINE_PORT, indication_port
+from peregon.orchestration.simulation import Simulation
+
+LEAD_TICKS = ticks(4.0)
+"""A clip is acknowledged when it is this near to playing, which holds a fast sender back."""
+FURTHEST_TICKS = ticks(3600.0)
+MOST_WAITING_CLIPS = 1024
+MOST_WAITING_BYTES = 64_000_000
+
+
+def check_place(plan: Plan, target: str, position: float, port: str) -> None:
+    places = [*plan.layout.taps, *plan.layout.targets["span"], *plan.layout.circuits]
+    if target not in places:
+        raise Refusal("unknown", f'nothing can be injected at "{target[:200]}". {suggest(target[:200], places)}')
+    if not 0 <= position <= 1:
+        raise Refusal("invalid", "the position must be between 0 and 1")
+    if port not in (LINE_PORT, indication_port(plan.section)):
+        raise Refusal("unknown", 'the port must be "line", or "return" on a four-wire line')
+
+
+@dataclass
+class _Playing:
+    peer: Peer
+    request: Message | None
+    """Until it has been answered."""
+    answer_tick: int
+    start_tick: int
+    end_tick: int
+    size: int
+
+
+class Injectors:
+    def __init__(self, hub: Hub, simulation: Simulation) -> None:
+        self._hub, self._simulation = hub, simulation
+        self._arrived: deque[tuple[Peer, Message, dict[str, Any]]] = deque()
+        self._playing: list[_Playing] = []
+        self._bytes = 0
+        self._ends: WeakKeyDictionary[Peer, dict[tuple[str, float, str], int]] = WeakKeyDictionary()
+        hub.desks["inject"] = self
+
+    def welcome(self, peer: Peer, hello: Message) -> Message:
+        self._ends[peer] = {}
+        return {}
+
+    def receive(self, peer: Peer, message: Message) -> None:
+        if message["type"] != "inject":
+            raise Refusal("forbidden", "an injector sends only inject messages")
+        target, port = field(message, "target", str), field(message, "port", str, LINE_PORT)
+        position = round(number(message, "position", 0.5), 2)
+        check_place(self._simulation.plan, target, position, port)
+        size = unpack_samples(message.get("samples")).nbytes
+        field(message, "tick", int, None)
+        if len(self._arrived) + len(self._playing) >= MOST_WAITING_CLIPS or self._bytes + size > MOST_WAITING_BYTES:
+            raise Refusal("flooding", "too much is waiting to be played; wait for each clip's answer")
+        self._bytes += size
+        self._arrived.append((peer, message, {"target": target, "position": position, "port": port}))
+
+    def between_frames(self) -> None:
+        now = self._simulation.bus.tick
+        while self._arrived:
+            self._schedule(now, *self._arrived.popleft())
+        for clip in self._playing:
+            if clip.request is not None and clip.answer_tick <= now:
+                answer = {
+                    "type": "answer",
+                    "time_s": self._simulation.time_s,
+                    "tick": clip.start_tick,
+                    "end_tick": clip.end_tick,
+                }
+                self._hub.answer(clip.peer, clip.request, answer)
+                clip.request = None
+            self._bytes -= clip.size * (clip.end_tick <= now)
+        self._playing = [clip for clip in self._playing if clip.end_tick > now]
+
+    def _schedule(self, now: int, peer: Peer, message: Message, place: dict[str, Any]) -> None:
+        data, key, ends = message["samples"], (place["target"], place["position"], place["port"]), self._ends[peer]
+        start = max(ends.get(key, 0), now) if message.get("tick") is None else message["tick"]
+        if not now <= start <= now + FURTHEST_TICKS:
+            self._bytes -= len(data)
+            reason = "stale" if start < now else "invalid"
+            self._hub.answer(peer, message, Refusal(reason, f"tick {start} is not within the hour after tick {now}"))
+            return
+        step = TICKS_PER_TRACK_SAMPLE if place["target"] in self._simulation.plan.layout.circuits else 1
+        start += -start % step
+        end = ends[key] = start + step * len(data) // 4
+        if data:
+            self._simulation.act(
+                {"kind": "inject", **place, "start": start, "samples": base64.b64encode(data).decode()}
+            )
+        answer_tick = end if message.get("wait") is True else start - LEAD_TICKS
+        self._playing.append(_Playing(peer, {"id": message.get("id")}, answer_tick, start, end, len(data)))

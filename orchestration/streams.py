@@ -1,0 +1,52 @@
+"""One node's signal as an unbroken stream of samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from peregon.bus import Client, Frame
+from peregon.bus.frames import Samples
+from peregon.config.problems import InputError, suggest
+from peregon.config.units import LINE_RATE_HZ, TRACK_RATE_HZ
+
+
+def rate_at(target: str) -> int:
+    return TRACK_RATE_HZ if target.startswith("rails:") else LINE_RATE_HZ
+
+
+class Tap:
+    """Frames that the bus dropped become silence, so that times stay true."""
+
+    def __init__(self, client: Client, node: str, port: str | None, sent: bool = False) -> None:
+        self._watch = client.watch(node, sent=sent)
+        rates, self._period = self._watch.rates_hz[node], self._watch.period_ticks[node]
+        if not rates:
+            raise InputError(f"{node} {'sends' if sent else 'hears'} no samples. Tap another node.")
+        if port is not None and port not in rates:
+            raise InputError(f'--port: {node} has no port "{port}". {suggest(port, rates)}')
+        self.rate_hz = rates[port] if port else max(rates.values())
+        self._ports = [port] if port else [each for each in rates if rates[each] == self.rate_hz]
+        self._count = 0
+
+    def blocks(self, length_s: float | None = None) -> Iterator[Samples]:
+        total = None if length_s is None else round(length_s * self.rate_hz)
+        for block in self._unbroken():
+            block = block if total is None else block[: total - self._count]
+            self._count += len(block)
+            yield block
+            if self._count == total:
+                return
+
+    def account(self) -> str:
+        gaps = f" {self._watch.missed} frames came too fast, and are silence." if self._watch.missed else ""
+        return f"Took {self._count / self.rate_hz:.3f} s.{gaps}"
+
+    def _unbroken(self) -> Iterator[Samples]:
+        expected = None
+        for frame in self._watch:
+            if isinstance(frame, Frame):
+                samples = np.sum([frame.samples[port] for port in self._ports], axis=0, dtype="<f4")
+                for _ in range(frame.tick if expected is None else expected, frame.tick, self._period):
+                    yield np.zeros_like(samples)
+                expected = frame.tick + self._period
+                yield samples
