@@ -1,0 +1,74 @@
+"""Rewrites the manual's tables from the models that define them. Run it with `make docs`; a test checks the result.
+
+A page marks a table with `<!-- table: NAME -->` and `<!-- end -->`.
+"""
+
+import json
+import re
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from peregon.config import equipment, model, script_model
+from peregon.config.events import EVENTS
+from peregon.config.fault_model import FAULT_KINDS, Fault
+from peregon.config.loader import bundled
+from peregon.config.placement import NodeEntry
+from peregon.config.toml_file import read_toml
+from peregon.orchestration.soak.mixes import HARSH, STOCK
+
+MODELS = {**vars(equipment), **vars(model), **vars(script_model), "Fault": Fault, "NodeEntry": NodeEntry}
+
+
+def keys(name):
+    yield "Key", "Default", "Origin", "Meaning"
+    for key, field in MODELS[name].model_fields.items():
+        default = field.default.model_dump() if isinstance(field.default, BaseModel) else field.default
+        if field.description and field.alias not in ("station", "train", "node", "fault", "order", "expect"):
+            shown = "required" if field.is_required() else "" if default in (None, {}) else f"`{json.dumps(default)}`"
+            yield f"`{field.alias or key}`", shown, (field.json_schema_extra or {}).get("origin", ""), field.description
+
+
+def events():
+    yield "Event", "Fields", "Meaning"
+    for name, (fields, meaning) in EVENTS.items():
+        yield f"`{name}`", ", ".join(fields), meaning
+
+
+def faults():
+    yield "Kind", "Acts on", "Parameters", "Effect"
+    for name, kind in FAULT_KINDS.items():
+        parameters = ", ".join(f"`{key} = {json.dumps(value)}`" for key, value in kind.defaults.items())
+        yield f"`{name}`", ", ".join(target for target in kind.targets if target != "added"), parameters, kind.effect
+
+
+def scenarios():
+    yield "Scenario", "Shows"
+    for name, path in bundled("scenario").items():
+        yield f"`{name}`", read_toml(path).data["name"]
+
+
+def mix(name):
+    def span(given):
+        return " or ".join(map(str, given)) if isinstance(given, list) else f"{given[0]:g} to {given[1]:g}"
+
+    yield "Kind", "Weight", "Lasts, s", "Drawn with"
+    for draw in STOCK if name == "stock" else HARSH[len(STOCK) :]:
+        parts = [f"`{key}` {span(given)}" for key, given in draw.parameters.items() if key != "position"]
+        parts += [f"only on {', '.join(draw.targets)}"] * bool(draw.targets)
+        yield f"`{draw.kind}`", f"{draw.weight:g}", span(draw.lasts_s), "; ".join(parts)
+
+
+def updated(text):
+    def table(match):
+        name, *arguments = match[1].split()
+        head, *rows = {"keys": keys, "events": events, "faults": faults, "scenarios": scenarios, "mix": mix}[name](*arguments)
+        lines = [f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows)]
+        return "\n".join([f"<!-- table: {match[1]} -->", *lines, "<!-- end -->"])
+
+    return re.sub(r"(?s)<!-- table: (.+?) -->.*?<!-- end -->", table, text)
+
+
+if __name__ == "__main__":
+    for page in Path(__file__).parent.glob("*.md"):
+        page.write_text(updated(page.read_text()))
