@@ -20,6 +20,7 @@ BATCH_MESSAGES = 256
 MOST_TOOLS = 64
 MOST_MESSAGES_A_SECOND = 1000
 """From one connection. The frames that the clock asks a node for do not count."""
+ZAP_DOMAIN = "peregon"
 PART_OF_THE_RUN = ("node", "host")
 _MORE_NOW, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 _PING = pack({"type": "ping"})
@@ -78,8 +79,8 @@ class Hub:
         if keys:
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", _Doorkeeper(keys.roles_by_key(), self.refusals))
-            socket.curve_secretkey, socket.curve_server, socket.zap_domain = keys.secret.encode(), True, b"peregon"
+            self._authenticator.configure_curve_callback(ZAP_DOMAIN, _Doorkeeper(keys.roles_by_key(), self.refusals))
+            socket.curve_secretkey, socket.curve_server, socket.zap_domain = keys.secret.encode(), True, ZAP_DOMAIN.encode()
             socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
         try:
             socket.bind(f"tcp://{host}:{port or '*'}")

@@ -21,7 +21,7 @@ class FaultKind:
     effect: str
     """What it does, in a few words."""
     targets: tuple[str, ...]
-    """What it can act on: "span", "rails", "post", "point", "coder" or "loco"."""
+    """What it can act on: "span", "rails", "post", "point", "coder", "loco" or "added" (a section's own nodes)."""
     defaults: dict[str, Any] = field(default_factory=dict)
     start: Callable[[dict[str, Any], Any], Effect] | None = None
     """For a kind that a package adds: makes one fault's effect from its parameters and a NumPy random generator.

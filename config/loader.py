@@ -9,6 +9,7 @@ import tomli_w
 from pydantic import BaseModel
 
 from peregon.config.checks import check_script
+from peregon.config.fields import FORMAT
 from peregon.config.model import Section
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError, Problem, suggest
@@ -75,7 +76,8 @@ def as_data(model: BaseModel) -> dict[str, Any]:
 
 def as_toml(model: BaseModel, *, defaults: bool = True) -> str:
     data = model.model_dump(by_alias=True, exclude_none=True, exclude_defaults=not defaults)
-    return tomli_w.dumps({"format": as_data(model)["format"]} | data)
+    plain_first = dict(sorted(data.items(), key=lambda item: isinstance(item[1], list)))
+    return tomli_w.dumps({"format": FORMAT} | plain_first)
 
 
 def _read(source: Source, kind: str, folder: Path = Path()) -> Document:

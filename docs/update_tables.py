@@ -62,7 +62,9 @@ def mix(name):
 def updated(text):
     def table(match):
         name, *arguments = match[1].split()
-        head, *rows = {"keys": keys, "events": events, "faults": faults, "scenarios": scenarios, "mix": mix}[name](*arguments)
+        head, *rows = {"keys": keys, "events": events, "faults": faults, "scenarios": scenarios, "mix": mix}[name](
+            *arguments
+        )
         lines = [f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows)]
         return "\n".join([f"<!-- table: {match[1]} -->", *lines, "<!-- end -->"])
 

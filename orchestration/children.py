@@ -55,6 +55,11 @@ class Child:
         async for line in self.process.stdout:
             yield json.loads(line)
 
+    async def said_anything(self) -> bool:
+        """Waits for a line, or for its end."""
+        assert self.process.stdout
+        return bool(await self.process.stdout.readline())
+
     async def end(self) -> None:
         self.stop()
         try:

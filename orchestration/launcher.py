@@ -99,6 +99,8 @@ class Launcher:
             local.tell(job | {"bus": network.local_address(port), "host": host, "remote": False})
         if self.cluster:
             await asyncio.to_thread(self.cluster.place, job | {"bus": network.public_address(port)})
+        if local and not await local.said_anything() and not self._interrupted:
+            raise RunBroken(f"The supervisor did not reach the bus. See {self.folder.log}.")
 
     async def _open(self, port: int, cleanup: contextlib.AsyncExitStack) -> None:
         network = self.network

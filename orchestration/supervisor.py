@@ -157,8 +157,7 @@ def _relay(job: dict[str, Any], channel: socket.socket) -> None:
         hello("host", name=job["host"], ticket=job["ticket"], pids=[os.getppid(), os.getpid()], remote=job["remote"]),
         timeout_s=CONNECT_S,
     )
-    if job["remote"]:
-        os.write(1, b"connected\n")
+    os.write(1, b"connected\n")
     measured_s = alive_s = 0.0
     poller = zmq.Poller()
     poller.register(link.socket, zmq.POLLIN)
