@@ -11,7 +11,7 @@ run: install
 install: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # mypy finds packages by folder name, so it is shown the four folders under the name that they install as.
 lint: $(VENV)/.installed-lint

@@ -80,7 +80,11 @@ class Hub:
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()
             self._authenticator.configure_curve_callback(ZAP_DOMAIN, _Doorkeeper(keys.roles_by_key(), self.refusals))
-            socket.curve_secretkey, socket.curve_server, socket.zap_domain = keys.secret.encode(), True, ZAP_DOMAIN.encode()
+            socket.curve_secretkey, socket.curve_server, socket.zap_domain = (
+                keys.secret.encode(),
+                True,
+                ZAP_DOMAIN.encode(),
+            )
             socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
         try:
             socket.bind(f"tcp://{host}:{port or '*'}")

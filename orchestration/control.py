@@ -77,6 +77,11 @@ class ControlDesk:
             case "clear_fault":
                 name = field(message, "name", str, "")[:200] or None
                 return lambda: self._clear(name)
+            case "press_handle":
+                numbers = [train.number for train in self._plan.section.trains]
+                if (train := field(message, "train", str)[:200]) not in numbers:
+                    raise Refusal("unknown", f'There is no train "{train}". {suggest(train, numbers)}')
+                return lambda: self._act({"kind": "handle", "train": train})
             case "pause" | "resume":
                 return lambda: self._hold(message["type"] == "pause", 0)
             case "step":

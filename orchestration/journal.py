@@ -50,8 +50,9 @@ class _Appender:
 class Journal:
     def __init__(self, folder: RunFolder | None) -> None:
         """Without a folder, only the digest is kept."""
-        self._files = [_Appender(path) for path in (folder.events, folder.inputs, folder.log)] if folder else []
         self._folder, self._digest = folder, hashlib.sha256()
+        paths = (folder.events, folder.inputs, folder.trends, folder.log) if folder else ()
+        self._files = {path: _Appender(path) for path in paths}
 
     @property
     def digest(self) -> str:
@@ -59,25 +60,30 @@ class Journal:
 
     def record_events(self, events: list[dict[str, Any]]) -> None:
         lines = as_lines(events)
-        if self._files:
-            self._files[0].append(lines)
+        if self._folder:
+            self._files[self._folder.events].append(lines)
         self._digest.update(lines)
 
     def record_input(self, given: dict[str, Any]) -> None:
-        if self._files:
-            self._files[1].append(as_lines([given]))
+        if self._folder:
+            self._files[self._folder.inputs].append(as_lines([given]))
+
+    def record_trend(self, sample: dict[str, Any]) -> None:
+        if self._folder:
+            self._files[self._folder.trends].append(as_lines([sample]))
 
     def record_frame(self, packed: bytes) -> None:
         """An external node's frame."""
-        if self._folder and len(self._files) == 3:
-            self._files.append(_Appender(self._folder.frames))
-        self._files[3].append(packed)
+        if self._folder:
+            if self._folder.frames not in self._files:
+                self._files[self._folder.frames] = _Appender(self._folder.frames)
+            self._files[self._folder.frames].append(packed)
 
     def log(self, text: str) -> None:
         """For what depends on the host, which must stay out of the events."""
-        if self._files and self._files[2].size < LARGEST_LOG_BYTES:
-            self._files[2].append(f"{text}\n".encode())
+        if self._folder and self._files[self._folder.log].size < LARGEST_LOG_BYTES:
+            self._files[self._folder.log].append(f"{text}\n".encode())
 
     def close(self) -> None:
-        for file in self._files:
+        for file in self._files.values():
             file.close()

@@ -86,7 +86,7 @@ def _checked(plan: Plan, folder: RunFolder, given: Input) -> Input:
                 raise InputError(
                     f"{label}: a clip is damaged ({error}). Restore the file as the run wrote it."
                 ) from None
-        case {"tick": int(), "kind": "clear", "name": str()}:
+        case {"tick": int(), "kind": "clear", "name": str()} | {"tick": int(), "kind": "handle", "train": str()}:
             pass
         case {"tick": int(), "kind": "lost", "node": str(node), "cause": str()} if node in plan.nodes:
             pass

@@ -19,7 +19,7 @@ from peregon.orchestration.exits import RunBroken
 
 RUN_FORMAT = 1
 FILES = ("run.json", "section.toml", "endpoints.json", "events.jsonl", "inputs.jsonl", "summary.json", "run.log")
-EXTRA_FILES = ("soak.json", "hazard.toml", "hazard-section.toml", "frames.msgpack", "report.html")
+EXTRA_FILES = ("soak.json", "hazard.toml", "hazard-section.toml", "frames.msgpack", "report.html", "trends.jsonl")
 
 
 class RunFolder:
@@ -28,7 +28,9 @@ class RunFolder:
         self.manifest, self.section, self.endpoints, self.events, self.inputs, self.summary, self.log = (
             path / name for name in FILES
         )
-        self.soak, self.hazard, self.hazard_section, self.frames, self.report = (path / name for name in EXTRA_FILES)
+        self.soak, self.hazard, self.hazard_section, self.frames, self.report, self.trends = (
+            path / name for name in EXTRA_FILES
+        )
 
     @classmethod
     def create(cls, path: Path | None, title: str, section_toml: str, *, overwrite: bool = False) -> "RunFolder":
@@ -141,6 +143,28 @@ class RunFolder:
             raise InputError(
                 f"{path}: cannot be read ({error.strerror}). Restore it, or run the section again."
             ) from None
+
+
+class Tail:
+    """Reads a journal as it grows. The bus writes it, and never waits for a reader."""
+
+    def __init__(self, path: Path, backlog_bytes: int | None = None) -> None:
+        """With `backlog_bytes`, it starts no further back than that."""
+        self._path, self._offset = path, 0
+        if backlog_bytes is not None and (excess := path.stat().st_size - backlog_bytes) > 0:
+            with path.open("rb") as file:
+                self._offset = file.seek(excess) + len(file.readline())
+
+    def read(self, most_bytes: int = 1 << 20) -> Iterator[dict[str, Any]]:
+        try:
+            with self._path.open("rb") as file:
+                file.seek(self._offset)
+                data = file.read(most_bytes) + file.readline()
+        except FileNotFoundError:
+            return
+        data = data[: data.rfind(b"\n") + 1]
+        self._offset += len(data)
+        yield from map(json.loads, data.splitlines())
 
 
 def fresh_folder(title: str) -> Path:

@@ -10,7 +10,7 @@ from peregon.bus.core import Bus
 from peregon.bus.frames import Event, Sent
 from peregon.bus.protocol import unpack_samples
 from peregon.config.fault_model import Fault
-from peregon.config.layout import POST, TRAFFIC
+from peregon.config.layout import POST, TRAFFIC, loco_of
 from peregon.config.plan import Plan
 from peregon.config.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
 from peregon.orchestration.crew import Crew, NodeLost
@@ -19,7 +19,7 @@ from peregon.orchestration.hazards.monitor import HazardMonitor
 
 Input = dict[str, Any]
 """Something from outside the plan, with the `tick` at which it acted. `kind` is order, fault, clear, inject,
-lost or joined."""
+handle, lost or joined."""
 STOPPING_FAULTS = ("kill", "power")
 
 
@@ -39,6 +39,7 @@ class Simulation:
         self._starting = set(plan.nodes)
         self._events: list[Event] = []
         self._desk: list[tuple[str | None, str]] = []
+        self._handles: set[str] = set()
         self._timed = deque(sorted(plan.section.orders, key=lambda order: order.at))
         self._recorded: deque[Input] = deque()
         self._losses: dict[tuple[int, str], str] = {}
@@ -58,6 +59,7 @@ class Simulation:
         self._switch_faults()
         line_nodes = self._begin(self._line_nodes)
         track_nodes, track_tick = self._begin(self._track_nodes), self.bus.tick
+        self._handles.clear()
         for _ in range(TRACK_FRAME_TICKS // LINE_FRAME_TICKS - 1):
             self._finish(line_nodes, self.bus.tick)
             self.bus.advance()
@@ -79,6 +81,8 @@ class Simulation:
                 name = self.bus.faults.add(Fault.model_validate(given["fault"]), tick)
             case "clear" if given["name"] in self.bus.faults.pending:
                 self.bus.faults.clear(given["name"], tick)
+            case "handle":
+                self._handles.add(loco_of(given["train"]))
             case "inject":
                 samples = unpack_samples(base64.b64decode(given["samples"]))
                 self.bus.inject(given["target"], given["position"], given["port"], given["start"], samples)
@@ -142,6 +146,8 @@ class Simulation:
                     heard.start = self._memory[name]
                 if self._desk and name == POST:
                     heard.orders, self._desk = tuple(self._desk), []
+                if self._handles and name in self._handles:
+                    heard.contacts |= {"handle"}
                 self._crew.begin(name, heard)
             elif name == POST:
                 self._desk = []  # buttons pressed on a dead desk do nothing

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from peregon.bus.faults import Injected
 from peregon.config.layout import loco_of
 from peregon.config.railway import CAB_ASPECTS, WAYSIDE_ASPECTS
 from peregon.config.units import seconds
@@ -43,22 +44,15 @@ def _helpers(engine: "Engine") -> list[tuple[str, str, int]]:
     return helpers
 
 
+def _fault(injected: Injected) -> dict[str, Any]:
+    end_s = None if injected.end_tick is None else seconds(injected.end_tick)
+    what = {"name": injected.name, "kind": injected.fault.kind, "target": injected.fault.target}
+    return what | {"parameters": injected.fault.parameters, "start_s": seconds(injected.start_tick), "end_s": end_s}
+
+
 def faults(engine: "Engine") -> dict[str, Any]:
     listed = sorted(engine.trial.simulation.bus.faults.pending.values(), key=lambda each: each.start_tick)
-    return {
-        "faults": [
-            {
-                "name": each.name,
-                "kind": each.fault.kind,
-                "target": each.fault.target,
-                "parameters": each.fault.parameters,
-                "active": each.active,
-                "start_s": seconds(each.start_tick),
-                "end_s": None if each.end_tick is None else seconds(each.end_tick),
-            }
-            for each in listed[:MOST_FAULTS_LISTED]
-        ]
-    }
+    return {"faults": [_fault(each) | {"active": each.active} for each in listed[:MOST_FAULTS_LISTED]]}
 
 
 def state(engine: "Engine") -> dict[str, Any]:
@@ -89,7 +83,8 @@ def state(engine: "Engine") -> dict[str, Any]:
             | {name: name in closed_by(loco_of(train.number)) for name in ("whistle", "valve")}
             for train in bus.trains
         ],
-        "active_faults": [{"name": f.name, "kind": f.fault.kind, "target": f.fault.target} for f in bus.faults.active],
+        "active_faults": [_fault(each) for each in bus.faults.active],
+        "begun_faults": [_fault(each) for each in bus.faults.pending.values() if each.begun],
         "readings": trial.simulation.readings,
         "events": dict(tally.events),
         "breakdown": {event: list(counts.items()) for event, counts in tally.by.items()},

@@ -1,12 +1,10 @@
 """A run as it goes: a live diagram on a terminal, and plain lines anywhere else."""
 
 import asyncio
-import json
 import shlex
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +18,7 @@ from peregon.bus.frames import Event
 from peregon.config.units import clock_text
 from peregon.orchestration.diagram import STYLES, diagram
 from peregon.orchestration.live_run import LiveRun
+from peregon.orchestration.run_folder import Tail
 
 REFRESH_S = 0.25
 PLAIN_PROGRESS_S = 5.0
@@ -36,30 +35,13 @@ def describe(event: Event) -> str:
     return "".join(character if character.isprintable() else "?" for character in line)
 
 
-class EventTail:
-    """Reads the journal as it grows. The bus writes it and never waits for a reader."""
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._offset = path, 0
-
-    def read(self, most_bytes: int = 1 << 20) -> Iterator[Event]:
-        try:
-            with self._path.open("rb") as file:
-                file.seek(self._offset)
-                data = file.read(most_bytes)
-        except FileNotFoundError:
-            return
-        data = data[: data.rfind(b"\n") + 1]
-        self._offset += len(data)
-        yield from map(json.loads, data.splitlines())
-
-
 def _introduction(run: LiveRun) -> list[str]:
     folder = shlex.quote(str(run.folder.path))
     section, external = run.plan.section, run.plan.external
     lines = [
         f"{section.name}: {len(run.plan.nodes) - len(external)} nodes are up, with seed {section.seed}.",
         f"Run folder: {folder}    Bus: {run.public_bus}    Metrics: {run.http}/metrics",
+        f"Panel: {run.http}/#token={run.token}",
     ]
     if external:
         names = ", ".join(external[:5]) + (f" and {len(external) - 5} more" if len(external) > 5 else "")
@@ -101,7 +83,7 @@ class PlainLines:
         self._news = news
 
     async def __call__(self, run: LiveRun) -> None:
-        tail, shown_s = EventTail(run.folder.events), time.monotonic()
+        tail, shown_s = Tail(run.folder.events), time.monotonic()
 
         async def write(lines: list[str]) -> None:  # a full pipe must not hold up HTTP or Ctrl-C
             if lines:
@@ -125,7 +107,7 @@ class LiveView:
         self._recent: deque[Event] = deque(maxlen=12)
 
     async def __call__(self, run: LiveRun) -> None:
-        tail = EventTail(run.folder.events)
+        tail = Tail(run.folder.events)
         with Live(console=self._console, auto_refresh=False, vertical_overflow="crop") as live:
             while True:
                 state = await run.state()
@@ -138,8 +120,8 @@ class LiveView:
         width, height = self._console.size
         top = [_line(text, "dim" if number else "bold") for number, text in enumerate(_introduction(run))]
         rows = diagram(run.plan.layout, state, width)
-        trains = state["trains"][: max(height - len(rows) - 8, 0)]
-        room = max(height - len(rows) - len(trains) - 8, 0)
+        trains = state["trains"][: max(height - len(rows) - 9, 0)]
+        room = max(height - len(rows) - len(trains) - 9, 0)
         log = [
             _line(describe(e), "red" if e["event"] in ALARMS else "dim") for e in list(self._recent)[::-1][:room][::-1]
         ]

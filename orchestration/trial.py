@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from peregon.bus.frames import Event
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError
+from peregon.orchestration import trends
 from peregon.orchestration.crew import Crew, InlineCrew
 from peregon.orchestration.exits import BROKEN, CLEAN, FAILED
 from peregon.orchestration.expectations import Expectations
@@ -82,6 +83,8 @@ class Trial:
             self.journal.record_events(events)
             self.tally.add(events)
             self.expectations.see(events)
+        if trend := trends.sample(self.simulation):
+            self.journal.record_trend(trend)
         self.outcome = self.outcome or self.goal.outcome(self)
         return events
 

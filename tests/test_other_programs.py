@@ -67,7 +67,7 @@ def run_level(station):
     return load(TWO_STATIONS).levels.stations[station].command_in_db
 
 
-@needs("node", "npm")
+@needs("node")
 def test_the_javascript_cab_shows_the_same_aspects_as_ours(live):
     folder = EXAMPLES / "cab-receiver"
     if not (folder / "node_modules").exists() and not os.environ.get("CI"):

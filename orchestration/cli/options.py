@@ -21,6 +21,7 @@ InlineOption = Annotated[bool, typer.Option("--inline", help="One process, with 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML here.")]
 HttpPortOption = Annotated[int, typer.Option(min=0, max=65535, help="A fixed HTTP port; 0 takes any free one.")]
+PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it, as PNG, SVG or PDF.")]
 HttpBindOption = Annotated[str, typer.Option(metavar="ADDRESS", help="Where HTTP listens.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster's workers.")]
 TlsOption = Annotated[Path | None, typer.Option(metavar="FILE", help="For a tls:// scheduler, as Dask's own option.")]

@@ -104,11 +104,22 @@ def check(
 
 
 @app.command()
-def levels(section: options.SectionArgument, json: options.JsonOption = False) -> None:
+def levels(
+    section: options.SectionArgument,
+    json: options.JsonOption = False,
+    plot: options.PlotOption = None,
+    overwrite: options.OverwriteOption = False,
+) -> None:
     """Print the code line's level diagram, and each track circuit's margins."""
     from peregon.config.loader import load
 
     plan = load(section)
+    if plot:
+        from peregon.orchestration.reports.figures import check_plot_path
+        from peregon.orchestration.reports.plots import plot_levels
+
+        check_plot_path(plot, overwrite)
+        plot_levels(plan, plot)
     report = level_report(plan)
     if json:
         print_json(report)

@@ -90,12 +90,24 @@ def decode(
     carrier: CarrierOption = None,
     section: FiguresOption = None,
     json: options.JsonOption = False,
+    plot: options.PlotOption = None,
+    plot_from: Annotated[
+        float | None, typer.Option(min=0, help="The plot's first second; just before the first code.")
+    ] = None,
+    plot_for: Annotated[
+        float | None, typer.Option(min=0.05, max=60, help="Its length in seconds; a few codes.")
+    ] = None,
+    overwrite: options.OverwriteOption = False,
 ) -> None:
     """Read the codes in a recording with the nodes' own receiver. Without --channel or --carrier, it tries each."""
     from peregon.orchestration.cli.progress import progress_bar
     from peregon.orchestration.recordings.audio import Recording, open_sound
 
     codec, settings = prepare(code, section, channel=channel, carrier=carrier)
+    if plot:
+        from peregon.orchestration.reports.figures import check_plot_path
+
+        check_plot_path(plot, overwrite)
     with open_sound(file) as sound:
         _check_rate(file, sound.samplerate, codec.top_hz(settings))
         done_s, total_s, count = 0.0, codec.passes * sound.frames / sound.samplerate, 0
@@ -109,11 +121,20 @@ def decode(
         recording = Recording(file, advance)
         for found in codec.decode(recording, settings):
             count += "rejected" not in found
+            plot_from = max(found["t"] - codec.plot_s / 12, 0) if plot_from is None else plot_from
             if json:
                 options.print_json(found)
             else:
                 print(
                     f"{found['t']:9.3f} s  " + "  ".join(f"{key} {value}" for key, value in found.items() if key != "t")
                 )
+    if plot:
+        from peregon.orchestration.reports.plots import plot_waveform
+
+        start_s = plot_from or 0.0
+        if start_s >= recording.duration_s:
+            raise InputError(f"--plot-from: {file} is only {recording.duration_s:.3f} s long. Give an earlier time.")
+        excerpt = codec.excerpt(recording, settings, start_s, plot_for or codec.plot_s)
+        plot_waveform(f"{file.name}: {code}", codec.rate_hz, start_s, *excerpt, plot)
     if not count:
         print(f"{file}: no whole {code} was found. It holds {recording.contents()}.", file=sys.stderr)

@@ -22,6 +22,7 @@ from peregon.nodes.neva.codes import SILENCE_TICKS, SLOT_TICKS, Command
 from peregon.nodes.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected
 from peregon.nodes.neva.transmitters import CommandTransmitter, IndicationTransmitter
 from peregon.orchestration.recordings.audio import Recording
+from peregon.orchestration.recordings.labels import Label, LineLabels, RailLabels
 
 Found = dict[str, Any]
 LEAD_S = 0.25
@@ -69,7 +70,23 @@ class Codec:
     encode: Callable[[Settings], Samples]
     """With a peak of 1."""
     decode: Callable[[Recording, Settings], Iterator[Found]]
+    listen: Callable[[Recording, Settings], tuple[Iterator[Samples], LineLabels | RailLabels]]
+    """The samples that a plot shows, and what names the pulses in them."""
+    plot_s: float
     passes: int = 2
+
+    def excerpt(
+        self, recording: Recording, settings: Settings, start_s: float, length_s: float
+    ) -> tuple[Samples, list[str], list[Label]]:
+        """Part of a recording, with the rows and labels to draw over it."""
+        (blocks, labeller), kept, labels, at = self.listen(recording, settings), [], [], 0
+        first, last = round(start_s * self.rate_hz), round((start_s + length_s) * self.rate_hz)
+        for block in filter(len, blocks):
+            kept.append(block[max(first - at, 0) : max(last - at, 0)].copy())
+            labels += [label for label in labeller.feed(block) if label.end_s > start_s]
+            if (at := at + len(block)) > last + 2 * self.rate_hz:
+                break
+        return np.concatenate(kept), labeller.rows, labels
 
 
 def _line_samples(recording: Recording, low_hz: float, high_hz: float) -> Iterator[Samples]:
@@ -136,10 +153,16 @@ def _encode_counts(settings: Settings) -> Samples:
     return np.concatenate([lead, *(lead[:10] if frame is None else frame for frame in frames)])
 
 
-def _decode_counts(recording: Recording, settings: Settings) -> Iterator[Found]:
+def _count_relay(recording: Recording, settings: Settings) -> tuple[int, PulseRelay]:
+    """The recording's channel, and a relay set for it."""
     channel = recording.loudest_channel((settings.carrier or 25) - 10, (settings.carrier or 75) + 10)
     carrier_hz, pick_up = _survey_carriers(recording, channel, [settings.carrier] if settings.carrier else CARRIERS_HZ)
-    relay = PulseRelay(carrier_hz, pick_up / math.sqrt(2), settings.track.drop_share, 2 * settings.cab.gain_recovery_s)
+    recovery_s = 2 * settings.cab.gain_recovery_s
+    return channel, PulseRelay(carrier_hz, pick_up / math.sqrt(2), settings.track.drop_share, recovery_s)
+
+
+def _decode_counts(recording: Recording, settings: Settings) -> Iterator[Found]:
+    channel, relay = _count_relay(recording, settings)
     counter = PulseCounter(settings.track)
     blocks = (block for block in recording.samples(channel, TRACK_RATE_HZ) if len(block))
     heard = (counted for block in blocks for counted in counter.feed(relay.feed(block, len(block)), relay.now_s))
@@ -180,8 +203,24 @@ def _top_channel_hz(settings: Settings) -> float:
     return settings.neva.channel_tones_hz[(settings.channel or 1) - 1][1]
 
 
+def _listen_to_commands(recording: Recording, settings: Settings) -> tuple[Iterator[Samples], LineLabels]:
+    return _line_samples(recording, 450, 850), LineLabels(settings.neva, [], FAINTEST)
+
+
+def _listen_to_indications(recording: Recording, settings: Settings) -> tuple[Iterator[Samples], LineLabels]:
+    channels = [settings.channel] if settings.channel else [1, 2, 3, 4]
+    return _line_samples(recording, 950, 3300), LineLabels(settings.neva, channels, FAINTEST, commands=False)
+
+
+def _listen_to_counts(recording: Recording, settings: Settings) -> tuple[Iterator[Samples], RailLabels]:
+    channel, relay = _count_relay(recording, settings)
+    return recording.samples(channel, TRACK_RATE_HZ), RailLabels(settings.track, relay)
+
+
 CODECS = {
-    "neva-command": Codec(LINE_RATE_HZ, lambda _: 800, _encode_commands, _decode_commands),
-    "neva-indication": Codec(LINE_RATE_HZ, _top_channel_hz, _encode_indications, _decode_indications),
-    "count-code": Codec(TRACK_RATE_HZ, lambda _: 75, _encode_counts, _decode_counts, passes=3),
+    "neva-command": Codec(LINE_RATE_HZ, lambda _: 800, _encode_commands, _decode_commands, _listen_to_commands, 1.5),
+    "neva-indication": Codec(
+        LINE_RATE_HZ, _top_channel_hz, _encode_indications, _decode_indications, _listen_to_indications, 0.7
+    ),
+    "count-code": Codec(TRACK_RATE_HZ, lambda _: 75, _encode_counts, _decode_counts, _listen_to_counts, 8.0, passes=3),
 }

@@ -1,0 +1,1 @@
+"""Plots, and a run's report."""

@@ -1,0 +1,65 @@
+"""The level diagram, and a recording with its codes named."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from peregon.bus.frames import Samples
+from peregon.config.plan import Plan
+from peregon.orchestration.recordings.labels import Label
+from peregon.orchestration.reports.figures import house_style, save
+
+MARKERS = "os^D"
+
+
+def plot_levels(plan: Plan, path: Path) -> None:
+    neva, levels, sites = plan.section.neva, list(plan.levels.stations.values()), plan.layout.stations
+    kms = [site.centre_m / 1000 for site in sites]
+    with house_style():
+        figure = Figure((11, 7))
+        commands, indications = figure.subplots(2, sharex=True)
+        commands.set_title(f"{plan.section.name}: commands, sent at {plan.levels.command_send_db:.1f} dB")
+        commands.plot(kms, [each.command_in_db for each in levels], "o-", color="black", label="level at the station")
+        commands.axhline(neva.station_sensitivity_db, color="firebrick", linestyle="--", label="station's sensitivity")
+        indications.set_title(f"Indications: the send level that reaches the post at {neva.indication_in_db:g} dB")
+        for channel, marker in enumerate(MARKERS, 1):
+            own = [n for n, site in enumerate(sites) if plan.neva.stations[site.name].channel == channel]
+            needed, colour = [each.needed_send_db[channel] for each in levels], f"C{channel - 1}"
+            label = f"channel {channel}" + (", marked where it is used" if own else "")
+            indications.plot(kms, needed, color=colour, marker=marker if own else "", markevery=own, label=label)
+        indications.set_xticks(kms, [site.name for site in sites], rotation=35, ha="right")
+        for axes in (commands, indications):
+            axes.set_ylabel("dB from 0.775 V")
+            axes.legend()
+        save(figure, path)
+
+
+def plot_waveform(
+    title: str, rate_hz: int, start_s: float, samples: Samples, rows: list[str], labels: list[Label], path: Path
+) -> None:
+    end_s = start_s + len(samples) / rate_hz
+    with house_style():
+        figure = Figure((14, 5.5 + 0.3 * len(rows)))
+        names, wave, spectrum = figure.subplots(3, sharex=True, height_ratios=(0.3 * len(rows), 2, 3))
+        names.set_title(title)
+        for row, begin_s, finish_s, text in (each for each in labels if each.end_s > start_s and each.start_s < end_s):
+            y, width_s = rows.index(row), finish_s - begin_s
+            names.barh(y, width_s, 0.85, begin_s, color=f"C{y}", alpha=0.25, edgecolor="black", linewidth=0.5)
+            size = min(9, width_s / (end_s - start_s) * 1400 / max(len(text), 1))
+            if size >= 3:
+                names.text(begin_s + width_s / 2, y, text, ha="center", va="center", fontsize=size, clip_on=True)
+        names.set(yticks=range(len(rows)), yticklabels=rows, ylim=(len(rows) - 0.5, -0.5))
+        names.grid(False)
+        wave.plot(start_s + np.arange(len(samples)) / rate_hz, samples, linewidth=0.4, color="black")
+        wave.set_ylabel("share of the peak")
+        size = 128
+        if len(samples) > size:
+            dithered = samples + np.random.default_rng(0).normal(0, 1e-6, len(samples))
+            power = spectrum.specgram(
+                dithered, size, rate_hz, noverlap=size * 7 // 8, pad_to=512, xextent=(start_s, end_s), cmap="Greys"
+            )
+            top_db = 10 * np.log10(power[0].max())
+            power[3].set_clim(top_db - 50, top_db)
+        spectrum.set(xlabel="seconds", ylabel="Hz", xlim=(start_s, end_s), ylim=(0, 3400 if rate_hz > 1000 else 200))
+        save(figure, path)

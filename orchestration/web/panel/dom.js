@@ -1,0 +1,67 @@
+// Users' text only ever reaches the page as text nodes and attribute values.
+
+export const byId = (id) => document.getElementById(id);
+
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+export const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+export function setAttribute(element, name, value) {
+  if (element.getAttribute(name) !== value) element.setAttribute(name, value);
+}
+
+export function setOptions(select, values) {
+  select.replaceChildren(...values.map((value) => html("option", { value }, value)));
+}
+
+export function clockText(seconds) {
+  const two = (value) => String(Math.floor(value) % 60).padStart(2, "0");
+  return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}:${two(seconds)}`;
+}
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+// A cleared context that draws in CSS pixels, or null while the canvas is hidden.
+export function surface(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  if (!width || !height) return null;
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.font = "11px system-ui, sans-serif";
+  pen.textBaseline = "middle";
+  return { pen, width, height };
+}
+
+export function wireTabs(onChange) {
+  for (const list of document.querySelectorAll('[role="tablist"]')) {
+    const tabs = [...list.children];
+    const choose = (chosen) => {
+      for (const tab of tabs) {
+        tab.setAttribute("aria-selected", tab === chosen);
+        byId(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
+      }
+      chosen.focus();
+      onChange();
+    };
+    tabs.forEach((tab, index) => {
+      tab.onclick = () => choose(tab);
+      tab.onkeydown = ({ key }) => {
+        const move = { ArrowLeft: -1, ArrowRight: 1 }[key];
+        if (move) choose(tabs.at((index + move) % tabs.length));
+      };
+    });
+  }
+}

@@ -1,0 +1,70 @@
+import { Board } from "./board.js";
+import { Cab } from "./cab.js";
+import { Desk } from "./desk.js";
+import { byId, clockText, html, setOptions, setText, wireTabs } from "./dom.js";
+import { Faults } from "./faults.js";
+import { Graph } from "./graph.js";
+import { canControl, change, follow } from "./link.js";
+import { Log } from "./log.js";
+import { Scope } from "./scope.js";
+
+const SPEEDS = ["0.25", "1", "2", "5", "15", "50", "max"];
+let section, views, state;
+
+function start(described) {
+  section = described;
+  document.title = `${section.name} · Peregon`;
+  byId("name").textContent = section.name;
+  const desk = new Desk(section);
+  const scope = new Scope(section);
+  views = [desk, new Board(section, desk), new Graph(section), new Cab(section), new Faults(section), new Log(), scope];
+  wireTabs(() => scope.followIfShown());
+  byId("pause").onclick = () => change(state.paused ? "resume" : "pause");
+  byId("step").onclick = () => change("step");
+  byId("speed").onchange = ({ target }) => change("speed", { speed: Number(target.value) || "max" });
+  byId("truth").onchange = ({ target }) => document.body.classList.toggle("truth", target.checked);
+  addEventListener("keydown", ({ key, target, ctrlKey, metaKey, altKey }) => {
+    const id = { p: "pause", s: "step", t: "truth" }[key];
+    if (id && !ctrlKey && !metaKey && !altKey && !target.matches("select, input:not([type=checkbox])")) byId(id).click();
+  });
+}
+
+function showHeader(before) {
+  setText(byId("clock"), clockText(state.time_s) + (state.paused ? (state.time_s % 1).toFixed(3).slice(1) : ""));
+  setText(byId("pause"), state.paused ? "Resume" : "Pause");
+  setText(byId("link"), canControl() ? "● Live" : "● Live, view only");
+  if (before?.speed !== state.speed) {
+    setOptions(byId("speed"), [...new Set([...SPEEDS, String(state.speed)])]);
+    byId("speed").value = state.speed;
+  }
+  const counts = {
+    hazard: state.events.hazard,
+    "silent station": Object.values(state.readings.post?.stations ?? {}).filter((shown) => shown.silent).length,
+    "stopped node": state.nodes.filter((node) => node.state !== "running").length,
+    fault: state.active_faults.length,
+  };
+  const texts = Object.entries(counts).flatMap(([name, count]) => (count ? [`${count} ${name}${count > 1 ? "s" : ""}`] : []));
+  if (state.waiting_for.length) texts.push(`waiting for ${state.waiting_for[0]}`);
+  const badge = (text, index) => html("span", { class: counts.hazard && !index ? "badge grave" : "badge" }, text);
+  byId("alarms").replaceChildren(...texts.map(badge));
+}
+
+follow("api/live", {
+  onMessage(message) {
+    if (message.type === "section") {
+      if (section && section.run !== message.run) return location.reload();
+      if (!section) start(message);
+      views.forEach((view) => view.restart?.());
+      document.body.classList.remove("offline");
+    } else if (message.type === "live") {
+      const before = state;
+      state = message.state;
+      showHeader(before);
+      views.forEach((view) => view.show?.(message));
+    }
+  },
+  onClose() {
+    document.body.classList.add("offline");
+    setText(byId("link"), "The run has ended or cannot be reached. Reconnecting…");
+  },
+});
