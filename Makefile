@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := config bus nodes orchestration
 
-.PHONY: run install test lint docs clean
+.PHONY: run install test lint bench docs clean
 
 run: install
 	$(BIN)/peregon run demo --speed 15
@@ -20,6 +20,9 @@ lint: $(VENV)/.installed-lint
 	mkdir -p build/typing/peregon
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typing/peregon/$$folder; done
 	$(BIN)/mypy
+
+bench: $(VENV)/.installed-test
+	$(BIN)/python benchmarks/reference.py
 
 docs: install
 	$(BIN)/python docs/update_tables.py
