@@ -8,15 +8,16 @@ from peregon.bus.frames import Heard, Samples, Sent, TrainPlace
 from peregon.bus.media.clip import Clip
 from peregon.bus.media.code_line import CodeLine, LineFilters
 from peregon.bus.media.contacts import Contacts
+from peregon.bus.media.loops import DirectLines
 from peregon.bus.media.rails import Rails
 from peregon.bus.media.trackside import Trackside
 from peregon.bus.media.transport import Transport
 from peregon.config.layout import TRAFFIC
 from peregon.config.plan import Plan
 from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS
-from peregon.config.wiring import LINE_PORT, indication_port, wires
+from peregon.config.wiring import CUT_CONTACT, LINE_PORT, indication_port, wires
 
-INSIDE_EQUIPMENT = ("lamp", "clock_drift", "stuck_relay", "stuck_transmitter")
+INSIDE_EQUIPMENT = ("lamp", "clock_drift", "battery", "stuck_relay", "stuck_transmitter")
 """Faults that the equipment acts out itself."""
 _SOUND: dict[str, Any] = {}
 
@@ -31,9 +32,10 @@ class Bus:
         self.plan = plan
         self.tick = 0
         self.contacts = Contacts(wires(plan.section, plan.layout))
-        filters = LineFilters(plan)
+        filters = LineFilters(plan) if plan.code.channel_tops_hz else None
         ports = dict.fromkeys((LINE_PORT, indication_port(plan.section)))
-        self.lines = {port: CodeLine(plan, filters, port) for port in ports}
+        self.lines = {port: CodeLine(plan, filters, port) for port in ports if filters}
+        self.loops = DirectLines(plan)
         self.rails = Rails(plan, self.contacts)
         self.trackside = Trackside(plan, self.contacts)
         self.faults = FaultSchedule(plan)
@@ -42,7 +44,7 @@ class Bus:
         self._beside = {name: spec.beside for name, spec in plan.nodes.items() if spec.beside}
         self.on_accept: Callable[[str, int, Sent], None] | None = None
         self.on_advance: Callable[[], None] | None = None
-        self._media: list[Medium] = [*self.lines.values(), self.rails, self.trackside, self._transport]
+        self._media: list[Medium] = [*self.lines.values(), self.loops, self.rails, self.trackside, self._transport]
         self._conditions: dict[str, dict[str, Any]] = {}
         self._arrived: dict[str, dict[str, Samples]] = {}
 
@@ -52,11 +54,16 @@ class Bus:
         for port, samples in sent.samples.items():
             if port in self.lines:
                 self.lines[port].send(self.plan.layout.taps[terminals], samples)
+            elif port in self.loops.circuits:
+                self.loops.circuits[port].send(terminals, samples)
             else:
                 self.rails.send(terminals, port, tick, samples)
         if self.on_accept:
             self.on_accept(node, tick, sent)
         self.contacts.close(node, sent.contacts)
+        if CUT_CONTACT in sent.contacts and terminals in self.plan.layout.taps:
+            for line in self.lines.values():
+                line.cuts.append(self.plan.layout.taps[terminals])
         if sent.trains is not None:
             self.trains = sent.trains
 
@@ -73,6 +80,8 @@ class Bus:
         for port, line in self.lines.items():
             for node, samples in line.carry(start).items():
                 self._arrived.setdefault(node, {})[port] = samples
+        if self.loops.circuits:
+            self.loops.carry(start, self._arrived)
         if self.on_advance:
             self.on_advance()
 

@@ -79,6 +79,10 @@ class FaultSchedule:
         self._wake(self.pending[name], start)
         return name
 
+    def unended(self, tick: int) -> dict[str, Injected]:
+        """Without those that are to end at this tick, which a paused clock has yet to reach."""
+        return {n: each for n, each in self.pending.items() if each.end_tick is None or each.end_tick > tick}
+
     def clear(self, name: str, tick: int) -> None:
         self.pending[name].end_tick = tick
         self.pending[name].begun = True

@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
+from peregon.config.events import DEGRADATIONS, HAZARD_RULES, REPORTED_BY
 from peregon.config.fault_model import Fault, fault_kind
 from peregon.config.layout import TRACK_MARGIN_M, TRAFFIC, Layout
 from peregon.config.model import Section
 from peregon.config.problems import KeyPath, Problem, suggest
+from peregon.config.railway import Aspect
 from peregon.config.script_model import CONTROL_ORDERS, Script, TimedOrder
 from peregon.config.tables import Order
 
@@ -41,6 +43,18 @@ def check_script(script: Script, layout: Layout, orders: dict[str, dict[str, Ord
         if (node := expectation.node) and node not in names:
             yield Problem(("expect", index, "node"), f'there is no node "{node}"', suggest(node, names))
         known = {"station": list(layout.station), "train": [n.partition(":")[2] for n in layout.targets["loco"]]}
+        known |= {"rule": list(HAZARD_RULES), "aspect": list(Aspect)}
+        known |= {"kind": list(DEGRADATIONS)} if expectation.event == "degradation" else {}
+        kinds = [kind for kind, events in REPORTED_BY.items() if expectation.event.startswith(events)]
+        if (
+            node
+            and node in names
+            and node not in layout.targets["added"]
+            and kinds
+            and node.partition(":")[0] not in kinds
+        ):
+            message = f"{node} never has a {expectation.event} event; they come from {' or '.join(kinds)}"
+            yield Problem(("expect", index, "node"), message, "Leave node out, and choose with where.")
         for key, values in known.items():
             if key in expectation.where and (value := str(expectation.where[key])) not in values:
                 yield Problem(("expect", index, "where"), f'there is no {key} "{value}"', suggest(value, values))

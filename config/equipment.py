@@ -1,20 +1,22 @@
 """The tables of a section file that hold the equipment's figures."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from peregon.config.fields import Duration, Keyword, Table, assumed, choice, sourced
 
+SystemName = Literal["neva", "chdc", "tsdts", "pchdts", "dvk", "rvk", "rsk", "rpk"]
 Weather = Annotated[Literal["dry", "damp", "wet", "frozen"], Keyword]
 Channel = Annotated[int, Field(ge=1, le=4)]
 _Loss = Annotated[float, Field(ge=0, le=60)]
-_TonePair = Annotated[list[Annotated[float, Field(ge=950, le=3300)]], Field(min_length=2, max_length=2)]
 _Elements = list[Annotated[float, Field(ge=0.08, le=1.5)]]
 
 
 class Dispatch(Table):
-    system: Annotated[Literal["neva"], Keyword] = choice("neva", "The dispatch system")
+    system: Annotated[SystemName, Keyword] = choice(
+        "neva", "`neva`, `chdc`, `tsdts`, `pchdts`, `dvk`, `rvk`, `rsk` or `rpk`"
+    )
     automatic: bool = choice(True, "Whether the automatic dispatcher works the timetable")
     silent_after_cycles: int = assumed(3, "Cycles without a group before a station is called silent", ge=2, le=100)
     repeat_after_s: Duration = assumed(6.0, "How long the dispatcher gives an order to show an effect", ge=1)
@@ -22,42 +24,6 @@ class Dispatch(Table):
     start_ahead_s: Duration = assumed(20.0, "How long before its departure its exit route is set")
     route_ahead_s: Duration = assumed(200.0, "How long before a train is due its routes are set")
     hand_hold_s: Duration = assumed(120.0, "How long the automatic dispatcher leaves a station after a hand order")
-
-
-class Neva(Table):
-    channels: list[Channel] | None = choice(None, "Indication channels to use; all that the line carries", min_length=1)
-    start_pulse_ms: int = assumed(144, "A command's start pulse", ge=100, le=400)
-    pulse_ms: int = sourced(48, "Each other pulse of a command", ge=32, le=64)
-    idle_gap_ms: int = assumed(48, "The least idle tone between commands and cycle syncs", ge=40, le=500)
-    pulse_tolerance: float = assumed(0.35, "The share by which a received pulse may be long or short", gt=0, le=0.5)
-    group_pulses: list[list[int]] = assumed(
-        [[7, 8], [7, 9], [7, 18], [8, 9], [8, 18], [9, 18], [7, 8, 9, 18]],
-        "The active pulses of command groups 1 to 7; those of groups 1 and 7 are sourced",
-    )
-    channel_tones_hz: list[_TonePair] = assumed(
-        [[1025.0, 1225.0], [1625.0, 1825.0], [2225.0, 2425.0], [2825.0, 3025.0]],
-        "The active and passive tones of channels 1 to 4",
-        min_length=4,
-        max_length=4,
-    )
-    command_send_db: float | None = choice(None, "The post's send level; derived from `command_in_db`", ge=-60, le=20)
-    command_in_db: float = sourced(-20.0, "The level at which commands should reach the farthest station", ge=-60, le=0)
-    indication_in_db: float = sourced(-40.6, "The level at which indications should reach the post", ge=-60, le=0)
-    least_command_send_db: float = assumed(-10.0, "The lowest derived send level of the post", ge=-60, le=20)
-    greatest_send_db: float = assumed(10.0, "The highest derived send level of any transmitter", ge=-60, le=20)
-    station_sensitivity_db: float = assumed(-36.0, "The weakest command tone that a station hears", ge=-90, le=0)
-    post_sensitivity_db: float = assumed(-56.0, "The weakest indication that the post hears", ge=-90, le=0)
-
-    @model_validator(mode="after")
-    def _codes_are_usable(self) -> Self:
-        codes = {frozenset(pulses) for pulses in self.group_pulses}
-        if not len(self.group_pulses) == len(codes) == 7 or any(
-            len(code) not in (2, 4) or not code <= {7, 8, 9, 18} for code in codes
-        ):
-            raise ValueError("group_pulses is not 7 different codes; give each 2 or 4 of the pulses 7, 8, 9 and 18")
-        if any(not 100 <= passive - active <= 300 for active, passive in self.channel_tones_hz):
-            raise ValueError("a pair in channel_tones_hz is unusable; put the passive tone 100-300 Hz above the active")
-        return self
 
 
 class SpanLoss(Table):
@@ -161,6 +127,8 @@ class Traffic(Table):
 class Monitor(Table):
     red_release_s: Duration = assumed(5.0, "How long a signal may show proceed when it should show stop")
     yellow_release_s: Duration = assumed(9.0, "How long it may show green when it should show yellow")
-    cab_release_s: Duration = assumed(14.0, "How long a cab signal may be too permissive")
+    cab_release_s: Duration = assumed(14.0, "How long a cab may be too permissive; longer for green, see below")
     reaction_s: Duration = assumed(3.0, "Allowed to a driver when a signal returns to stop in front of the train")
-    command_life_s: Duration = assumed(5.0, "A command must be executed within this time of being sent")
+    command_life_s: Duration = assumed(
+        5.0, "A command must be executed within this time of being sent, or twice its own length"
+    )

@@ -33,3 +33,18 @@ EVENTS: dict[str, tuple[tuple[str, ...], str]] = {
     "degradation": (("kind", "detail"), "The monitor saw a safe failure"),
     "hazard": (("rule", "detail"), "The monitor saw an unsafe one"),
 }
+
+REPORTED_BY = {
+    "post": ("command_sent", "order_repeated", "control_changed", "indication_", "station_", "order_refused"),
+    "point": ("command_executed", "command_rejected", "order_refused", "route_", "direction_", "signal_aspect"),
+    "coder": ("signal_aspect",),
+    "loco": ("cab_aspect", "whistle", "vigilance", "emergency_brake", "brake_reset"),
+    "traffic": ("train_", "passed_at_caution"),
+}
+"""The events, or their beginnings, that only certain kinds of node have. The others can be about anything."""
+
+HAZARD_RULES = (
+    *("permissive_signal", "permissive_cab", "passed_at_stop", "collision"),
+    *("switch_under_train", "conflicting_routes", "command_not_sent"),
+)
+DEGRADATIONS = ("signal_overrun", "lost_command", "wrong_indication", "cab_code_failure")

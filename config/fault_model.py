@@ -52,6 +52,11 @@ FAULT_KINDS = {
     "lamp": FaultKind("The red lamp burns out", ("coder",)),
     "power": FaultKind("The supply fails; the equipment starts afresh when it returns", _EQUIPMENT),
     "clock_drift": FaultKind("The local clock or motor runs fast or slow", ("post", "point", "coder"), {"ppm": 2000.0}),
+    "battery": FaultKind(
+        "The battery of a direct-current system weakens, which shifts its relays' timing",
+        ("post", "point"),
+        {"share": 0.8},
+    ),
     "stuck_relay": FaultKind("The pulse relay sticks", ("coder", "loco"), {"state": "up"}),
     "stuck_switch": FaultKind("Switches fail to throw", ("switch", "point")),
     "driver_asleep": FaultKind("The driver holds the speed and answers nothing", ("loco",)),
@@ -101,7 +106,7 @@ class Fault(Table):
     amps: float | None = choice(None, "The current, rms", ge=0, le=1000)
     ppm: float | None = choice(None, "Parts per million fast; negative for slow", ge=-200000, le=200000)
     state: Annotated[Literal["up", "down"], Keyword] | None = choice(None, "Where the relay sticks")
-    share: float | None = choice(None, "The share of frames lost", ge=0, le=1)
+    share: float | None = choice(None, "The share of frames lost, or of the battery's voltage left", ge=0, le=1)
     frames: Annotated[int, Field(ge=1, le=100)] | None = choice(None, "The delay, in the node's frames")
     settings: Settings | None = choice(None, "The other parameters of a kind that a package adds")
 

@@ -34,7 +34,7 @@ def _text(value: object) -> object:
 
 def _lower_prefix(target: str) -> str:
     kind, colon, rest = target.partition(":")
-    return kind.lower() + colon + rest
+    return kind.lower() + colon + rest if colon or kind.lower() in ("post", "line", "traffic") else target
 
 
 def _known_format(version: int) -> int:

@@ -91,13 +91,24 @@ def _read(source: Source, kind: str, folder: Path = Path()) -> Document:
 
 
 def _with_scenario(section: Source | None, document: Document) -> Plan:
+    if not document.data:
+        raise document.error([Problem((), "it is empty", "Give a file with faults, orders or expectations.")])
+    if section is None and "station" in document.data:  # a section that holds its own script
+        return plan_from(document)
     if section is not None:
         plan = load(section)
     elif isinstance(named := document.data.get("section"), str):
         plan = plan_from(_read(named, "section", Path(document.label).parent))
     else:
         raise document.error([Problem(("section",), "the scenario names no section", 'Add section = "demo", say.')])
-    scenario = checked(Scenario, document, lambda script: check_script(script, plan.layout, plan.orders))
+    try:
+        scenario = checked(Scenario, document, lambda script: check_script(script, plan.layout, plan.orders))
+    except InputError as error:
+        if section is None or document.data.get("section", str(section)) == str(section):
+            raise
+        raise InputError(
+            f'{error}\nThe scenario was written for "{document.data["section"]}", not {section}.'
+        ) from None
     base, laid = as_data(plan.section), as_data(scenario)
     changes = {key: base[key] + laid[key] for key in ("fault", "order", "expect")}
     changes |= {key: laid[key] for key in ("name", "seed", "duration") if key in laid}

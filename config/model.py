@@ -4,10 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from peregon.config.equipment import Cab, Channel, Dispatch, Interlocking, Line, Monitor, Neva, SpanLoss, Track, Traffic
+from peregon.config.equipment import Cab, Channel, Dispatch, Interlocking, Line, Monitor, SpanLoss, Track, Traffic
 from peregon.config.fields import Duration, Keyword, Name, Seed, Table, Text, assumed, choice
 from peregon.config.placement import NodeEntry
 from peregon.config.script_model import Script
+from peregon.config.systems.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
 
 MOST_STATIONS = 200
 MOST_TRAINS = 1000
@@ -25,8 +26,8 @@ class Post(Table):
 
 
 class CommandCode(Table):
-    group: int = choice(..., "The command group", ge=1, le=7)
-    bits: str = choice(..., "The eight order pulses", pattern="^[01]{8}$")
+    group: int = choice(..., "The command group", ge=1, le=125)
+    bits: str = choice(..., "The order pulses", pattern="^[01]{8,11}$")
 
 
 class Station(Table):
@@ -38,14 +39,14 @@ class Station(Table):
     direction: Annotated[Literal["odd", "even"], Keyword] = choice("odd", "That stretch's direction at the start")
     feed_volts: list[Annotated[float, Field(gt=0, le=500)]] | None = choice(None, "The feed of each of its blocks")
     span_loss_db: SpanLoss | None = choice(None, "Measured losses of the span from the previous station")
-    address: int | None = choice(None, "Its number on the code line", ge=1, le=20)
+    address: int | None = choice(None, "Its number on the code line", ge=1, le=200)
     channel: Channel | None = choice(None, "Its indication channel")
-    slot: int | None = choice(None, "The slot of its first group; the others follow", ge=1, le=23)
+    slot: int | None = choice(None, "The slot of its first group; the others follow", ge=1, le=31)
     send_db: float | None = choice(None, "Its indication send level", ge=-80, le=20)
     routes: list[_Word] | None = choice(None, 'The routes that exist, such as "odd entry 2"; all')
     commands: dict[str, CommandCode] = choice({}, "Orders whose derived codes are replaced")
     indications: list[Annotated[list[_Word], Field(max_length=20)]] | None = choice(
-        None, 'The objects of each group in sending order; "" is a spare', min_length=1, max_length=6
+        None, 'The objects of each group in sending order; "" is a spare', min_length=1, max_length=27
     )
 
 
@@ -66,6 +67,13 @@ class Section(Script):
     seed: Seed = choice(1, "Every random stream derives from it")
     dispatch: Dispatch = Dispatch()
     neva: Neva = Neva()
+    chdc: Chdc = Chdc()
+    tsdts: Tsdts = Tsdts()
+    pchdts: Pchdts = Pchdts()
+    dvk: Dvk = Dvk()
+    rvk: Rvk = Rvk()
+    rsk: Rsk = Rsk()
+    rpk: Rpk = Rpk()
     post: Post = Post()
     line: Line = Line()
     track: Track = Track()
@@ -76,3 +84,18 @@ class Section(Script):
     stations: list[Station] = choice(..., "Stations", alias="station", min_length=2, max_length=MOST_STATIONS)
     nodes: list[NodeEntry] = choice([], "Placement", alias="node", max_length=5000)
     trains: list[Train] = choice([], "Trains", alias="train", max_length=MOST_TRAINS)
+
+    @property
+    def figures(self) -> Table:
+        """The table of the dispatch system in use."""
+        table: Table = getattr(self, self.dispatch.system)
+        return table
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.dispatch.automatic and not self.worked_locally
+
+    @property
+    def worked_locally(self) -> bool:
+        """Whether orders are given at the stations, and the post only watches."""
+        return self.dispatch.system == "tsdts" and self.tsdts.supervision_only

@@ -1,6 +1,7 @@
 """Everything that is derived from a section file."""
 
 import hashlib
+import math
 from collections.abc import Iterator
 from functools import cache, cached_property
 
@@ -9,12 +10,24 @@ from peregon.config.electrical.rails import CircuitDesign, design_circuit
 from peregon.config.layout import TRAFFIC, Layout, StationSite
 from peregon.config.levels import Levels, plan_levels
 from peregon.config.model import Section, Train
-from peregon.config.neva_plan import plan_neva
 from peregon.config.placement import place_nodes
 from peregon.config.problems import Problem, suggest
 from peregon.config.railway import Heading, Route
+from peregon.config.systems import cyclic, on_demand
+from peregon.config.systems.figures import Rpk, Rsk, Rvk
 from peregon.config.tables import orders_of, working_tracks
 from peregon.config.wiring import NodeSpec, node_specs
+
+PLANNERS = {
+    "neva": cyclic.plan_neva,
+    "tsdts": cyclic.plan_tsdts,
+    "chdc": on_demand.plan_chdc,
+    "pchdts": on_demand.plan_pchdts,
+    "dvk": on_demand.plan_dvk,
+    "rvk": on_demand.plan_rvk,
+    "rsk": on_demand.plan_rsk,
+    "rpk": on_demand.plan_rpk,
+}
 
 
 class Plan:
@@ -28,7 +41,7 @@ class Plan:
         orders = [orders_of(site, each) for site, each in zip(layout.stations, routes, strict=True)]
         self.routes = {site.name: routes[site.index] for site in layout.stations}
         self.orders = {site.name: orders[site.index] for site in layout.stations}
-        self.neva = plan_neva(section, layout, orders, self.problems)
+        self.code = PLANNERS[section.dispatch.system](section, layout, orders, self.problems)
         built_in = [name for kind in ("post", "point", "coder", "loco") for name in layout.targets[kind]]
         self.placement = place_nodes(section.nodes, [*built_in, TRAFFIC], self.problems)
         self.external = [name for name, entry in self.placement.items() if entry.external]
@@ -50,11 +63,11 @@ class Plan:
 
     @cached_property
     def nodes(self) -> dict[str, NodeSpec]:
-        return node_specs(self.section, self.layout)
+        return node_specs(self.section, self.layout, self.code)
 
     @cached_property
     def levels(self) -> Levels:
-        return plan_levels(self.section, self.layout, self.neva)
+        return plan_levels(self.section, self.layout, self.code)
 
     @cached_property
     def circuits(self) -> dict[str, CircuitDesign]:
@@ -89,6 +102,11 @@ class Plan:
     def warnings(self) -> Iterator[str]:
         """What will run, but may not work."""
         track, traffic = self.section.track, self.section.traffic
+        starts = {"fault": [f.at for f in self.section.faults], "order": [o.at for o in self.section.orders]}
+        for table, times_s in starts.items():
+            late = [number for number, at in enumerate(times_s, 1) if at >= (self.section.duration or math.inf)]
+            if late:
+                yield f"{table} {late[0]} starts after the run ends, so it does nothing. Lengthen the duration."
         for name, levels in self.levels.stations.items():
             margins = {
                 "commands reach it": levels.command_margin_db,
@@ -97,6 +115,10 @@ class Plan:
             for what, margin_db in margins.items():
                 if margin_db < 3:
                     yield f"{name}: {what} with a margin of {margin_db:.1f} dB. Use better wire or a shorter line."
+        if isinstance(figures := self.section.figures, Rvk | Rsk | Rpk):
+            longest_km = max(loop.length_km for loop in self.code.loops)
+            if longest_km > figures.longest_cable_km:
+                yield f"a line is {longest_km:.1f} km, and {self.code.title} is meant for {figures.longest_cable_km:g}."
         for stretch in self.layout.stretches:
             if (length_m := stretch.blocks[0].length_m) > track.longest_circuit_m:
                 limit = f"{track.longest_circuit_m:.0f} m"

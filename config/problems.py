@@ -1,8 +1,9 @@
 """What is wrong with a user's input: where it is, and what to do about it."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 KeyPath = tuple[str | int, ...]
 
@@ -25,10 +26,17 @@ def place(path: KeyPath) -> str:
 
 def suggest(given: str, known: Iterable[str], most: int = 12) -> str:
     """The remedy for a name that is not among the known ones."""
-    by_folded = {name.casefold(): name for name in known}
-    if close := get_close_matches(given.casefold(), by_folded, n=1, cutoff=0.7):
-        return f'Did you mean "{by_folded[close[0]]}"?'
+    by_folded, folded = {name.casefold(): name for name in known}, given.casefold()
+    words = sorted(re.findall(r"\w+", folded))
+    # The same words in another order, or without their prefix, are surer than any mere likeness.
+    sure = [name for name in by_folded if sorted(re.findall(r"\w+", name)) == words or name.endswith(f":{folded}")]
+    close = sure or get_close_matches(folded, by_folded, n=20, cutoff=0.7)
+    if close:
+        best = max(
+            (name for name in by_folded if name in close), key=lambda name: SequenceMatcher(None, name, folded).ratio()
+        )
+        return f'Did you mean "{by_folded[best]}"?'
     if not by_folded:
         return "There are none here: remove it."
     names = list(by_folded.values())
-    return "Use one of: " + ", ".join(names[:most]) + (", ..." if len(names) > most else ".")
+    return "Use one of: " + ", ".join(names[:most]) + (f", or {len(names) - most} more." if len(names) > most else ".")

@@ -57,10 +57,12 @@ def orders_of(site: StationSite, routes: list[Route]) -> dict[str, Order]:
     return {order.name: order for order in orders}
 
 
-def objects_of(site: StationSite) -> list[str]:
+def objects_of(site: StationSite, blocks: int = 2) -> list[str]:
+    """`blocks` is how many are reported on each side."""
     objects = [f"track {track} {state}" for track in site.tracks for state in ("occupied", "calling")]
     for side in site.throats:
         objects += [f"{side} {name}" for name in THROAT_OBJECTS]
+        objects += [f"{side} block {number} occupied" for number in range(3, blocks + 1)]
         objects += [f"{side} {name} {track}" for track in site.tracks for name in ("route", "passage", "ready")]
         objects += [f"{side} switch {n} {lie}" for n in site.switches(side) for lie in ("normal", "reverse")]
     return objects

@@ -21,7 +21,7 @@ _WANTED = {
     "list_type": "a list in square brackets",
     "dict_type": "a table",
     "model_type": "a table",
-    "string_pattern_mismatch": "eight digits, each 0 or 1, in double quotes",
+    "string_pattern_mismatch": "8 to 11 digits, each 0 or 1, in double quotes",
 }
 _LIMITS = {
     "greater_than": "Make it more than {gt:g}.",
@@ -106,6 +106,8 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
         # pydantic goes on to name each member of the union
         return Problem(path[: path.index(table) + 2], "it does not fit", "Give text, a number or a boolean.")
     shown = f'"{given[:60]}"' if isinstance(given, str) and given.isprintable() else repr(given)[:60]
+    if kind == "extra_forbidden" and path[-1] in ("duration", "lasts", "until") and "for" in _keys(model, path[:-1]):
+        return Problem(path, "unknown key", 'Did you mean "for"?')
     if kind == "extra_forbidden":
         return Problem(path, "unknown key", suggest(str(path[-1]), _keys(model, path[:-1]), most=30))
     if kind == "missing":
@@ -124,6 +126,8 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
             path, f"it has {len(given)} {'characters' if isinstance(given, str) else 'entries'}", f"Give {limit}."
         )
     if kind in ("float_type", "int_type") and isinstance(given, str):
+        if re.fullmatch(r"-?\d+(\.\d+)?", given):
+            return Problem(path, f"{shown} is text", f"Write {given}, without quotes.")
         if re.fullmatch(r"-?\d+,\d+", given):
             return Problem(path, f"{shown} has a decimal comma", f"Write {given.replace(',', '.')}, without quotes.")
         if unit := re.fullmatch(r"-?[\d.,]+\s*([^\d.,\s].*)", given):

@@ -10,12 +10,15 @@ from typing import NamedTuple
 from peregon.config.layout import POST, TRAFFIC, Circuit, Layout, StationSite, Stretch, loco_of
 from peregon.config.model import Section
 from peregon.config.railway import CAB_ASPECTS, MAIN_TRACK, PROCEED_ASPECTS, WAYSIDE_ASPECTS, Code, Side
+from peregon.config.systems.code_plan import CodePlan
 from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, TRACK_FRAME_TICKS, TRACK_RATE_HZ
 
 LINE_PORT = "line"
 RETURN_PORT = "return"
 """The second pair of a four-wire line, which carries the indications."""
 COILS_PORT = "coils"
+CUT_CONTACT = "line cut"
+"""A line point that closes this cuts the tone line off beyond itself."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +70,24 @@ def rail_ports(layout: Layout) -> Iterator[RailPort]:
                 yield RailPort(site.node, coding_port(part, end), circuit, end, False)
 
 
-def node_specs(section: Section, layout: Layout) -> dict[str, NodeSpec]:
+def node_specs(section: Section, layout: Layout, code: CodePlan) -> dict[str, NodeSpec]:
     rails: dict[str, dict[str, int]] = {}
     for port in rail_ports(layout):
         rails.setdefault(port.node, {})[port.port] = TRACK_RATE_HZ
     commands, indications = {LINE_PORT: LINE_RATE_HZ}, {indication_port(section): LINE_RATE_HZ}
+    if not code.channel_tops_hz:
+        commands, indications = {}, {}
+    loops: dict[str, dict[str, int]] = {node: {} for node in layout.taps}
+    for loop in code.loops:
+        for node in (loop.battery, *loop.others):
+            loops[node][loop.port] = TRACK_RATE_HZ
     names = layout.targets
     specs = [
-        NodeSpec(POST, "post", LINE_FRAME_TICKS, indications, commands),
-        *(NodeSpec(name, "point", LINE_FRAME_TICKS, commands, indications | rails[name]) for name in names["point"]),
+        NodeSpec(POST, "post", LINE_FRAME_TICKS, indications | loops[POST], commands | loops[POST]),
+        *(
+            NodeSpec(name, "point", LINE_FRAME_TICKS, commands | loops[name], indications | loops[name] | rails[name])
+            for name in names["point"]
+        ),
         *(NodeSpec(name, "coder", TRACK_FRAME_TICKS, rails[name], rails[name]) for name in names["coder"]),
         *(NodeSpec(name, "loco", TRACK_FRAME_TICKS, {COILS_PORT: TRACK_RATE_HZ}, {}) for name in names["loco"]),
         NodeSpec(TRAFFIC, "traffic", TRACK_FRAME_TICKS, {}, {}),

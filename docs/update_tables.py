@@ -14,15 +14,20 @@ from peregon.config.events import EVENTS
 from peregon.config.fault_model import FAULT_KINDS, Fault
 from peregon.config.loader import bundled
 from peregon.config.placement import NodeEntry
+from peregon.config.systems import figures
 from peregon.config.toml_file import read_toml
 from peregon.orchestration.soak.mixes import HARSH, STOCK
 
-MODELS = {**vars(equipment), **vars(model), **vars(script_model), "Fault": Fault, "NodeEntry": NodeEntry}
+MODELS = {name: each for module in (equipment, figures, model, script_model) for name, each in vars(module).items()}
+MODELS |= {"Fault": Fault, "NodeEntry": NodeEntry}
 
 
-def keys(name):
+def keys(name, *shared):
+    """Leaves out the keys of the `shared` models, which have their own table."""
     yield "Key", "Default", "Origin", "Meaning"
     for key, field in MODELS[name].model_fields.items():
+        if any(key in MODELS[base].model_fields for base in shared):
+            continue
         default = field.default.model_dump() if isinstance(field.default, BaseModel) else field.default
         if field.description and field.alias not in ("station", "train", "node", "fault", "order", "expect"):
             shown = "required" if field.is_required() else "" if default in (None, {}) else f"`{json.dumps(default)}`"

@@ -8,24 +8,21 @@ from peregon.config.plugins import NODE_GROUP, load_plugin
 from peregon.config.problems import InputError
 from peregon.nodes.coder import Coder
 from peregon.nodes.locomotive import Locomotive
-from peregon.nodes.neva.post_side import NevaPost
-from peregon.nodes.neva.station_side import NevaStation
 from peregon.nodes.point.line_point import LinePoint
 from peregon.nodes.post.central_post import CentralPost
+from peregon.nodes.systems.sides import post_side, station_side
 from peregon.nodes.traffic.traffic import Traffic
 
 Builder = Callable[[Plan, str], Node]
 
-SYSTEMS = {"neva": (NevaPost, NevaStation)}
-
 
 def _post(plan: Plan, name: str) -> Node:
-    return CentralPost(plan, SYSTEMS[plan.section.dispatch.system][0](plan))
+    return CentralPost(plan, post_side(plan))
 
 
 def _point(plan: Plan, name: str) -> Node:
     station = name.partition(":")[2]
-    return LinePoint(plan, station, SYSTEMS[plan.section.dispatch.system][1](plan, station))
+    return LinePoint(plan, station, station_side(plan, station))
 
 
 KINDS: dict[str, Builder] = {"post": _post, "point": _point, "coder": Coder, "loco": Locomotive, "traffic": Traffic}

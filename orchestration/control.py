@@ -66,12 +66,12 @@ class ControlDesk:
         match message["type"]:
             case "order":
                 asked = Document(
-                    "the order", {key: field(message, key, str) for key in ("station", "order") if message.get(key)}
+                    "refused", {key: field(message, key, str) for key in ("station", "order") if message.get(key)}
                 )
                 order = checked(TimedOrder, asked, lambda order: check_order(order, self._plan.orders))
                 return lambda: self._act({"kind": "order", "station": order.station, "order": order.order})
             case "add_fault":
-                given = Document("the fault", plain(field(message, "fault", dict), depth=3))
+                given = Document("refused", plain(field(message, "fault", dict), depth=3))
                 fault = checked(Fault, given, lambda fault: check_fault(fault, self._plan.layout))
                 return lambda: self._add_fault(fault)
             case "clear_fault":
@@ -124,8 +124,8 @@ class ControlDesk:
 
     def _clear(self, name: str | None) -> dict[str, Any]:
         """A fault's name, a target, or None for every fault that has begun."""
-        pending = self._simulation.bus.faults.pending
-        begun = [each.name for each in pending.values() if each.begun and name in (None, each.fault.target)]
+        now, pending = self._simulation.bus.tick, self._simulation.bus.faults.unended(self._simulation.bus.tick)
+        begun = [each.name for each in pending.values() if each.start_tick <= now and name in (None, each.fault.target)]
         names = [name] if name and name in pending else begun
         if name and not names:
             raise Refusal("unknown", f'There is no fault called, or acting on, "{name}". {suggest(name, pending)}')

@@ -22,7 +22,8 @@ MOST_WAITING_BYTES = 64_000_000
 
 
 def check_place(plan: Plan, target: str, position: float, port: str) -> None:
-    places = [*plan.layout.taps, *plan.layout.targets["span"], *plan.layout.circuits]
+    tone_line = [*plan.layout.taps, *plan.layout.targets["span"]] if plan.code.channel_tops_hz else []
+    places = [*tone_line, *plan.layout.circuits]
     if target not in places:
         raise Refusal("unknown", f'nothing can be injected at "{target[:200]}". {suggest(target[:200], places)}')
     if not 0 <= position <= 1:

@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from peregon.config.events import HAZARD_RULES
 from peregon.config.plan import Plan
 from peregon.config.railway import CAB_ASPECTS, Aspect
 from peregon.orchestration.tally import BREAKDOWN
@@ -31,10 +32,6 @@ EVENT_COUNTERS = {
     "degradation": ("degradations", "Safe failures seen by the monitor, cab code failures among them"),
     "hazard": ("hazards", "Unsafe failures seen by the monitor"),
 }
-HAZARD_RULES = (
-    *("permissive_signal", "permissive_cab", "passed_at_stop", "collision"),
-    *("switch_under_train", "conflicting_routes", "command_not_sent"),
-)
 ASPECT_NUMBERS = {Aspect.DARK: 0, Aspect.RED: 1, Aspect.TWO_YELLOW: 2, Aspect.YELLOW: 3, Aspect.GREEN: 4}
 CAB_NUMBERS = {aspect: number for number, aspect in enumerate((Aspect.DARK, *CAB_ASPECTS))}
 

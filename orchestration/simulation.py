@@ -12,6 +12,7 @@ from peregon.bus.protocol import unpack_samples
 from peregon.config.fault_model import Fault
 from peregon.config.layout import POST, TRAFFIC, loco_of
 from peregon.config.plan import Plan
+from peregon.config.script_model import CONTROL_ORDERS
 from peregon.config.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
 from peregon.orchestration.crew import Crew, NodeLost
 from peregon.orchestration.exits import RunBroken
@@ -38,7 +39,7 @@ class Simulation:
         self._memory = dict.fromkeys(plan.nodes, b"")
         self._starting = set(plan.nodes)
         self._events: list[Event] = []
-        self._desk: list[tuple[str | None, str]] = []
+        self._desks: dict[str, list[tuple[str | None, str]]] = {}
         self._handles: set[str] = set()
         self._timed = deque(sorted(plan.section.orders, key=lambda order: order.at))
         self._recorded: deque[Input] = deque()
@@ -76,7 +77,7 @@ class Simulation:
         tick, name = self.bus.tick, None
         match given["kind"]:
             case "order":
-                self._desk.append((given["station"], given["order"]))
+                self._give(given["station"], given["order"])
             case "fault":
                 name = self.bus.faults.add(Fault.model_validate(given["fault"]), tick)
             case "clear" if given["name"] in self.bus.faults.pending:
@@ -91,6 +92,13 @@ class Simulation:
         self.on_input({"tick": tick, **given})
         return name
 
+    def _give(self, station: str | None, order: str) -> None:
+        """At the post's desk; or, where the post only watches, at the station's own."""
+        if not self.plan.section.worked_locally:
+            self._desks.setdefault(POST, []).append((station, order))
+        elif station and order not in CONTROL_ORDERS:
+            self._desks.setdefault(self.plan.layout.station[station].node, []).append((station, order))
+
     def _take_inputs(self) -> None:
         while self._recorded and self._recorded[0]["tick"] <= self.bus.tick:
             self.act(self._recorded.popleft())
@@ -98,7 +106,7 @@ class Simulation:
             self.act({"kind": "joined", "node": name})
         while self._timed and ticks(self._timed[0].at) <= self.bus.tick:
             timed = self._timed.popleft()
-            self._desk.append((timed.station, timed.order))
+            self._give(timed.station, timed.order)
 
     def _switch_faults(self) -> None:
         for injected in self.bus.switch_faults():
@@ -144,13 +152,13 @@ class Simulation:
                 if name in self._starting:
                     self._starting.remove(name)
                     heard.start = self._memory[name]
-                if self._desk and name == POST:
-                    heard.orders, self._desk = tuple(self._desk), []
+                if self._desks:
+                    heard.orders = tuple(self._desks.pop(name, ()))
                 if self._handles and name in self._handles:
                     heard.contacts |= {"handle"}
                 self._crew.begin(name, heard)
-            elif name == POST:
-                self._desk = []  # buttons pressed on a dead desk do nothing
+            else:
+                self._desks.pop(name, None)  # buttons pressed on a dead desk do nothing
         return begun
 
     def _finish(self, begun: list[tuple[str, bool]], tick: int) -> None:

@@ -51,7 +51,8 @@ def _fault(injected: Injected) -> dict[str, Any]:
 
 
 def faults(engine: "Engine") -> dict[str, Any]:
-    listed = sorted(engine.trial.simulation.bus.faults.pending.values(), key=lambda each: each.start_tick)
+    bus = engine.trial.simulation.bus
+    listed = sorted(bus.faults.unended(bus.tick).values(), key=lambda each: each.start_tick)
     return {"faults": [_fault(each) | {"active": each.active} for each in listed[:MOST_FAULTS_LISTED]]}
 
 
@@ -84,7 +85,7 @@ def state(engine: "Engine") -> dict[str, Any]:
             for train in bus.trains
         ],
         "active_faults": [_fault(each) for each in bus.faults.active],
-        "begun_faults": [_fault(each) for each in bus.faults.pending.values() if each.begun],
+        "begun_faults": [_fault(each) for each in bus.faults.unended(bus.tick).values() if each.start_tick <= bus.tick],
         "readings": trial.simulation.readings,
         "events": dict(tally.events),
         "breakdown": {event: list(counts.items()) for event, counts in tally.by.items()},

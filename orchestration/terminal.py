@@ -40,7 +40,8 @@ def _introduction(run: LiveRun) -> list[str]:
     section, external = run.plan.section, run.plan.external
     lines = [
         f"{section.name}: {len(run.plan.nodes) - len(external)} nodes are up, with seed {section.seed}.",
-        f"Run folder: {folder}    Bus: {run.public_bus}    Metrics: {run.http}/metrics",
+        f"Run folder: {folder}",
+        f"Bus: {run.public_bus}    Metrics: {run.http}/metrics",
         f"Panel: {run.http}/#token={run.token}",
     ]
     if external:
@@ -120,13 +121,15 @@ class LiveView:
         width, height = self._console.size
         top = [_line(text, "dim" if number else "bold") for number, text in enumerate(_introduction(run))]
         rows = diagram(run.plan.layout, state, width)
-        trains = state["trains"][: max(height - len(rows) - 9, 0)]
-        room = max(height - len(rows) - len(trains) - 9, 0)
+        trains = state["trains"][: max(height - len(rows) - 10, 0)]
+        room = max(height - len(rows) - len(trains) - 10, 0)
         log = [
             _line(describe(e), "red" if e["event"] in ALARMS else "dim") for e in list(self._recent)[::-1][:room][::-1]
         ]
         bar = ProgressBar(total=1, completed=share)
-        return Group(*top, bar, _line(words, ""), Text(), *rows, *([_trains(trains)] if trains else []), Text(), *log)
+        return Group(
+            *top, _line(words, ""), bar, Text(), Text(), *rows, *([_trains(trains)] if trains else []), Text(), *log
+        )
 
 
 def _line(text: str, style: str) -> Text:

@@ -97,13 +97,13 @@ def test_levels_measured_from_the_frames_of_a_running_section_agree_with_the_dia
             return self.node.step(frame)
 
     Story(plan, {node: lambda inner, node=node: Tap(inner, node) for node in plan.layout.taps}).run(
-        plan.neva.cycle_s + 0.5
+        plan.code.cycle_s + 0.5
     )
     at_post = np.concatenate(heard["post"])
     for station, levels in plan.levels.stations.items():
         idle = np.concatenate(heard[f"point:{station}"])[2400:3200]
         assert level_db(amplitude(idle, 800)) == pytest.approx(levels.command_in_db, abs=0.5)
-        own = plan.neva.stations[station]
+        own = plan.code.stations[station]
         start = round((0.224 * own.first_slot - 0.02) * 8000)
         passive_hz = plan.section.neva.channel_tones_hz[own.channel - 1][1]
         window = np.hanning(240)
@@ -129,7 +129,7 @@ def test_the_noise_floor_is_at_its_stated_level_and_differs_between_receivers():
 def test_on_four_wires_the_post_does_not_hear_its_own_commands():
     story = Story(plan_of(line={"wires": 4})).run(3)
     assert {event["station"] for event in story.all("station_heard")} == {"Alder", "Birch"}
-    assert story.plan.neva.stations["Birch"].channel == 1
+    assert story.plan.code.stations["Birch"].channel == 1
     assert list(story.bus.heard("post").samples) == ["return"]
 
 

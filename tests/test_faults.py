@@ -23,7 +23,7 @@ def test_a_bundled_scenario_meets_its_expectations(name):
 def test_a_break_silences_just_the_stations_beyond_it_and_they_heal_within_two_cycles():
     story = Story(load("reference")).run(5)
     story.fail("break", "line:Hazel-Ivy", 30)
-    names, cycle_s = list(story.plan.layout.station), story.plan.neva.cycle_s
+    names, cycle_s = list(story.plan.layout.station), story.plan.code.cycle_s
     repaired_s = story.until("fault_ended")["t"]
     assert {event["station"] for event in story.all("station_silent")} == set(names[8:])
     story.run(repaired_s + 2 * cycle_s)
@@ -89,7 +89,7 @@ def consequences(*faults):
 
 @pytest.mark.parametrize("kind", TELLING)
 def test_a_fault_has_consequences_from_when_it_starts_and_not_before(kind):
-    assert set(FAULT_KINDS) - set(TELLING) == {"weather", "driver_asleep"}, "those two have tests of their own"
+    assert set(FAULT_KINDS) - set(TELLING) == {"weather", "driver_asleep", "battery"}, "those have tests of their own"
     sound, broken = consequences(), consequences(fault(kind, TELLING[kind][0], 8, **TELLING[kind][1]))
     assert broken != sound
     assert [event for event in broken if event["t"] < 8] == [event for event in sound if event["t"] < 8]
@@ -204,3 +204,31 @@ def test_a_run_that_can_never_finish_ends_by_itself():
     while not story.trial.outcome:
         story.trial.step()
     assert (story.trial.outcome, story.trial.summary()["exit_status"]) == ("stalled", 1)
+
+
+@pytest.mark.parametrize(
+    ("expect", "message"),
+    [
+        ({"event": "train_departed", "node": "loco:2001", "never": True}, "they come from traffic"),
+        ({"event": "hazard", "where": {"rule": "colision"}, "never": True}, 'Did you mean "collision"'),
+        ({"event": "cab_aspect", "where": {"aspect": "amber"}, "never": True}, 'there is no aspect "amber"'),
+    ],
+)
+def test_an_expectation_that_could_never_match_is_refused(expect, message):
+    with pytest.raises(InputError, match=message):
+        plan_of(expect=[expect])
+
+
+def test_a_fault_after_the_end_draws_a_warning_and_an_empty_scenario_is_refused():
+    assert "starts after the run ends" in next(plan_of(duration=20, fault=[fault("kill", "post", 300)]).warnings())
+    Path("empty.toml").write_text("")
+    with pytest.raises(InputError, match="it is empty"):
+        load("demo", "empty.toml")
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"), [("line:Birch-Alder", "line:Alder-Birch"), ("Cedar-Dogwood", "line:Cedar-Dogwood")]
+)
+def test_a_span_named_backwards_or_bare_is_recognised(given, meant):
+    with pytest.raises(InputError, match=f'"{given}". Did you mean "{meant}"'):
+        plan_of(bundled("section")["demo"], fault=[fault("break", given)])

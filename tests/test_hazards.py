@@ -125,3 +125,14 @@ def test_a_station_heard_in_anothers_slot_gives_wrong_indications():
     )
     assert story.until("degradation", within_s=30)["kind"] == "wrong_indication"
     assert story.hazards == []
+
+
+@pytest.mark.parametrize("break_at_s", [36.0, 36.4, 36.8, 37.2])
+def test_a_rail_that_breaks_two_signals_ahead_reaches_a_sound_cab_within_its_release_time(break_at_s):
+    rows = stations(2, 2, km=4.5, blocks=4)
+    story = Story(
+        plan_of(station=rows, train=[train(1, "A", "B")], fault=[fault("broken_rail", "rails:A-B/3", break_at_s)])
+    )
+    assert story.run(break_at_s).aspect("loco:1") == "green"
+    assert story.until("cab_aspect", within_s=15)["aspect"] == "yellow"
+    assert story.hazards == []

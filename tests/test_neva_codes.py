@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from peregon.config.equipment import Neva
-from peregon.nodes.neva.codes import Command, command_tones
-from peregon.nodes.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected, Sync
-from peregon.nodes.neva.transmitters import CommandTransmitter, IndicationTransmitter
+from peregon.config.systems.figures import Neva
+from peregon.nodes.systems.neva.codes import Command, command_tones
+from peregon.nodes.systems.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected, Sync
+from peregon.nodes.systems.neva.transmitters import CommandTransmitter, IndicationTransmitter
 
 NEVA = Neva()
 WORKED = Command(13, 1, "01000010")

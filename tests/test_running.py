@@ -159,6 +159,7 @@ def test_a_terminal_gets_the_live_diagram_with_names_as_text():
     os.close(theirs)
     assert process.returncode == 0
     assert "2001▶" in screen.decode()
+    assert "0 of 1 trains arrived" in screen.decode()
     assert "[red]沈阳" in screen.decode()
 
 
@@ -204,4 +205,14 @@ def test_a_users_own_modules_in_the_working_folder_are_not_imported(live):
         Path(f"{name}.py").write_text("raise SystemExit('imported')")
     run = live(TWO_STATIONS)
     wait_for(lambda: run.get("/api/status")["time_s"], "the clock")
+    run.stop()
+
+
+def test_a_fault_added_while_paused_can_be_cleared_before_it_acts(live):
+    run = live(TWO_STATIONS, "--inline", "--paused")
+    run.post("add_fault", fault={"kind": "break", "target": "line:Alder-Birch"})
+    assert [run.post("clear_fault")["cleared"] for _ in range(2)] == [["break-1"], []]
+    assert run.get("/api/faults")["faults"] == []
+    run.post("step", frames=2)
+    assert "fault_started" not in run.get("/api/state")["events"]
     run.stop()

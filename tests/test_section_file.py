@@ -36,11 +36,11 @@ def test_the_smallest_file_gives_the_documented_node_names():
 
 def test_reference_has_101_nodes_and_neva_the_full_cycle():
     assert len(load("reference").nodes) == 101
-    assert load("neva").neva.cycle_s == 5.376
+    assert load("neva").code.cycle_s == 5.376
 
 
 def test_far_stations_take_the_low_channels():
-    channels = [station.channel for station in load("reference").neva.stations.values()]
+    channels = [station.channel for station in load("reference").code.stations.values()]
     assert channels == sorted(channels, reverse=True)
     assert set(channels) == {2, 3, 4}
 
@@ -101,7 +101,7 @@ def test_a_mistake_is_named(old, new, message):
 
 
 def test_21_stations_are_too_many_and_20_are_not():
-    assert len(plan_of(station=stations(*[2] * 20), train=[]).neva.stations) == 20
+    assert len(plan_of(station=stations(*[2] * 20), train=[]).code.stations) == 20
     with pytest.raises(InputError, match="station 21: there are 21 stations, and Neva addresses at most 20"):
         plan_of(station=stations(*[2] * 21), train=[])
 
@@ -119,14 +119,14 @@ def test_stretches_whose_names_collide_are_refused():
 
 def test_derived_figures_can_be_overridden_and_the_section_still_works():
     rows = stations(2, 2)
-    objects = [name for group in plan_of(station=rows, train=[]).neva.stations["B"].groups for name in group][::-1]
+    objects = [name for group in plan_of(station=rows, train=[]).code.stations["B"].groups for name in group][::-1]
     rows[1] |= {"address": 13, "channel": 4, "slot": 5, "send_db": -30, "feed_volts": [3.0, 3.5]}
     rows[1] |= {"routes": ["odd entry 2", "even exit 2"], "indications": [["", *objects[:9]], objects[9:]]}
     rows[1] |= {"commands": {"odd entry 2": {"group": 7, "bits": "11110000"}}}
     story = Story(plan_of(station=rows, train=[train(1, "A", "B")]))
     assert story.until("train_arrived")["track"] == 2
     assert [(e["group"], e["bits"]) for e in story.all("command_executed", station="B")] == [(7, "11110000")]
-    assert story.plan.neva.slots == 8
+    assert story.plan.code.slots == 8
     assert story.plan.circuits["rails:A-B/2"].feed_volts == 3.5
 
 

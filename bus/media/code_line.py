@@ -4,6 +4,7 @@ The network's response between each two taps becomes a short filter. Only the ta
 one product and one inverse transform then serve every listener (overlap-save).
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -34,11 +35,12 @@ class LineFilters:
         hz = np.maximum(fft.rfftfreq(_DESIGN_POINTS, 1 / LINE_RATE_HZ), 1.0).astype(np.float64)
         self._plan, self._hz = plan, hz
         self._network = LineNetwork(plan.section, plan.layout, hz)
+        self.termination_ohm = self._network.termination_ohm
         roll_off = np.clip((hz - PASSBAND_HZ) / (LINE_RATE_HZ / 2 - PASSBAND_HZ), 0, 1)
         self._shape = np.cos(roll_off * np.pi / 2) ** 2 * np.exp(
             -2j * np.pi * hz * TRANSFORMER_DELAY_TICKS / LINE_RATE_HZ
         )
-        self.for_damage = lru_cache(maxsize=4)(self._design)
+        self.for_damage = lru_cache(maxsize=4 + 2 * len(plan.layout.spans))(self._design)
         self.from_probe = lru_cache(maxsize=64)(self._design_probe)
 
     def _design(self, damage: Damage) -> NDArray[np.complex64]:
@@ -68,6 +70,10 @@ class CodeLine:
         self._noise_rms = np.float32(volts_rms(plan.section.line.noise_db))
         self._sources: dict[Injected, tuple[int, Source]] = {}
         self._damage: Damage = ()
+        self._faulty: Damage = ()
+        self._cut_at: list[int] = []
+        self.cuts: list[int] = []
+        """The taps of the stations that cut the line off beyond themselves in this frame."""
         self.clips: list[Clip] = []
 
     def apply(self, faults: list[Injected]) -> None:
@@ -80,7 +86,19 @@ class CodeLine:
                     sources[each] = span.index + (span.index < layout.taps[POST]), source
             if (state := _damage(here)) != SpanDamage():
                 damage.append((span.index, state))
-        self._damage, self._sources = tuple(damage), sources
+        self._faulty, self._sources = tuple(damage), sources
+        self._rewire()
+
+    def _rewire(self) -> None:
+        """A station that cuts the line terminates it too. Beyond the nearest such station nothing is heard anyway."""
+        post, last, damage = self._plan.layout.taps[POST], len(self._plan.layout.spans), dict(self._faulty)
+        high = min((tap for tap in self._cut_at if tap >= post), default=last)
+        low = max((tap for tap in self._cut_at if tap <= post), default=0)
+        for span, load_at, break_at in [(high, 0.0, 1e-4)] * (high < last) + [(low - 1, 1.0, 1 - 1e-4)] * (low > 0):
+            state = damage.get(span, SpanDamage())
+            load = load_at, self._designs.termination_ohm
+            damage[span] = replace(state, breaks=(*state.breaks, break_at), shorts=(*state.shorts, load))
+        self._damage = tuple(sorted(damage.items()))
         self._filters = self._designs.for_damage(self._damage)
 
     def send(self, tap: int, samples: Samples | NDArray[np.float64]) -> None:
@@ -89,6 +107,10 @@ class CodeLine:
 
     def carry(self, start_tick: int) -> dict[str, Samples]:
         """Ends the frame: what each listener heard of everything sent since the last call."""
+        if self.cuts or self._cut_at:
+            changed, self._cut_at, self.cuts = self.cuts != self._cut_at, self.cuts, []
+            if changed:
+                self._rewire()
         for tap, source in self._sources.values():
             self.send(tap, source(start_tick))
         heard = self._noise.standard_normal((len(self._filters), LINE_FRAME_TICKS), np.float32)

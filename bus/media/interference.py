@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from peregon.bus.faults import Injected
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Neva
+from peregon.config.systems.figures import Neva
 from peregon.config.units import (
     LINE_FRAME_TICKS,
     LINE_RATE_HZ,

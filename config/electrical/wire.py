@@ -40,6 +40,10 @@ def cable_constants(hz: Floats) -> tuple[Phasors, Phasors]:
     return CABLE_OHM + omega * CABLE_HENRY, omega * CABLE_FARAD
 
 
+def direct_ohm_per_km(line: Line) -> float:
+    return float(wire_constants(line, np.array([0.01]))[0][0].real)
+
+
 def wire_constants(line: Line, hz: Floats, weather: str | None = None) -> tuple[Phasors, Phasors]:
     """Series impedance and shunt admittance. `weather` replaces the line's own weather and leakage."""
     if line.wire == "cable":

@@ -13,7 +13,7 @@ from peregon.bus.frames import Samples
 class Keyer:
     def __init__(self, rate_hz: int, peak: float, idle_hz: float | None = None) -> None:
         """Between the tones that it is given it sends `idle_hz`, or nothing."""
-        self._idle_hz = idle_hz
+        self.idle_hz = idle_hz
         self.stuck_hz: float | None = None
         """A fault: this tone goes out whatever is keyed."""
         self.speed = 1.0
@@ -31,10 +31,13 @@ class Keyer:
             self._tones.append((end, end := start + round(elapsed), hz))
         return end
 
+    def abandon(self) -> None:
+        self._tones.clear()
+
     def render(self, start: int, count: int) -> Samples | None:
         """The next `count` samples, which begin at `start`; None if they are all silent."""
         tones, end = self._tones, start + count
-        if self._idle_hz is None and self.stuck_hz is None and not (tones and tones[0][0] < end):
+        if self.idle_hz is None and self.stuck_hz is None and not (tones and tones[0][0] < end):
             return None
         if len(self._ramp) < count:
             self._ramp = np.arange(count, dtype=np.float32)
@@ -45,7 +48,7 @@ class Keyer:
                 if until <= end:
                     tones.popleft()
             else:
-                until, hz = tones[0][0] if tones else end, self._idle_hz or 0.0
+                until, hz = tones[0][0] if tones else end, self.idle_hz or 0.0
             length = max(min(until, end) - at, 0)
             if hz := self.stuck_hz or hz:
                 step = math.tau * hz * self.speed / self._rate_hz

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import firwin
 
 from peregon.bus.frames import Samples
+from peregon.config.units import LINE_RATE_HZ
 
 
 class ToneBank:
@@ -67,3 +69,8 @@ class Filter:
         self._kept = joined[len(samples) :]
         filtered: Samples = np.convolve(joined, self._taps, "valid")
         return filtered
+
+
+def command_filter() -> Filter:
+    """The post's low-pass filter, which keeps its keying out of the indication channels."""
+    return Filter(firwin(65, 1130, window=("kaiser", 7.0), fs=LINE_RATE_HZ))

@@ -28,15 +28,22 @@ class Run(NamedTuple):
 
 
 class ToneRuns:
-    def __init__(self, tones_hz: Sequence[float], sensitivity: float) -> None:
+    def __init__(
+        self,
+        tones_hz: Sequence[float],
+        sensitivity: float,
+        window: int = WINDOW,
+        hop: int = HOP,
+        settle_hops: int = SETTLE_HOPS,
+    ) -> None:
         """`sensitivity` is the least peak amplitude that counts as a tone."""
-        self._bank = ToneBank(windowed_tones(tones_hz, windows.hann(WINDOW, sym=False), LINE_RATE_HZ), HOP)
+        self._bank = ToneBank(windowed_tones(tones_hz, windows.hann(window, sym=False), LINE_RATE_HZ), hop)
         self._names: list[float | None] = [*tones_hz, None]
         self._sensitivity = sensitivity
         self._tone = self._rival = len(tones_hz)
         self._start = self._left_at = self._rival_hops = 0
         self._amplitudes: Samples | None = None
-        self.hurry_hops = SETTLE_HOPS
+        self.hurry_hops = self._settle_hops = settle_hops
         """Replaces the settling time for the end of the present tone, where that end is a timing mark."""
 
     def feed(self, samples: Samples | None, count: int) -> Iterator[Run]:
@@ -61,11 +68,18 @@ class ToneRuns:
                 if self._rival_hops >= self.hurry_hops:
                     # Tones in between may lead for a moment as the window crosses an edge: take the middle of them.
                     arrived = reading + hops - self._rival_hops
-                    edge = round(self._bank.time_of((max(self._left_at, arrived - SETTLE_HOPS) + arrived - 1) / 2))
+                    edge = round(
+                        self._bank.time_of((max(self._left_at, arrived - self._settle_hops) + arrived - 1) / 2)
+                    )
                     ended = Run(self._names[self._tone], self._start, edge, self._names[tone])
-                    self._tone, self._start, self.hurry_hops = tone, edge, SETTLE_HOPS
+                    self._tone, self._start, self.hurry_hops = tone, edge, self._settle_hops
                     yield ended
             reading += hops
+
+    @property
+    def hz(self) -> float | None:
+        """The present tone."""
+        return self._names[self._tone]
 
     def lasted(self) -> float:
         """How many samples the present tone has lasted."""

@@ -146,8 +146,10 @@ class Interlocking:
                 "exit open": throat.signal_open and route is not None and not route.entry,
                 "outbound": throat.has("outbound"),
                 "stretch clear": throat.stretch_clear,
-                "block 1 occupied": throat.block_occupied(1),
-                "block 2 occupied": throat.block_occupied(2),
+                **{
+                    f"block {n} occupied": throat.block_occupied(n)
+                    for n in range(1, len(self._stretches[side].blocks) + 1)
+                },
                 f"route {route.track if route else 0}": route is not None,
             }
             on += [f"{side} {name}" for name, is_on in states.items() if is_on]

@@ -7,9 +7,9 @@ from peregon.config.plan import Plan
 from peregon.config.units import TRACK_FRAME_TICKS
 from peregon.nodes.coder import READING_TICKS
 from peregon.nodes.conditions import clock_speed
-from peregon.nodes.dispatch_system import StationSide
 from peregon.nodes.point.coding import StationCoding
 from peregon.nodes.point.interlocking import Interlocking
+from peregon.nodes.systems.interface import StationSide
 
 
 class LinePoint:
@@ -25,6 +25,7 @@ class LinePoint:
         if heard.start:
             interlocking.restore(heard.tick, msgpack.unpackb(heard.start))
         orders = self._system.step(heard, sent, interlocking.objects)
+        orders += [order for _, order in heard.orders]  # from the station's own desk, where it is worked locally
         timed = heard.tick % TRACK_FRAME_TICKS == 0 and (not self._settled or interlocking.waiting)
         if orders or timed or (heard.contacts is not interlocking.inputs and heard.contacts != interlocking.inputs):
             before = interlocking.contacts, interlocking.objects
@@ -35,7 +36,7 @@ class LinePoint:
             interlocking.log.clear()
             if (memory := msgpack.packb(interlocking.latched())) != self._memory:
                 sent.memory = self._memory = memory
-        sent.contacts = interlocking.contacts
+        sent.contacts = interlocking.contacts | sent.contacts if sent.contacts else interlocking.contacts
         self._coding.send(heard.tick, clock_speed(heard), sent)
         if heard.tick % READING_TICKS == 0:
             sent.readings = self._system.readings()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from peregon.bus.frames import Event
 from peregon.config.railway import Route, Side
 from peregon.config.units import seconds
-from peregon.nodes.dispatch_system import Report
+from peregon.nodes.systems.interface import Report
 
 
 class View(NamedTuple):
@@ -38,6 +38,8 @@ class _Group:
 
 
 class Board:
+    """For a cyclic system."""
+
     def __init__(self, groups: Mapping[str, int], silent_after_cycles: int) -> None:
         self._groups = {station: [_Group() for _ in range(count)] for station, count in groups.items()}
         self._silent_after = silent_after_cycles
@@ -45,7 +47,7 @@ class Board:
         self._silent: dict[str, bool] = {}
 
     def update(self, now: int, cycle: int, reports: list[Report], events: list[Event]) -> None:
-        for station, number, values in reports:
+        for station, number, values, _ in reports:
             group, on = self._groups[station][number], frozenset(name for name, value in values.items() if value)
             for name in sorted(on ^ group.on):
                 events.append({"event": "indication_changed", "station": station, "object": name, "value": name in on})
@@ -72,6 +74,10 @@ class Board:
             return None
         return View(frozenset().union(*(group.on for group in groups)), min(confirmed))
 
+    def forget(self, station: str) -> None:
+        for group in self._groups[station]:
+            group.cycle = -(2**31)
+
     def display(self, now: int) -> dict[str, Any]:
         shown = {}
         for station, groups in self._groups.items():
@@ -83,3 +89,30 @@ class Board:
                 "silent": self._silent.get(station, False),
             }
         return shown
+
+
+class OnDemandBoard(Board):
+    """No news is good news: a station is believed from its last word until it fails to answer a call."""
+
+    def __init__(self, groups: Mapping[str, int], unanswering: set[str], lag_ticks: int) -> None:
+        """News may be `lag_ticks` old before it is heard."""
+        super().__init__(groups, silent_after_cycles=0)
+        self._unanswering, self._lag_ticks = unanswering, lag_ticks
+        self._unfinished: set[str] = set()
+        self._now = 0
+
+    def update(self, now: int, cycle: int, reports: list[Report], events: list[Event]) -> None:
+        self._now = now
+        super().update(now, 0, reports, events)
+        for report in reports:
+            (self._unfinished.add if report.more else self._unfinished.discard)(report.station)
+        for station in sorted(self._unanswering):
+            self.forget(station)
+            if not self._silent.get(station):
+                self._silent[station] = True
+                events.append({"event": "station_silent", "station": station})
+
+    def view(self, station: str) -> View | None:
+        if self._silent.get(station, True) or station in self._unfinished:
+            return None
+        return View(frozenset().union(*(group.on for group in self._groups[station])), self._now - self._lag_ticks)

@@ -7,12 +7,14 @@ import msgpack
 from peregon.bus.frames import Event, Heard, Sent
 from peregon.config.plan import Plan
 from peregon.config.units import TRACK_FRAME_TICKS, ticks
-from peregon.nodes.dispatch_system import PostSide
-from peregon.nodes.post.board import Board
+from peregon.nodes.post.board import Board, OnDemandBoard
 from peregon.nodes.post.dispatcher import Dispatcher
 from peregon.nodes.post.sheet import Sheet
+from peregon.nodes.systems.interface import PostSide
 
 THINK_TICKS = 8 * TRACK_FRAME_TICKS
+NEWS_LAG = 3
+"""In a system that reports on demand, a change is taken to be heard within this many indications."""
 FOR_GOOD = 2**62
 
 
@@ -20,8 +22,10 @@ class CentralPost:
     def __init__(self, plan: Plan, system: PostSide) -> None:
         self._figures, self._sites, self._system = plan.section.dispatch, plan.layout.stations, system
         self._board = Board(system.groups, self._figures.silent_after_cycles)
+        if system.unanswering is not None:
+            self._board = OnDemandBoard(system.groups, system.unanswering, ticks(NEWS_LAG * plan.code.indication_s))
         self._sheet = Sheet(plan)
-        self._by_hand_until = {} if self._figures.automatic else dict.fromkeys(plan.layout.station, FOR_GOOD)
+        self._by_hand_until = {} if plan.section.is_automatic else dict.fromkeys(plan.layout.station, FOR_GOOD)
         self._dispatcher = Dispatcher(plan, self._sheet, system, lambda station: station not in self._by_hand_until)
         self._memory = b""
 

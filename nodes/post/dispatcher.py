@@ -13,10 +13,10 @@ from peregon.config.plan import Plan
 from peregon.config.railway import MAIN_TRACK, Route, Side
 from peregon.config.tables import Order, working_tracks
 from peregon.config.units import ticks
-from peregon.nodes.dispatch_system import PostSide
 from peregon.nodes.post.board import View
 from peregon.nodes.post.paths import is_safe
 from peregon.nodes.post.sheet import Entry, Sheet, Status
+from peregon.nodes.systems.interface import PostSide
 
 MOST_PATIENCE = 5
 """The wait before a repeat grows to this many times `repeat_after_s`."""

@@ -1,9 +1,10 @@
 """`init`, `check`, `levels` and `examples`: everything that needs no run."""
 
+import math
 import shlex
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -14,6 +15,7 @@ from peregon.orchestration.cli.options import print_json, print_table
 
 if TYPE_CHECKING:
     from peregon.config.plan import Plan
+    from peregon.config.systems.figures import ToneLevels
 
 app = typer.Typer()
 
@@ -65,20 +67,23 @@ def check(
     from peregon.config.loader import load
 
     plan = load(section, scenario)
-    layout, neva = plan.layout, plan.neva
-    counts = f"{len(layout.stations)} stations, {len(plan.section.trains)} trains, {len(plan.section.faults)} faults"
+    layout, code = plan.layout, plan.code
+    counts = (
+        f"{len(layout.stations)} stations, {len(plan.section.trains)} train(s), {len(plan.section.faults)} fault(s)"
+    )
     print(f"{plan.section.name}: valid. {counts}, {len(plan.nodes)} nodes.")
-    print(f"The indication cycle is {neva.slots} slots, {neva.cycle_s:g} s.\n")
+    scan = f"has a cycle of {code.slots} slots, {code.cycle_s:g} s" if code.slots else "reports on demand"
+    print(f"{code.title} {scan}.\n")
     print_table(
-        ("STATION", "KM", "TRACKS", "ROUTES", "ADDRESS", "CHANNEL", "SLOTS", "SENDS, dB"),
+        ("STATION", "KM", "TRACKS", "ROUTES", "ADDRESS", "CHANNEL", "SLOTS" if code.slots else "GROUPS", "SENDS, dB"),
         (
             (
                 *(site.name, f"{site.centre_m / 1000:g}", f"{len(site.tracks)} x {site.tracks[1].length_m:.0f} m"),
                 *(len(plan.routes[site.name]), own.address, own.channel),
                 f"{own.first_slot}-{own.first_slot + len(own.groups) - 1}",
-                f"{plan.levels.stations[site.name].send_db:.1f}",
+                f"{plan.levels.stations[site.name].send_db:.1f}" if plan.levels.stations else "-",
             )
-            for site, own in zip(layout.stations, neva.stations.values(), strict=True)
+            for site, own in zip(layout.stations, code.stations.values(), strict=True)
         ),
     )
     print()
@@ -92,13 +97,13 @@ def check(
             for stretch in layout.stretches
         ),
     )
-    for name, own in neva.stations.items() if tables else ():
+    for name, own in code.stations.items() if tables else ():
         print(f"\n{name}")
-        print_table(("ORDER", "GROUP", "PULSES 10-17"), ((order, *code) for order, code in own.commands.items()))
+        print_table(("ORDER", "GROUP", "PULSES"), ((order, *code) for order, code in own.commands.items()))
         objects = (
             (n, slot, at) for slot, group in enumerate(own.groups, own.first_slot) for at, n in enumerate(group, 1)
         )
-        print_table(("OBJECT", "SLOT", "PULSE"), (row for row in objects if row[0]))
+        print_table(("OBJECT", "SLOT" if code.slots else "GROUP", "PULSE"), (row for row in objects if row[0]))
     for warning in plan.warnings():
         print(f"Warning: {warning}")
 
@@ -124,23 +129,15 @@ def levels(
     if json:
         print_json(report)
         return
-    neva, track = plan.section.neva, plan.section.track
-    print(f"Code line, in dB from 0.775 V. The post sends at {report['command_send_db']:.1f}.")
-    print(
-        f"Margins are over {neva.station_sensitivity_db:g} at a station and {neva.post_sensitivity_db:g} at the post."
-    )
-    print(f"SEND reaches the post at {neva.indication_in_db:g} on each channel; * marks the station's own.\n")
-    print_table(
-        ("STATION", "COMMAND IN", "MARGIN", *(f"SEND {n}" for n in "1234"), "AT THE POST", "MARGIN"),
-        (
-            (
-                *(row["name"], f"{row['command_in_db']:.1f}", f"{row['command_margin_db']:.1f}"),
-                *(f"{db:.1f}{'*' * (int(n) == row['channel'])}" for n, db in row["indication_send_db"].items()),
-                *(f"{row['indication_in_db']:.1f}", f"{row['indication_margin_db']:.1f}"),
-            )
-            for row in report["stations"]
-        ),
-    )
+    track = plan.section.track
+    if report["stations"]:
+        _print_tone_levels(plan, report)
+    if report["loops"]:
+        print("\nDirect-current lines.\n")
+        print_table(
+            ("LINE", "LENGTH, km", "BATTERY, V", "CURRENT, mA", "PICKS UP IN, ms"),
+            (list(row.values()) for row in report["loops"]),
+        )
     print(
         f"\nTrack circuits at {track.carrier_hz} Hz, in amperes (margin in dB). CLEAR and CAB are in the worst ballast,"
     )
@@ -161,13 +158,34 @@ def levels(
     )
 
 
+def _print_tone_levels(plan: "Plan", report: dict[str, Any]) -> None:
+    figures = cast("ToneLevels", plan.section.figures)
+    print(f"Code line, in dB from 0.775 V. The post sends at {report['command_send_db']:.1f}.")
+    station_db, post_db = figures.station_sensitivity_db, figures.post_sensitivity_db
+    print(f"Margins are over {station_db:g} at a station and {post_db:g} at the post.")
+    print(f"SEND reaches the post at {figures.indication_in_db:g} on each channel; * marks the station's own.\n")
+    print_table(
+        ("STATION", "COMMAND IN", "MARGIN", *(f"SEND {n}" for n in plan.code.channel_tops_hz), "AT THE POST", "MARGIN"),
+        (
+            (
+                *(row["name"], f"{row['command_in_db']:.1f}", f"{row['command_margin_db']:.1f}"),
+                *(f"{db:.1f}{'*' * (int(n) == row['channel'])}" for n, db in row["indication_send_db"].items()),
+                *(f"{row['indication_in_db']:.1f}", f"{row['indication_margin_db']:.1f}"),
+            )
+            for row in report["stations"]
+        ),
+    )
+
+
 def level_report(plan: "Plan") -> dict[str, Any]:
+    from peregon.config.systems.figures import Loops
+
     track, stations, circuits = plan.section.track, [], []
     for name, levels in plan.levels.stations.items():
         figures = {key: round(value, 2) for key, value in asdict(levels).items() if isinstance(value, float)}
         sends = {str(channel): round(db, 2) for channel, db in levels.needed_send_db.items()}
         stations.append(
-            {"name": name, "channel": plan.neva.stations[name].channel, **figures, "indication_send_db": sends}
+            {"name": name, "channel": plan.code.stations[name].channel, **figures, "indication_send_db": sends}
         )
     for name, design in plan.circuits.items():
         figures = asdict(design) | {
@@ -177,4 +195,17 @@ def level_report(plan: "Plan") -> dict[str, Any]:
             "cab_margin_db": decibels(design.cab_amps / track.cab_entry_amps),
         }
         circuits.append({"name": name} | {key: round(value, 3) for key, value in figures.items()})
-    return {"command_send_db": round(plan.levels.command_send_db, 2), "stations": stations, "track_circuits": circuits}
+    loops = []
+    for loop in plan.code.loops:
+        relays = cast(Loops, plan.section.figures)
+        amps, henry = loop.volts / loop.ohm, relays.relay_henry * (len(loop.others) + 1)
+        pick_up_ms = 1000 * henry / loop.ohm * math.log(amps / (amps - relays.pick_up_ma / 1000))
+        figures = {
+            "length_km": loop.length_km,
+            "volts": loop.volts,
+            "current_ma": 1000 * amps,
+            "pick_up_ms": pick_up_ms,
+        }
+        loops.append({"name": loop.port} | {key: round(value, 1) for key, value in figures.items()})
+    send_db = round(plan.levels.command_send_db, 2) if stations else None
+    return {"command_send_db": send_db, "stations": stations, "loops": loops, "track_circuits": circuits}

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -10,18 +10,22 @@ from peregon.config.problems import InputError, suggest
 from peregon.orchestration.cli import options
 
 if TYPE_CHECKING:
-    from peregon.orchestration.recordings.codecs import Codec, Settings
+    from peregon.orchestration.recordings.codec import Codec, Settings
 
 app = typer.Typer()
 
-CodeOption = Annotated[str, typer.Option(metavar="KIND", help="neva-command, neva-indication or count-code.")]
+CodeOption = Annotated[
+    str, typer.Option(metavar="KIND", help="Such as neva-command, chdc-indication, rvk or count-code.")
+]
 ChannelOption = Annotated[int | None, typer.Option(min=1, max=4, help="The indication channel.")]
 CarrierOption = Annotated[int | None, typer.Option(metavar="HZ", help="The count code's carrier: 25, 50 or 75.")]
 FiguresOption = Annotated[str | None, typer.Option("--section", help="Use this section's tones and timings.")]
 
 
 def prepare(code: str, section: str | None, **given: Any) -> "tuple[Codec, Settings]":
-    from peregon.orchestration.recordings.codecs import CARRIERS_HZ, CODECS, Settings
+    from peregon.config.plan import PLANNERS
+    from peregon.orchestration.recordings.codec import CARRIERS_HZ, Settings
+    from peregon.orchestration.recordings.codecs import CODECS
 
     if code.lower() not in CODECS:
         raise InputError(f'--code: there is no kind "{code}". {suggest(code, CODECS, most=30)}')
@@ -31,7 +35,8 @@ def prepare(code: str, section: str | None, **given: Any) -> "tuple[Codec, Setti
         from peregon.config.loader import load
 
         figures = load(section).section
-        given |= {"neva": figures.neva, "track": figures.track, "cab": figures.cab}
+        given |= {"neva": figures.neva, "track": figures.track, "cab": figures.cab, "from_section": True}
+        given["tables"] = {name: getattr(figures, name) for name in PLANNERS}
     return CODECS[code.lower()], Settings(**given)
 
 
@@ -47,7 +52,10 @@ def encode(
     file: Annotated[Path, typer.Argument(help="The WAV or FLAC file to write.")],
     code: CodeOption,
     station: Annotated[int | None, typer.Option(min=1, help="A command's station.")] = None,
-    group: Annotated[int | None, typer.Option(min=1, help="A command's group.")] = None,
+    group: Annotated[int | None, typer.Option(min=1, help="The group's number.")] = None,
+    address: Annotated[str | None, typer.Option(help="An address, as the numbers of its active pulses.")] = None,
+    group_address: Annotated[str | None, typer.Option(help="A ChDC command's group, written likewise.")] = None,
+    direction: Annotated[Literal["command", "indication"] | None, typer.Option(help="Of a relay code.")] = None,
     bits: Annotated[
         list[str] | None, typer.Option(help="Orders or objects in sending order. Repeat it for more.")
     ] = None,
@@ -69,13 +77,15 @@ def encode(
     codec, settings = prepare(
         code,
         section,
+        **{"address": address, "group_address": group_address, "direction": direction},
         **{"station": station, "group": group, "bits": tuple(bits or ()), "channel": channel, "carrier": carrier},
         **{"aspect": aspect and aspect.lower(), "transmitter": transmitter.lower().replace("-", ""), "cycles": cycles},
     )
     _check_rate("--rate", rate, codec.top_hz(settings))
     samples = codec.encode(settings) * 10 ** (gain_db / 20)
-    resampler = soxr.ResampleStream(codec.rate_hz, rate, 1)
-    with create_sound(file, rate, "PCM_16", overwrite) as sound:
+    channels = samples.size // len(samples)
+    resampler = soxr.ResampleStream(codec.rate_hz, rate, channels)
+    with create_sound(file, rate, "PCM_16", overwrite, channels) as sound:
         for start in range(0, len(samples), codec.rate_hz):
             end = start + codec.rate_hz
             sound.write(resampler.resample_chunk(samples[start:end], last=end >= len(samples)).clip(-1, 1))

@@ -105,7 +105,9 @@ def clock(
         fields["speed"] = options.speed_of(value or "") or "max"
     elif action == "step" and value is not None:
         fields["frames"] = _value(value)
-    print(f"Done, at {request(run, action, fields)['time_s']:g} s.")
+    time_s = request(run, action, fields)["time_s"]
+    done = {"pause": "Paused", "resume": "Resumed", "step": "Stepped, and paused", "speed": f"Speed set to {value}"}
+    print(f"{done[action]} at {clock_text(time_s)}.{round(time_s * 1000) % 1000:03}.")
 
 
 @faults.callback()

@@ -40,6 +40,8 @@ class PermissiveCab:
 
     def __init__(self, limits: Monitor) -> None:
         self._limit_s, self._timer = limits.cab_release_s, Persistence()
+        # Green is withdrawn by the second signal ahead, so it waits for one more decoder and transmitter.
+        self._green_limit_s = self._limit_s + limits.yellow_release_s - limits.red_release_s
 
     def check(self, truth: Truth) -> list[Finding]:
         present: dict[object, tuple[float, Finding]] = {}
@@ -50,7 +52,10 @@ class PermissiveCab:
             allowed, why = self._allowed(truth, train)
             if rank > allowed:
                 detail = f"the cab shows {CODED_ASPECTS[rank - 1]} though {why}"
-                present[loco, rank] = self._limit_s, Finding(loco, detail)
+                if rank == 3:
+                    present[loco, "green"] = self._green_limit_s, Finding(loco, detail)
+                if allowed < 2:
+                    present[loco, rank] = self._limit_s, Finding(loco, detail)
             elif allowed and not rank and closed and not train.tracks:
                 present[loco, rank] = self._limit_s, Finding(loco, "the cab hears no code", "cab_code_failure")
         return self._timer.overdue(truth.now_s, present)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from peregon.bus.frames import Event
 from peregon.config.layout import POST, Layout
 from peregon.orchestration.hazards.truth import Finding, Truth
 
@@ -44,6 +45,12 @@ class WrongIndication:
                 if event.get("value") != self._true_value(truth, key) and steady_s > self._lag_s:
                     found.append(Finding(POST, f'{key[0]}: "{key[1]}" was read wrongly', self.name))
         return found
+
+    def delay_s(self, event: Event) -> float | None:
+        """For a change in the post's table: how long after the field last moved it came."""
+        source = self._objects.get((event.get("station", ""), event.get("object", "")), ("",))[0]
+        moved_s = self._moved_s.get(source) if event["event"] == "indication_changed" else None
+        return None if moved_s is None or moved_s > event["t"] else event["t"] - moved_s
 
     def untrue(self, truth: Truth, board: Mapping[str, Collection[str]]) -> list[tuple[str, str]]:
         """The stations and objects that a table of the objects that are on has wrong at this instant."""

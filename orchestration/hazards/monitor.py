@@ -13,9 +13,9 @@ INDICATION_LAG_S = 1.5
 
 class HazardMonitor:
     def __init__(self, bus: Bus) -> None:
-        section, layout = bus.plan.section, bus.plan.layout
+        section, layout, code = bus.plan.section, bus.plan.layout, bus.plan.code
         self.truth = Truth(bus)
-        self.indications = WrongIndication(layout, INDICATION_LAG_S)
+        self.indications = WrongIndication(layout, INDICATION_LAG_S + (0 if code.slots else 2 * code.indication_s))
         self.rules: list[Rule] = [
             PermissiveSignal(section.monitor),
             PermissiveCab(section.monitor),
@@ -23,7 +23,7 @@ class HazardMonitor:
             Collision(),
             SwitchUnderTrain(),
             ConflictingRoutes(layout),
-            CommandNotSent(section.monitor),
+            CommandNotSent(section.monitor, code.command_s),
             self.indications,
         ]
 

@@ -55,8 +55,8 @@ class CommandNotSent:
 
     name = "command_not_sent"
 
-    def __init__(self, limits: Monitor) -> None:
-        self._life_s = limits.command_life_s
+    def __init__(self, limits: Monitor, command_s: float) -> None:
+        self._life_s = max(limits.command_life_s, 2 * command_s)
         self._sent: deque[tuple[float, tuple[str, str]]] = deque()
 
     def check(self, truth: Truth) -> list[Finding]:

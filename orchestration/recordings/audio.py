@@ -28,13 +28,18 @@ class Recording:
         self.path, self._progress = path, progress
         with open_sound(path) as file:
             self.rate_hz: int = file.samplerate
-            channels = file.channels
+            channels = self.channels = file.channels
+        self._least, self._most = np.full(channels, np.inf), np.full(channels, -np.inf)
         self._window = signal.windows.hann(round(self.rate_hz / SPECTRUM_HZ), sym=False)
         self._hz = np.fft.rfftfreq(len(self._window), 1 / self.rate_hz)
         self._peaks, self._power = np.zeros(channels), np.zeros((len(self._hz), channels))
         self.duration_s, windows = 0.0, 0
         for block in self._blocks():
             self.duration_s += len(block) / self.rate_hz
+            self._least, self._most = (
+                np.minimum(self._least, block.min(axis=0)),
+                np.maximum(self._most, block.max(axis=0)),
+            )
             block = block - block.mean(axis=0)
             self._peaks = np.maximum(self._peaks, abs(block).max(axis=0))
             for start in range(0, len(block), len(self._window)):
@@ -56,6 +61,17 @@ class Recording:
             offset = block[:, channel].mean() if offset is None else offset
             yield resampler.resample_chunk(((block[:, channel] - offset) * gain).astype(np.float32))
         yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+
+    def levels(self, channel: int, rate_hz: int, polar: bool) -> Iterator[Samples]:
+        """One channel of direct current: from -1 to 1 if `polar`, and otherwise from 0 when dead to 1 when live."""
+        least, most = (float(each[channel]) if self.duration_s else 0.0 for each in (self._least, self._most))
+        dead, live = (0.0, max(most, -least)) if polar else (least, most) if most >= -0.9 * least else (most, least)
+        if not polar and abs(live - dead) <= abs(live) / 4:  # it never opens
+            dead = 0.0
+        return (
+            (block - np.float32(dead)) / np.float32(live - dead or 1)
+            for block in self.samples(channel, rate_hz, gain=1.0)
+        )
 
     def contents(self) -> str:
         """What it holds, for when it does not hold what was asked for."""
@@ -114,13 +130,13 @@ def open_sound(path: Path) -> soundfile.SoundFile:
     return file
 
 
-def create_sound(path: Path, rate_hz: int, subtype: str, overwrite: bool) -> soundfile.SoundFile:
+def create_sound(path: Path, rate_hz: int, subtype: str, overwrite: bool, channels: int = 1) -> soundfile.SoundFile:
     """FLAC if the name ends so, and WAV otherwise."""
     flac = path.suffix.lower() == ".flac"
     try:
         path.open("wb" if overwrite else "xb").close()
         subtype = "PCM_24" if flac and subtype == "FLOAT" else subtype
-        return soundfile.SoundFile(path, "w", rate_hz, 1, subtype, format="FLAC" if flac else "WAV")
+        return soundfile.SoundFile(path, "w", rate_hz, channels, subtype, format="FLAC" if flac else "WAV")
     except FileExistsError:
         raise InputError(f"{path}: already exists. Give another name, or add --overwrite.") from None
     except (OSError, soundfile.SoundFileError) as error:

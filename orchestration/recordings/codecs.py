@@ -1,98 +1,38 @@
-"""Each kind of code that can be recorded: how to make its signal, and how to find it in a recording."""
+"""`encode` and `decode` for Neva and the count code, and the table of every kind."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Cab, Neva, Track
-from peregon.config.neva_plan import OBJECTS_IN_A_GROUP
+from peregon.config.equipment import Track
 from peregon.config.problems import InputError
 from peregon.config.railway import Code
+from peregon.config.systems.cyclic import OBJECTS_IN_A_GROUP
 from peregon.config.units import LINE_RATE_HZ, TRACK_RATE_HZ, level_db, seconds, ticks
 from peregon.nodes.count_code.codes import PULSES_IN_CODE
 from peregon.nodes.count_code.counter import Counted, PulseCounter
 from peregon.nodes.count_code.transmitter import CodeTransmitter
 from peregon.nodes.modems.pulse_relay import PulseRelay, carrier_bank
-from peregon.nodes.neva.codes import SILENCE_TICKS, SLOT_TICKS, Command
-from peregon.nodes.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected
-from peregon.nodes.neva.transmitters import CommandTransmitter, IndicationTransmitter
+from peregon.nodes.systems.neva.codes import SILENCE_TICKS, SLOT_TICKS, Command
+from peregon.nodes.systems.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected
+from peregon.nodes.systems.neva.transmitters import CommandTransmitter, IndicationTransmitter
 from peregon.orchestration.recordings.audio import Recording
-from peregon.orchestration.recordings.labels import Label, LineLabels, RailLabels
-
-Found = dict[str, Any]
-LEAD_S = 0.25
-"""Idle tone, or silence, around what is encoded."""
-FAINTEST = 1e-4
-"""Of a recording's peak. Anything weaker is taken for silence."""
-SPILL = 0.1
-"""Of the peak. A malformed group weaker than this, on a channel that nobody asked for, is another one's splash."""
-CARRIERS_HZ = (25, 50, 75)
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of `encode` and `decode`. Each kind reads those that it needs."""
-
-    neva: Neva = field(default_factory=Neva)
-    track: Track = field(default_factory=Track)
-    cab: Cab = field(default_factory=Cab)
-    station: int | None = None
-    group: int | None = None
-    bits: tuple[str, ...] = ()
-    channel: int | None = None
-    carrier: int | None = None
-    aspect: str | None = None
-    transmitter: str = "kpt5"
-    cycles: int = 5
-
-    def needed(self, option: str, what: str) -> Any:
-        if not (value := getattr(self, option)):
-            raise InputError(f"--{option} is missing. Give {what}.")
-        return value
-
-    def words(self, length: int) -> tuple[str, ...]:
-        for bits in self.needed("bits", f"{length} digits, each 0 or 1"):
-            if len(bits) != length or set(bits) - {"0", "1"}:
-                raise InputError(f'--bits "{bits}" does not fit. Give {length} digits, each 0 or 1.')
-        return self.bits
-
-
-@dataclass(frozen=True)
-class Codec:
-    rate_hz: int
-    top_hz: Callable[[Settings], float]
-    """The highest tone, which a file's rate must be able to hold."""
-    encode: Callable[[Settings], Samples]
-    """With a peak of 1."""
-    decode: Callable[[Recording, Settings], Iterator[Found]]
-    listen: Callable[[Recording, Settings], tuple[Iterator[Samples], LineLabels | RailLabels]]
-    """The samples that a plot shows, and what names the pulses in them."""
-    plot_s: float
-    passes: int = 2
-
-    def excerpt(
-        self, recording: Recording, settings: Settings, start_s: float, length_s: float
-    ) -> tuple[Samples, list[str], list[Label]]:
-        """Part of a recording, with the rows and labels to draw over it."""
-        (blocks, labeller), kept, labels, at = self.listen(recording, settings), [], [], 0
-        first, last = round(start_s * self.rate_hz), round((start_s + length_s) * self.rate_hz)
-        for block in filter(len, blocks):
-            kept.append(block[max(first - at, 0) : max(last - at, 0)].copy())
-            labels += [label for label in labeller.feed(block) if label.end_s > start_s]
-            if (at := at + len(block)) > last + 2 * self.rate_hz:
-                break
-        return np.concatenate(kept), labeller.rows, labels
-
-
-def _line_samples(recording: Recording, low_hz: float, high_hz: float) -> Iterator[Samples]:
-    """With silence after, so that a code at the very end is heard out."""
-    blocks = recording.samples(recording.loudest_channel(low_hz, high_hz), LINE_RATE_HZ)
-    return (block for block in chain(blocks, [np.zeros(ticks(LEAD_S), np.float32)]) if len(block))
+from peregon.orchestration.recordings.codec import (
+    CARRIERS_HZ,
+    FAINTEST,
+    LEAD_S,
+    SPILL,
+    Codec,
+    Found,
+    Settings,
+    line_samples,
+)
+from peregon.orchestration.recordings.labels import LineLabels, RailLabels
+from peregon.orchestration.recordings.word_codecs import WORD_CODECS
 
 
 def _start(time_s: float) -> float:
@@ -111,7 +51,7 @@ def _encode_commands(settings: Settings) -> Samples:
 
 def _decode_commands(recording: Recording, settings: Settings) -> Iterator[Found]:
     receiver = CommandReceiver(settings.neva, 10 * FAINTEST)
-    for block in _line_samples(recording, 450, 850):
+    for block in line_samples(recording, 450, 850):
         for found in receiver.feed(block, len(block)):
             if isinstance(found, Received):
                 yield {"t": _start(seconds(found.start)), **found.command._asdict()}
@@ -133,7 +73,7 @@ def _decode_indications(recording: Recording, settings: Settings) -> Iterator[Fo
     channels = [settings.channel] if settings.channel else [1, 2, 3, 4]
     tones_hz = [hz for channel in channels for hz in settings.neva.channel_tones_hz[channel - 1]]
     receiver = IndicationReceiver(settings.neva, channels, FAINTEST)
-    for block in _line_samples(recording, min(tones_hz) - 50, max(tones_hz) + 50):
+    for block in line_samples(recording, min(tones_hz) - 50, max(tones_hz) + 50):
         for group in receiver.feed(block, len(block)):
             if group.flaw and not settings.channel and group.amplitude < SPILL:
                 continue
@@ -143,8 +83,10 @@ def _decode_indications(recording: Recording, settings: Settings) -> Iterator[Fo
 
 def _encode_counts(settings: Settings) -> Samples:
     aspect = settings.needed("aspect", "green, yellow or red-yellow")
-    if aspect not in list(Code) or settings.transmitter not in ("kpt5", "kpt7"):
-        raise InputError("--aspect is green, yellow or red-yellow, and --transmitter is kpt5 or kpt7. Correct them.")
+    if aspect not in list(Code):
+        raise InputError(f'--aspect: there is no code "{aspect}". Give green, yellow or red-yellow.')
+    if settings.transmitter not in ("kpt5", "kpt7"):
+        raise InputError(f'--transmitter: there is no "{settings.transmitter}". Give kpt5 or kpt7.')
     cams = getattr(settings.track, settings.transmitter)
     transmitter = CodeTransmitter(cams, settings.carrier or settings.track.carrier_hz)
     total = round(sum(cams.green) * settings.cycles * TRACK_RATE_HZ)
@@ -204,12 +146,12 @@ def _top_channel_hz(settings: Settings) -> float:
 
 
 def _listen_to_commands(recording: Recording, settings: Settings) -> tuple[Iterator[Samples], LineLabels]:
-    return _line_samples(recording, 450, 850), LineLabels(settings.neva, [], FAINTEST)
+    return line_samples(recording, 450, 850), LineLabels(settings.neva, [], FAINTEST)
 
 
 def _listen_to_indications(recording: Recording, settings: Settings) -> tuple[Iterator[Samples], LineLabels]:
     channels = [settings.channel] if settings.channel else [1, 2, 3, 4]
-    return _line_samples(recording, 950, 3300), LineLabels(settings.neva, channels, FAINTEST, commands=False)
+    return line_samples(recording, 950, 3300), LineLabels(settings.neva, channels, FAINTEST, commands=False)
 
 
 def _listen_to_counts(recording: Recording, settings: Settings) -> tuple[Iterator[Samples], RailLabels]:
@@ -223,4 +165,5 @@ CODECS = {
         LINE_RATE_HZ, _top_channel_hz, _encode_indications, _decode_indications, _listen_to_indications, 0.7
     ),
     "count-code": Codec(TRACK_RATE_HZ, lambda _: 75, _encode_counts, _decode_counts, _listen_to_counts, 8.0, passes=3),
+    **WORD_CODECS,
 }

@@ -1,16 +1,20 @@
 """Names the pulses and codes in a stream of samples, for the oscilloscope and for plots."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Neva, Track
-from peregon.config.neva_plan import IDLE_HZ
-from peregon.config.units import seconds
+from peregon.config.equipment import Track
+from peregon.config.plan import Plan
+from peregon.config.systems.cyclic import IDLE_HZ, NINE_PULSE_ADDRESSES
+from peregon.config.systems.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
+from peregon.config.units import LINE_RATE_HZ, seconds, volts_peak
 from peregon.nodes.count_code.counter import PulseCounter
 from peregon.nodes.modems.pulse_relay import PulseRelay
 from peregon.nodes.modems.tone_runs import ToneRuns
-from peregon.nodes.neva import codes
-from peregon.nodes.neva.receivers import CommandReceiver, IndicationReceiver, Received, Sync
+from peregon.nodes.systems.neva import codes
+from peregon.nodes.systems.neva.receivers import CommandReceiver, IndicationReceiver, Received, Sync
+from peregon.orchestration.recordings import word_readers
+from peregon.orchestration.recordings.word_readers import Reader
 
 
 class Label(NamedTuple):
@@ -18,6 +22,25 @@ class Label(NamedTuple):
     start_s: float
     end_s: float
     text: str
+
+
+class Labeller(Protocol):
+    rows: list[str]
+
+    def feed(self, samples: Samples) -> list[Label]: ...
+
+
+class WordLabels:
+    def __init__(self, readers: dict[str, tuple[Reader, float]]) -> None:
+        """For each row, a reader and the usual length of its words."""
+        self._readers, self.rows = readers, list(readers)
+
+    def feed(self, samples: Samples) -> list[Label]:
+        return [
+            Label(row, found["t"], found["t"] + word_s, ", ".join(f"{k} {v}" for k, v in found.items() if k != "t"))
+            for row, (reader, word_s) in self._readers.items()
+            for found in reader(samples)
+        ]
 
 
 class LineLabels:
@@ -72,3 +95,32 @@ class RailLabels:
                 labels.append(Label("pulse, s", self._up_s, at_s, f"{at_s - self._up_s:.2f}"))
         counted = self._counter.feed(moves, self._relay.now_s)
         return labels + [Label("code", each.start_s, each.end_s, each.code or each.flaw or "") for each in counted]
+
+
+def labels_at(plan: Plan, node: str) -> tuple[list[str], Labeller]:
+    """The ports to show for a node, and what names their codes. Of several direct-current lines, it is the first."""
+    section, code, hears = plan.section, plan.code, plan.nodes[node].hears
+    figures, tones = section.figures, [port for port in hears if hears[port] == LINE_RATE_HZ]
+    if isinstance(figures, Neva) and tones:
+        return tones, LineLabels(figures, code.channels, volts_peak(figures.post_sensitivity_db))
+    if isinstance(figures, Chdc | Pchdts | Tsdts) and tones:
+        weak, readers = volts_peak(figures.post_sensitivity_db), {}
+        addresses = [] if isinstance(figures, Pchdts) else NINE_PULSE_ADDRESSES[figures.address_weight]
+        if isinstance(figures, Tsdts):
+            readers["command"] = word_readers.tsdts_commands(figures, 10 * weak, addresses), code.command_s
+            readers |= {
+                f"channel {n}": (word_readers.tsdts_indications([n], weak), code.indication_s) for n in code.channels
+            }
+            return tones, WordLabels(readers)
+        if isinstance(figures, Chdc):
+            readers["command"] = word_readers.chdc_commands(figures, 10 * weak), code.command_s
+        readers["indication"] = word_readers.tone_indications(figures, weak, addresses), code.indication_s
+        return tones, WordLabels(readers)
+    if isinstance(figures, Rvk | Dvk | Rsk | Rpk) and (loops := [loop for loop in code.loops if loop.port in hears]):
+        ports = [loop.port for loop in loops if not isinstance(figures, Rpk) or loop.battery != node]
+        reader = word_readers.loop_words(figures, figures.pick_up_ma / 1000)
+        return ports[: 2 if isinstance(figures, Rsk) else 1], WordLabels({"code": (reader, code.command_s)})
+    track, cab = section.track, section.cab
+    return list(hears), RailLabels(
+        track, PulseRelay(track.carrier_hz, cab.pick_up_amps, track.drop_share, cab.gain_recovery_s)
+    )

@@ -1,4 +1,4 @@
-"""The level diagram, and a recording with its codes named."""
+"""The level diagram, a recording with its codes named, and a comparison of systems."""
 
 from pathlib import Path
 
@@ -7,6 +7,9 @@ from matplotlib.figure import Figure
 
 from peregon.bus.frames import Samples
 from peregon.config.plan import Plan
+from peregon.config.problems import InputError
+from peregon.config.systems.figures import ToneLevels
+from peregon.orchestration.compare import Measured
 from peregon.orchestration.recordings.labels import Label
 from peregon.orchestration.reports.figures import house_style, save
 
@@ -14,17 +17,21 @@ MARKERS = "os^D"
 
 
 def plot_levels(plan: Plan, path: Path) -> None:
-    neva, levels, sites = plan.section.neva, list(plan.levels.stations.values()), plan.layout.stations
+    figures, levels, sites = plan.section.figures, list(plan.levels.stations.values()), plan.layout.stations
+    if not isinstance(figures, ToneLevels):
+        raise InputError(f"--plot: {plan.code.title} has no tones, and so no level diagram. Leave it out.")
     kms = [site.centre_m / 1000 for site in sites]
     with house_style():
         figure = Figure((11, 7))
         commands, indications = figure.subplots(2, sharex=True)
         commands.set_title(f"{plan.section.name}: commands, sent at {plan.levels.command_send_db:.1f} dB")
         commands.plot(kms, [each.command_in_db for each in levels], "o-", color="black", label="level at the station")
-        commands.axhline(neva.station_sensitivity_db, color="firebrick", linestyle="--", label="station's sensitivity")
-        indications.set_title(f"Indications: the send level that reaches the post at {neva.indication_in_db:g} dB")
-        for channel, marker in enumerate(MARKERS, 1):
-            own = [n for n, site in enumerate(sites) if plan.neva.stations[site.name].channel == channel]
+        commands.axhline(
+            figures.station_sensitivity_db, color="firebrick", linestyle="--", label="station's sensitivity"
+        )
+        indications.set_title(f"Indications: the send level that reaches the post at {figures.indication_in_db:g} dB")
+        for channel, marker in zip(plan.code.channel_tops_hz, MARKERS, strict=False):
+            own = [n for n, site in enumerate(sites) if plan.code.stations[site.name].channel == channel]
             needed, colour = [each.needed_send_db[channel] for each in levels], f"C{channel - 1}"
             label = f"channel {channel}" + (", marked where it is used" if own else "")
             indications.plot(kms, needed, color=colour, marker=marker if own else "", markevery=own, label=label)
@@ -62,4 +69,22 @@ def plot_waveform(
             top_db = 10 * np.log10(power[0].max())
             power[3].set_clim(top_db - 50, top_db)
         spectrum.set(xlabel="seconds", ylabel="Hz", xlim=(start_s, end_s), ylim=(0, 3400 if rate_hz > 1000 else 200))
+        save(figure, path)
+
+
+def plot_comparison(title: str, results: list[Measured], path: Path) -> None:
+    measures: dict[str, list[float | None]] = {
+        "Command time, s": [each.command_s for each in results],
+        "Mean indication delay, s": [each.indication_delay_s for each in results],
+        "Line load, %": [100 * each.line_load for each in results],
+        "Mean train delay, s": [each.train_delay_s for each in results],
+    }
+    with house_style():
+        figure = Figure((12, 1.2 + 0.35 * len(results)))
+        figure.suptitle(title, x=0.01, ha="left")
+        for axes, (name, values) in zip(figure.subplots(1, 4, sharey=True), measures.items(), strict=True):
+            bars = axes.barh([each.system for each in results], [value or 0 for value in values], color="steelblue")
+            axes.bar_label(bars, ["-" if value is None else f"{value:.3g}" for value in values], padding=3)
+            axes.set(title=name, ylim=(len(results) - 0.5, -0.5))
+            axes.margins(x=0.2)
         save(figure, path)

@@ -109,12 +109,12 @@ def _faults(history: History) -> Iterator[str]:
 def _line(history: History) -> Iterator[str]:
     yield "<h2>Link quality</h2>"
     times, snr = charts.snr_table(history, "indication_snr_db")
-    if times:
+    if times and history.plan.code.slots:  # only the cyclic systems meter their signals
         yield inline_svg(charts.link_quality(history))
     counted = ("command_sent", "command_executed", "command_rejected", "order_repeated", "station_silent")
     rows = (
         (
-            *(name, history.plan.neva.stations[name].channel),
+            *(name, history.plan.code.stations[name].channel),
             f"{np.nanmedian(heard):.0f} / {np.nanmin(heard):.0f}" if np.isfinite(heard).any() else "-",
             *(history.by_station[event, name] for event in counted),
         )

@@ -52,6 +52,7 @@ STOCK = [
     Draw("stuck_switch", lasts_s=(20, 120)),
     Draw("drop_frames", parameters={"share": (0.02, 0.3)}, targets=("post", "point")),
     Draw("delay_frames", 0.5, parameters={"frames": [1]}, targets=("post", "point"), may_flicker=False),
+    Draw("battery", 2, (30, 300), {"share": (0.8, 0.95)}),
     Draw("kill", 7, (1, 20), may_flicker=False),
 ]
 """What the real equipment is designed to survive safely."""
@@ -63,6 +64,7 @@ HARSH = [
     Draw("tone", 3, (30, 200), {"level_db": (-25, -5), "hz": [500.0, 700.0, 1625.0, 2225.0, 2825.0]}),
     Draw("crosstalk", 2, (30, 200), {"level_db": (-45, -15)}),
     Draw("harmonics", 4, (60, 400), {"amps": (1, 4), "hz": [25.0, 50.0, 75.0]}),
+    Draw("battery", 2, (30, 300), {"share": (0.45, 0.7)}),
     Draw("stuck_relay", 2, (60, 400), {"state": ["up"]}),
     Draw("clock_drift", 2, (30, 300), {"ppm": (-150000, 150000)}),
     Draw("drop_frames", 3, (30, 300), {"share": (0.05, 0.3)}, ("coder", "loco")),
@@ -88,7 +90,7 @@ def soak_plan(plan: Plan, duration_s: float, mix: str, faults_per_hour: float | 
     start_s = min(WARM_UP_S, quiet_s / 4)
     count = max(round(rate * (quiet_s - start_s)), 1) if rate else 0
     times_s = sorted(chance.uniform(start_s, quiet_s - min(5.0, quiet_s / 4)) for _ in range(count))
-    draws = [draw for draw in MIXES[mix] if _targets(plan, draw)]
+    draws = [draw for draw in MIXES[mix] if _targets(plan, draw) and (draw.kind != "battery" or plan.code.loops)]
     drawn = [
         _fault(plan, chance.choices(draws, [draw.weight for draw in draws])[0], number, at_s, quiet_s, chance)
         for number, at_s in enumerate(times_s, 1)

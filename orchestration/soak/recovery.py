@@ -51,7 +51,7 @@ class Recovery:
         return self._failures, {"recovered": trial.outcome == "completed"}
 
     def _deadlock(self, now_s: float) -> str | None:
-        if not self._plan.section.dispatch.automatic:
+        if not self._plan.section.is_automatic:
             return None
         if now_s - max(self._moved_s.values()) > STALLED_S:
             return f"deadlock: no train has moved for {STALLED_S / 60:.0f} minutes"
@@ -87,5 +87,5 @@ class Recovery:
             if train.number not in post.get("trains", {}):
                 yield f"the dispatcher has lost train {train.number}"
         due = [number for number, moved_s in self._moved_s.items() if moved_s < self._quiet_s]
-        if self._plan.section.dispatch.automatic and len(due) == len(self._moved_s):
+        if self._plan.section.is_automatic and len(due) == len(self._moved_s):
             yield "no train has moved since the faults ended"

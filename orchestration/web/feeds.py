@@ -13,10 +13,9 @@ from peregon.bus.client import AsyncWatch, Frame
 from peregon.bus.frames import Samples
 from peregon.bus.link import AsyncLink, BusError, hello
 from peregon.config.plan import Plan
-from peregon.config.units import LINE_RATE_HZ, TRACK_FRAME_TICKS, seconds, volts_peak
-from peregon.nodes.modems.pulse_relay import PulseRelay
+from peregon.config.units import LINE_RATE_HZ, TRACK_FRAME_TICKS, seconds
 from peregon.orchestration.live_run import LiveRun
-from peregon.orchestration.recordings.labels import LineLabels, RailLabels
+from peregon.orchestration.recordings.labels import Label, labels_at
 from peregon.orchestration.run_folder import Tail
 
 Feed = AsyncGenerator[dict[str, Any], None]
@@ -40,38 +39,36 @@ async def scope_feed(run: LiveRun, node: str) -> Feed:
         watch = AsyncWatch(link, await link.ask(hello("watch", nodes=[node])))
         if not watch.rates_hz[node]:
             raise BusError("invalid", f"{node} hears no samples")
-        rate_hz, scope, expected = max(watch.rates_hz[node].values()), None, None
+        scope, expected = None, None
         async for frame in watch:
             assert isinstance(frame, Frame)
             if scope is None or frame.tick != expected:  # after a gap, nothing in the receivers is worth keeping
-                scope = _Scope(run.plan, rate_hz, frame.tick)
+                scope = _Scope(run.plan, node, frame.tick)
             expected = frame.tick + watch.period_ticks[node]
-            if message := scope.add(np.sum(list(frame.samples.values()), axis=0)):
+            if message := scope.add(frame.samples):
                 yield message
 
 
 class _Scope:
-    def __init__(self, plan: Plan, rate_hz: int, first_tick: int) -> None:
-        section, self._rate_hz, self._first_s = plan.section, rate_hz, seconds(first_tick)
-        self._batch = TRACK_FRAME_TICKS * rate_hz // LINE_RATE_HZ
-        self._labels: LineLabels | RailLabels
-        if rate_hz == LINE_RATE_HZ:
-            self._labels = LineLabels(section.neva, plan.neva.channels, volts_peak(section.neva.post_sensitivity_db))
-        else:
-            track, cab = section.track, section.cab
-            self._labels = RailLabels(
-                track, PulseRelay(track.carrier_hz, cab.pick_up_amps, track.drop_share, cab.gain_recovery_s)
-            )
+    def __init__(self, plan: Plan, node: str, first_tick: int) -> None:
+        self._ports, self._labels = labels_at(plan, node)
+        self._rate_hz, self._first_s = plan.nodes[node].hears[self._ports[0]], seconds(first_tick)
+        self._batch = TRACK_FRAME_TICKS * self._rate_hz // LINE_RATE_HZ
+        self._found: list[Label] = []
         self._window = np.hanning(min(2 * BINS, self._batch))
         self._held: Samples = np.zeros(len(self._window), np.float32)
         self._count = 0
 
-    def add(self, samples: Samples) -> dict[str, Any] | None:
+    def add(self, ports: dict[str, Samples]) -> dict[str, Any] | None:
+        circuits = np.column_stack([ports[port] for port in self._ports])
+        samples = circuits.sum(axis=1)
+        self._found += self._labels.feed(circuits if self._ports[0].startswith("loop") else samples)
         self._held, size, hop = np.concatenate((self._held, samples)), len(self._window), self._batch // COLUMNS
         if len(self._held) < size + self._batch:
             return None
         held, fresh, start_s = self._held, self._held[size:], self._first_s + self._count / self._rate_hz
         self._held, self._count = held[-size:], self._count + len(fresh)
+        labels, self._found = self._found, []
         spectra = abs(np.fft.rfft(sliding_window_view(held, size)[hop::hop] * self._window, 2 * BINS))[:, :BINS]
         shades = (20 * np.log10(spectra * 2 / self._window.sum() + 1e-9) - FLOOR_DB) * 255 / RANGE_DB
         return {
@@ -82,7 +79,5 @@ class _Scope:
             "spectra": base64.b64encode(shades.clip(0, 255).astype(np.uint8).tobytes()).decode(),
             "spectra_lag_s": size / 2 / self._rate_hz,
             "rows": self._labels.rows,
-            "labels": [
-                (row, a + self._first_s, b + self._first_s, text) for row, a, b, text in self._labels.feed(fresh)
-            ],
+            "labels": [(row, a + self._first_s, b + self._first_s, text) for row, a, b, text in labels],
         }

@@ -92,7 +92,7 @@ export class Scope {
     pen.fillStyle = colour("dim");
     pen.textAlign = "right";
     latest.rows.forEach((row, index) => pen.fillText(row, GUTTER - 4, ROW * (index + 0.5) + 1));
-    pen.fillText(`±${peak < 0.001 ? 0 : peak.toPrecision(2)} ${onLine ? "V" : "A"}`, GUTTER - 4, (waveTop + fallTop) / 2);
+    pen.fillText(`±${peak < 0.0001 ? 0 : peak.toPrecision(2)} ${onLine ? "V" : "A"}`, GUTTER - 4, (waveTop + fallTop) / 2);
     const topHz = ((onLine ? 110 : 52) * latest.rate_hz) / 2 / BINS;
     for (const hz of onLine ? [600, 1800, 3000] : [50, 150]) pen.fillText(`${hz} Hz`, GUTTER - 4, height - 2 - (hz / topHz) * (height - fallTop - 4));
   }

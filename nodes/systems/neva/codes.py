@@ -3,17 +3,16 @@
 from itertools import combinations
 from typing import NamedTuple
 
-from peregon.config.equipment import Neva
-from peregon.config.neva_plan import OBJECTS_IN_A_GROUP, SLOT_MS
-from peregon.config.units import LINE_RATE_HZ
-
-MS = LINE_RATE_HZ // 1000
+from peregon.config.systems.cyclic import IDLE_HZ, OBJECTS_IN_A_GROUP, SLOT_MS
+from peregon.config.systems.figures import Neva
+from peregon.nodes.modems.pulse_words import MS, PulseCode, active_in, bits_of
 
 START_HZ = 600.0
 SYNC_HZ = 700.0
 SYNC_TICKS = 64 * MS
-ODD_PULSE_HZ = {True: 700.0, False: 800.0}
-EVEN_PULSE_HZ = {True: 500.0, False: 600.0}
+ODD_PULSE_HZ = 700.0, 800.0
+EVEN_PULSE_HZ = 500.0, 600.0
+"""Active, then passive."""
 COMMAND_TONES_HZ = (500.0, 600.0, 700.0, 800.0)
 
 PULSES = range(1, 19)
@@ -36,16 +35,14 @@ class Command(NamedTuple):
     bits: str
 
 
-def pulse_tones(number: int) -> dict[bool, float]:
-    """A command pulse's tone when active and when passive."""
-    return ODD_PULSE_HZ if number % 2 else EVEN_PULSE_HZ
+def pulse_code(neva: Neva) -> PulseCode:
+    return PulseCode(ODD_PULSE_HZ, EVEN_PULSE_HZ, len(PULSES), neva.pulse_ms, neva.pulse_tolerance, IDLE_HZ)
 
 
 def command_tones(command: Command, neva: Neva) -> list[tuple[float, float]]:
     """The frequency and the length in ticks of each of a command's 19 pulses."""
     active = {*STATION_CODES[command.station], *neva.group_pulses[command.group - 1]}
-    active |= {number for number, bit in zip(ORDER_PULSES, command.bits, strict=True) if bit == "1"}
-    pulses = [(pulse_tones(number)[number in active], float(neva.pulse_ms * MS)) for number in PULSES]
+    pulses = pulse_code(neva).keying(active | active_in(command.bits, ORDER_PULSES[0]))
     return [(START_HZ, neva.start_pulse_ms * MS), *pulses]
 
 
@@ -58,7 +55,7 @@ def read_command(active: frozenset[int], neva: Neva) -> Command | str:
     number = next((n for n, code in enumerate(neva.group_pulses, 1) if group == set(code)), None)
     if number is None:
         return f"wrong weight: {len(group)} active group pulses, not 2 or 4"
-    return Command(station, number, "".join("01"[pulse in active] for pulse in ORDER_PULSES))
+    return Command(station, number, bits_of(active, ORDER_PULSES))
 
 
 def indication_tones(bits: str, channel: int, neva: Neva) -> list[tuple[float, float]]:

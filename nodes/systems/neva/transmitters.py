@@ -1,23 +1,19 @@
 """Neva's two transmitters. Times are ticks."""
 
-from scipy.signal import firwin
-
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Neva
-from peregon.config.neva_plan import IDLE_HZ
+from peregon.config.systems.cyclic import IDLE_HZ
+from peregon.config.systems.figures import Neva
 from peregon.config.units import LINE_RATE_HZ, volts_peak
 from peregon.nodes.modems.keyer import Keyer
-from peregon.nodes.modems.streams import Filter
-from peregon.nodes.neva.codes import SYNC_HZ, SYNC_TICKS, Command, command_tones, indication_tones
+from peregon.nodes.modems.streams import command_filter
+from peregon.nodes.systems.neva.codes import SYNC_HZ, SYNC_TICKS, Command, command_tones, indication_tones
 
 
 class CommandTransmitter:
-    """The post's generator, behind the low-pass filter that keeps its keying out of the indication channels."""
-
     def __init__(self, neva: Neva, level_db: float) -> None:
         self._neva = neva
         self.keyer = Keyer(LINE_RATE_HZ, volts_peak(level_db), IDLE_HZ)
-        self._filter = Filter(firwin(65, 1130, window=("kaiser", 7.0), fs=LINE_RATE_HZ))
+        self._filter = command_filter()
         self.delay = self._filter.delay
 
     def command(self, start: int, command: Command) -> int:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 from peregon.bus.frames import Heard, Sent
 
+LONGEST_QUEUE = 256
+
 
 class Report(NamedTuple):
     """One group of a station's objects, as the post received it."""
@@ -12,6 +14,8 @@ class Report(NamedTuple):
     station: str
     group: int
     values: Mapping[str, bool]
+    more: bool = False
+    """On demand: the station has more news to send."""
 
 
 class PostSide(Protocol):
@@ -19,6 +23,8 @@ class PostSide(Protocol):
     """How many groups each station reports in."""
     cycles: int
     """How many times every station has had its turn to be heard."""
+    unanswering: set[str] | None
+    """The stations that do not answer calls; None in a cyclic system, which has no calls."""
 
     def queue(self, station: str, order: str) -> bool:
         """False if the queue is full."""

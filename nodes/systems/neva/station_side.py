@@ -4,14 +4,14 @@ from collections import deque
 from typing import Any
 
 from peregon.bus.frames import Heard, Sent
-from peregon.config.neva_plan import OBJECTS_IN_A_GROUP
 from peregon.config.plan import Plan
+from peregon.config.systems.cyclic import OBJECTS_IN_A_GROUP
 from peregon.config.units import LINE_FRAME_TICKS, volts_peak
 from peregon.config.wiring import LINE_PORT, indication_port
 from peregon.nodes.conditions import clock_speed
-from peregon.nodes.neva.codes import SILENCE_TICKS, SLOT_TICKS, STATION_CODES, STATION_PULSES, Command
-from peregon.nodes.neva.receivers import CommandReceiver, Received, Rejected, Sync
-from peregon.nodes.neva.transmitters import IndicationTransmitter
+from peregon.nodes.systems.neva.codes import SILENCE_TICKS, SLOT_TICKS, STATION_CODES, STATION_PULSES, Command
+from peregon.nodes.systems.neva.receivers import CommandReceiver, Received, Rejected, Sync
+from peregon.nodes.systems.neva.transmitters import IndicationTransmitter
 
 
 class NevaStation:
@@ -19,7 +19,7 @@ class NevaStation:
 
     def __init__(self, plan: Plan, name: str) -> None:
         neva = plan.section.neva
-        self._name, self._own = name, plan.neva.stations[name]
+        self._name, self._own = name, plan.code.stations[name]
         self._orders = {code: order for order, code in self._own.commands.items()}
         self._port = indication_port(plan.section)
         self._passive_hz = neva.channel_tones_hz[self._own.channel - 1][1]

@@ -1,0 +1,110 @@
+"""Direct-current code lines.
+
+The battery's node sends volts. Each other node sends 1 for as long as its key is open. All hear the current in their
+own relay, which rises with the relays' inductance and stops at once when the circuit opens.
+"""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from peregon.bus.faults import Injected
+from peregon.bus.frames import Samples
+from peregon.bus.media.interference import Source, line_source
+from peregon.config.layout import WHOLE_LINE
+from peregon.config.plan import Plan
+from peregon.config.systems.code_plan import Loop
+from peregon.config.systems.figures import Loops
+from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
+
+FRAME_SAMPLES = LINE_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
+WET_LEAKAGE = 5
+SETTLED_AMPS = 1e-6
+_SILENCE = np.zeros(FRAME_SAMPLES, np.float32)
+
+
+class Circuit:
+    def __init__(self, plan: Plan, loop: Loop) -> None:
+        self._plan, self.loop = plan, loop
+        self._figures = cast(Loops, plan.section.figures)
+        self._sent: dict[str, Samples] = {}
+        self._amps = 0.0
+        self._steady: tuple[dict[str, bytes], dict[str, Samples]] | None = None
+        self.apply([])
+
+    def _spans_to(self, node: str) -> set[str]:
+        low, high = sorted(self._plan.layout.taps[each] for each in (self.loop.battery, node))
+        return {span.name for span in self._plan.layout.spans[low:high]}
+
+    def apply(self, active: list[Injected]) -> None:
+        loop, figures = self.loop, self._figures
+        spans = set().union(*map(self._spans_to, loop.others))
+        self.faults = [
+            each for each in active if each.fault.target in spans or (spans and each.fault.target == WHOLE_LINE)
+        ]
+        faults = [each.fault for each in self.faults]
+        shorted = {fault.target for fault in faults if fault.kind == "short"}
+        self._reached = [node for node in loop.others if not shorted & self._spans_to(node)]
+        near = set().union(*map(self._spans_to, self._reached)) if shorted else spans
+        self._broken = any(fault.kind == "break" and fault.target in near for fault in faults)
+        loss_db = sum(fault.value("loss_db") for fault in faults if fault.kind == "loss")
+        self._ohm = (loop.ohm - figures.relay_ohm * (len(loop.others) - len(self._reached))) * 10 ** (loss_db / 20)
+        weathers = [self._plan.section.line.weather, *(f.value("weather") for f in faults if f.kind == "weather")]
+        self._leak_s = figures.leakage_us_per_km * 1e-6 * loop.length_km * (WET_LEAKAGE if weathers[-1] == "wet" else 1)
+        self._kept = math.exp(-self._ohm / (figures.relay_henry * (len(self._reached) + 1)) / TRACK_RATE_HZ)
+        self._steady = None
+
+    def send(self, node: str, samples: Samples) -> None:
+        self._sent[node] = self._sent[node] + samples if node in self._sent else samples
+
+    def carry(self, induced: Samples | None) -> dict[str, Samples]:
+        sent, self._sent = self._sent, {}
+        given = {node: samples.tobytes() for node, samples in sent.items()}
+        if self._steady and self._steady[0] == given and induced is None:
+            return self._steady[1]
+        volts = sent.get(self.loop.battery, _SILENCE)
+        closed = (volts != 0) & (not self._broken)
+        for node in self._reached:
+            closed &= sent.get(node, _SILENCE) < 0.5
+        # The leakage is taken at the middle of the line.
+        driven = (volts if induced is None else volts + induced) / (self._ohm * (1 + self._leak_s * self._ohm / 4))
+        before, amps, rising = self._amps, self._amps, []
+        for aim, flows in zip(driven.tolist(), closed.tolist(), strict=True):
+            amps = aim + (amps - aim) * self._kept if flows else 0.0
+            rising.append(amps)
+        self._amps, far = amps, np.array(rising, np.float32)
+        near = (far + volts * self._leak_s / (1 + self._leak_s * self._ohm / 2)).astype(np.float32)
+        heard = {
+            node: each
+            for node, each in (dict.fromkeys(self._reached, far) | {self.loop.battery: near}).items()
+            if each.any()
+        }
+        settled = induced is None and abs(far - before).max() < SETTLED_AMPS
+        self._steady = (given, heard) if settled else None
+        return heard
+
+
+class DirectLines:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.circuits = {loop.port: Circuit(plan, loop) for loop in plan.code.loops}
+        self._sources: dict[Injected, Source | None] = {}
+
+    def apply(self, faults: list[Injected]) -> None:
+        for circuit in self.circuits.values():
+            circuit.apply(faults)
+        here = dict.fromkeys(each for circuit in self.circuits.values() for each in circuit.faults)
+        self._sources = {each: self._sources.get(each) or line_source(each, self._plan.section.neva) for each in here}
+
+    def carry(self, start_tick: int, arrived: dict[str, dict[str, Samples]]) -> None:
+        """Ends the frame, and adds what each node heard to `arrived`."""
+        waves = {
+            each: source(start_tick).reshape(FRAME_SAMPLES, -1).mean(axis=1).astype(np.float32)
+            for each, source in self._sources.items()
+            if source
+        }
+        for port, circuit in self.circuits.items():
+            induced = [waves[each] for each in circuit.faults if each in waves]
+            for node, samples in circuit.carry(np.sum(induced, axis=0) if induced else None).items():
+                arrived.setdefault(node, {})[port] = samples

@@ -1,0 +1,1 @@
+"""The dispatch systems: their figures, and the addresses, tables and lines that each gives a section."""

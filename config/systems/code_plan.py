@@ -1,0 +1,139 @@
+"""What every system's plan is made of, and the parts of it that they derive in the same way."""
+
+from dataclasses import dataclass, field
+from itertools import combinations, count
+
+from peregon.config.layout import StationSite
+from peregon.config.model import Station
+from peregon.config.problems import Problem, suggest
+from peregon.config.railway import Heading, Side
+from peregon.config.tables import Order
+
+Commands = dict[str, tuple[int, str]]
+"""The group and the order pulses of each order."""
+CALL = "call"
+"""The order, in systems that report on demand, for a station to send all its groups."""
+SHARED_LINE = "all"
+
+ROUTE_GROUP = {Side.LOW: 1, Side.HIGH: 2, None: 3}
+"""A group for each throat, and one for moves from the yard."""
+TRACK_PULSES = [*combinations(range(10, 15), 1), *combinations(range(10, 15), 2)]
+SIGNAL_PULSE = {Heading.ODD: 15, Heading.EVEN: 16}
+CLOSE_PULSE = 17
+
+
+@dataclass(frozen=True)
+class StationCode:
+    address: int
+    groups: list[list[str]]
+    commands: Commands
+    channel: int = 1
+    first_slot: int = 1
+    """In a cyclic system its first slot; in the others the address of its first group. The rest follow."""
+    lines: list[str] = field(default_factory=list)
+    """In a system that reports on demand, the line of each group."""
+    order_lines: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A direct-current circuit: a battery at one node, and a relay and a key at each of the others, all in series."""
+
+    port: str
+    battery: str
+    others: tuple[str, ...]
+    length_km: float
+    ohm: float
+    volts: float
+
+
+@dataclass(frozen=True)
+class CodePlan:
+    title: str
+    stations: dict[str, StationCode]
+    command_s: float
+    indication_s: float
+    """About how long each takes."""
+    channel_tops_hz: dict[int, float] = field(default_factory=dict)
+    """The highest tone of each indication channel. A system with no tones has none."""
+    loops: list[Loop] = field(default_factory=list)
+    slots: int = 0
+    """Slots in a cycle, or 0 if stations report on demand."""
+    slot_ms: int = 0
+
+    @property
+    def channels(self) -> list[int]:
+        return sorted({station.channel for station in self.stations.values()})
+
+    @property
+    def cycle_s(self) -> float:
+        return self.slots * self.slot_ms / 1000
+
+
+def constant_weight(pulses: int, weight: int, unused: tuple[str, ...] = ()) -> list[frozenset[int]]:
+    """Every address of this many active pulses, in ascending order."""
+    codes = combinations(range(1, pulses + 1), weight)
+    return [frozenset(code) for code in codes if "".join(map(str, code)) not in unused]
+
+
+def too_many_stations(count: int, most: int, title: str) -> list[Problem]:
+    message = f"there are {count} stations, and {title} addresses at most {most}"
+    return [Problem(("station", most), message, "Split the section in two.")] * (count > most)
+
+
+def addresses_of(stations: list[Station], most: int, problems: list[Problem]) -> list[int]:
+    taken: dict[int, str] = {}
+    for index, station in enumerate(stations):
+        if station.address and station.address > most:
+            problems.append(Problem(("station", index, "address"), "it is out of range", f"Make it at most {most}."))
+        elif station.address in taken:
+            message = f"address {station.address} is already {taken[station.address]}'s"
+            problems.append(Problem(("station", index, "address"), message, "Give another, or leave it out."))
+        elif station.address:
+            taken[station.address] = station.name
+    free = (address for address in count(1) if address not in taken)
+    return [station.address or next(free) for station in stations]
+
+
+def groups_of(
+    station: Station, site: StationSite, objects: list[str], size: int, problems: list[Problem]
+) -> list[list[str]]:
+    if station.indications is None:
+        return [objects[at : at + size] for at in range(0, len(objects), size)]
+    path = ("station", site.index, "indications")
+    if max(map(len, station.indications)) > size:
+        problems.append(Problem(path, f"a group holds more than this system's {size} objects", "Split it."))
+    listed = [name for group in station.indications for name in group if name]
+    for name in dict.fromkeys(listed):
+        if name not in objects:
+            problems.append(Problem(path, f'{station.name} has no object "{name}"', suggest(name, objects)))
+        elif listed.count(name) > 1:
+            problems.append(Problem(path, f'"{name}" is listed twice', "Keep one."))
+    if missing := [name for name in objects if name not in listed]:
+        problems.append(Problem(path, f"the post needs {len(missing)} more objects", f"Add: {', '.join(missing)}."))
+    return station.indications
+
+
+def commands_of(station: Station, index: int, derived: Commands, groups: range, problems: list[Problem]) -> Commands:
+    """The derived codes, with those that the station's table replaces."""
+    table = derived | {name: (code.group, code.bits) for name, code in station.commands.items() if name in derived}
+    for name in station.commands:
+        path = ("station", index, "commands", name)
+        if name not in derived:
+            problems.append(Problem(path, f'{station.name} has no order "{name}"', suggest(name, derived)))
+        elif table[name][0] not in groups or len(table[name][1]) != len(derived[name][1]):
+            remedy = f"Give a group from {groups[0]} to {groups[-1]}, and {len(derived[name][1])} bits."
+            problems.append(Problem(path, "this system has no such code", remedy))
+        elif twin := next((other for other in table if other != name and table[other] == table[name]), None):
+            problems.append(Problem(path, f'"{twin}" has the same code', "Give one of them another group or bits."))
+    return table
+
+
+def route_code(order: Order) -> tuple[int, str]:
+    """The layout of Neva's route groups, which the other systems are assumed to share."""
+    active = set(TRACK_PULSES[order.track - 1]) if order.track else set()
+    if order.heading:
+        active.add(SIGNAL_PULSE[order.heading])
+    if order.action in ("cancel", "cancel call"):
+        active.add(CLOSE_PULSE)
+    return ROUTE_GROUP[order.side], "".join("01"[pulse in active] for pulse in range(10, 18))

@@ -1,0 +1,1 @@
+"""The dispatch systems. Each is a post side and a station side, behind `interface.py`."""
