@@ -64,7 +64,13 @@ def plot_waveform(
         if len(samples) > size:
             dithered = samples + np.random.default_rng(0).normal(0, 1e-6, len(samples))
             power = spectrum.specgram(
-                dithered, size, rate_hz, noverlap=size * 7 // 8, pad_to=512, xextent=(start_s, end_s), cmap="Greys"
+                dithered,
+                NFFT=size,
+                Fs=rate_hz,
+                noverlap=size * 7 // 8,
+                pad_to=512,
+                xextent=(start_s, end_s),
+                cmap="Greys",
             )
             top_db = 10 * np.log10(power[0].max())
             power[3].set_clim(top_db - 50, top_db)
