@@ -8,6 +8,7 @@ from peregon.bus.frames import Heard, Samples, Sent, TrainPlace
 from peregon.bus.media.clip import Clip
 from peregon.bus.media.code_line import CodeLine, LineFilters
 from peregon.bus.media.contacts import Contacts
+from peregon.bus.media.inductors import Inductors
 from peregon.bus.media.loops import DirectLines
 from peregon.bus.media.rails import Rails
 from peregon.bus.media.trackside import Trackside
@@ -15,7 +16,7 @@ from peregon.bus.media.transport import Transport
 from peregon.config.layout import TRAFFIC
 from peregon.config.plan import Plan
 from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS
-from peregon.config.wiring import CUT_CONTACT, LINE_PORT, indication_port, wires
+from peregon.config.wiring import CUT_CONTACT, INDUCTOR_PORT, LINE_PORT, indication_port, wires
 
 INSIDE_EQUIPMENT = ("lamp", "clock_drift", "battery", "stuck_relay", "stuck_transmitter")
 """Faults that the equipment acts out itself."""
@@ -37,6 +38,7 @@ class Bus:
         self.lines = {port: CodeLine(plan, filters, port) for port in ports if filters}
         self.loops = DirectLines(plan)
         self.rails = Rails(plan, self.contacts)
+        self.inductors = Inductors(plan)
         self.trackside = Trackside(plan, self.contacts)
         self.faults = FaultSchedule(plan)
         self.trains: list[TrainPlace] = []
@@ -56,6 +58,8 @@ class Bus:
                 self.lines[port].send(self.plan.layout.taps[terminals], samples)
             elif port in self.loops.circuits:
                 self.loops.circuits[port].send(terminals, samples)
+            elif port == INDUCTOR_PORT:
+                self.inductors.send(terminals, samples)
             else:
                 self.rails.send(terminals, port, tick, samples)
         if self.on_accept:
@@ -77,6 +81,7 @@ class Bus:
             self.trackside.advance()
             self.rails.place(self.trains)
             self._arrived = self.rails.carry(self.tick - TRACK_FRAME_TICKS)
+            self.inductors.carry(self.trains, self._arrived)
         for port, line in self.lines.items():
             for node, samples in line.carry(start).items():
                 self._arrived.setdefault(node, {})[port] = samples

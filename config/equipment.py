@@ -8,6 +8,7 @@ from peregon.config.fields import Duration, Keyword, Table, assumed, choice, sou
 
 SystemName = Literal["neva", "chdc", "tsdts", "pchdts", "dvk", "rvk", "rsk", "rpk"]
 Weather = Annotated[Literal["dry", "damp", "wet", "frozen"], Keyword]
+CodingName = Annotated[Literal["continuous", "approach", "uncoded", "intermittent"], Keyword]
 Channel = Annotated[int, Field(ge=1, le=4)]
 _Loss = Annotated[float, Field(ge=0, le=60)]
 _Elements = list[Annotated[float, Field(ge=0.08, le=1.5)]]
@@ -43,6 +44,7 @@ class Line(Table):
     noise_db: float = assumed(-70.0, "White noise at each receiver, over 0-4 kHz", ge=-200, le=0)
     leakage_us_per_km: float | None = assumed(None, "Leakage at 0 Hz; by weather", ge=0, le=1000)
     leakage_ns_per_km_hz: float | None = assumed(None, "Its rise with frequency; by weather", ge=0, le=100)
+    repeater_gain_db: float = assumed(45.0, "The greatest gain of a repeater", ge=0, le=80)
     span_loss_db: SpanLoss | None = choice(None, "Measured losses of each span, in place of the wire model")
 
 
@@ -56,6 +58,7 @@ class Transmitter(Table):
 
 class Track(Table):
     carrier_hz: Literal[25, 50, 75] = choice(50, "The carrier of the count code")
+    coding: CodingName = choice("continuous", "Or `approach`, `uncoded` or `intermittent`; a station may override it")
     ballast_ohm_km: float | None = sourced(None, "By weather: wet 1, damp 1.5, dry 2.5, frozen 10", ge=0.05, le=1000)
     worst_ballast_ohm_km: float = sourced(1.0, "The wettest ballast that feeds are set for", ge=0.05, le=1000)
     best_ballast_ohm_km: float = assumed(50.0, "The driest ballast that a shunt must work in", ge=0.05, le=1000)
@@ -76,6 +79,9 @@ class Track(Table):
     release_s: Duration = assumed(2.0, "A signal relay falls this long after the last code that held it", ge=0.5, le=60)
     codes_to_clear: int = assumed(2, "Codes in a row that pick a signal relay up", ge=1, le=10)
     joint_proof_s: Duration = assumed(3.9, "A decoder that hears all its own pulses this long drops", ge=1, le=60)
+    steady_clear_s: Duration = assumed(2.0, "Steady carrier must last this long to clear a block", ge=1, le=60)
+    inductor_ahead_m: float = assumed(1200.0, "From an inductor to its entry signal", ge=50, le=5000)
+    inductor_m: float = assumed(20.0, "The length of track over which it can be heard", ge=15, le=200)
     kpt5: Transmitter = sourced(
         Transmitter(
             green=[0.35, 0.12, 0.22, 0.12, 0.22, 0.57], yellow=[0.38, 0.12, 0.38, 0.72], red_yellow=[0.23, 0.57]
@@ -95,6 +101,25 @@ class Cab(Table):
     gain_recovery_s: Duration = assumed(1.5, "Its gain recovers in this time from a 30-fold current", ge=0.1, le=10)
     aspect_delay_s: Duration = assumed(5.5, "The aspect changes this long after the code", ge=2.5, le=120)
     whistle_s: Duration = sourced(7.5, "From the whistle to the emergency brake (7-8 s)", ge=1, le=120)
+    valve_pick_up_amps: float = assumed(0.85, "Type 61's valve amplifier picks up at this current", gt=0, le=100)
+    valve_warm_up_s: Duration = assumed(20.0, "It hears nothing for this long after it is switched on", le=600)
+    inductor_hold_s: Duration = assumed(10.0, "How long the cab shows the aspect from an inductor", ge=1, le=12)
+    vigilance_check: bool = choice(False, "Whether the whistle also sounds periodically, on any aspect but green")
+    vigilance_every_s: Duration = sourced(35.0, "Its period (30-40 s)", ge=5, le=600)
+    speed_check: bool = choice(False, "Whether the valve opens on too high a speed under red-yellow or red")
+    red_yellow_limit_kmh: float = assumed(65.0, "That speed under red-yellow", ge=5, le=200)
+    red_limit_kmh: float = assumed(25.0, "And under red", ge=5, le=200)
+
+
+class Crossings(Table):
+    vehicle_m: float = assumed(29.0, "The longest road vehicle, 24 m, and the 5 m in which it stops", ge=0, le=200)
+    vehicle_ms: float = assumed(1.4, "Its speed, m/s", ge=0.1, le=30)
+    reserve_s: Duration = assumed(14.0, "Added to the warning: 4 s for the equipment, and 10 s to spare", le=600)
+    detection_s: Duration = assumed(4.0, "The approach is longer by this time, in which a block's relay falls", le=60)
+    barrier_delay_s: Duration = assumed(14.0, "From the lights to the barriers starting down (13-15 s)", le=120)
+    barrier_travel_s: Duration = assumed(8.0, "Their travel", ge=0.5, le=120)
+    reopen_s: Duration = assumed(8.0, "The approach must stay clear this long before they rise", ge=4, le=600)
+    road_width_m: float = assumed(10.0, "The road's width, along the track", ge=1, le=100)
 
 
 class Interlocking(Table):

@@ -14,6 +14,8 @@ EVENTS: dict[str, tuple[tuple[str, ...], str]] = {
     "route_locked": (("station", "route"), "A route's switches are set and locked"),
     "route_released": (("station", "route", "cause"), "A route was used or cancelled"),
     "direction_changed": (("stretch", "direction"), "A stretch was reversed"),
+    "call_sounded": (("station", "place"), "A station's horn called someone to the telephone"),
+    "crossing_changed": (("state",), "A level crossing is `open`, `warning`, `closed` or `opening`"),
     "signal_aspect": (("signal", "aspect"), "A wayside signal changed"),
     "cab_aspect": (("aspect",), "A cab signal changed"),
     "whistle": ((), "The brake valve began to whistle"),
@@ -36,7 +38,16 @@ EVENTS: dict[str, tuple[tuple[str, ...], str]] = {
 
 REPORTED_BY = {
     "post": ("command_sent", "order_repeated", "control_changed", "indication_", "station_", "order_refused"),
-    "point": ("command_executed", "command_rejected", "order_refused", "route_", "direction_", "signal_aspect"),
+    "point": (
+        "command_executed",
+        "command_rejected",
+        "order_refused",
+        "route_",
+        "direction_",
+        "signal_aspect",
+        "call_",
+    ),
+    "crossing": ("crossing_",),
     "coder": ("signal_aspect",),
     "loco": ("cab_aspect", "whistle", "vigilance", "emergency_brake", "brake_reset"),
     "traffic": ("train_", "passed_at_caution"),
@@ -45,6 +56,6 @@ REPORTED_BY = {
 
 HAZARD_RULES = (
     *("permissive_signal", "permissive_cab", "passed_at_stop", "collision"),
-    *("switch_under_train", "conflicting_routes", "command_not_sent"),
+    *("switch_under_train", "conflicting_routes", "command_not_sent", "crossing_open"),
 )
 DEGRADATIONS = ("signal_overrun", "lost_command", "wrong_indication", "cab_code_failure")

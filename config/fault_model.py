@@ -21,7 +21,8 @@ class FaultKind:
     effect: str
     """What it does, in a few words."""
     targets: tuple[str, ...]
-    """What it can act on: "span", "rails", "post", "point", "coder", "loco" or "added" (a section's own nodes)."""
+    """What it can act on: "span", "rails", "post", "point", "coder", "crossing", "loco" or "added" (a
+    section's own nodes)."""
     defaults: dict[str, Any] = field(default_factory=dict)
     start: Callable[[dict[str, Any], Any], Effect] | None = None
     """For a kind that a package adds: makes one fault's effect from its parameters and a NumPy random generator.
@@ -31,7 +32,7 @@ class FaultKind:
 
 _SPAN = ("span",)
 _RAILS = ("rails",)
-_EQUIPMENT = ("post", "point", "coder", "loco", "added")
+_EQUIPMENT = ("post", "point", "coder", "crossing", "loco", "added")
 
 FAULT_KINDS = {
     "break": FaultKind("The wires part", _SPAN, {"position": 0.5}),
@@ -43,6 +44,7 @@ FAULT_KINDS = {
     "tone": FaultKind("A steady tone is induced", _SPAN, {"level_db": -30.0, "hz": 1625.0}),
     "hum": FaultKind("Traction current's odd harmonics are induced", _SPAN, {"level_db": -10.0, "hz": 50.0}),
     "crosstalk": FaultKind("Another section's commands and indications leak in", _SPAN, {"level_db": -40.0}),
+    "dead_repeater": FaultKind("A repeater passes nothing", ("repeater",)),
     "stuck_transmitter": FaultKind("A line transmitter stays on one tone", ("post", "point")),
     "broken_rail": FaultKind("A rail parts", _RAILS, {"position": 0.5}),
     "ballast": FaultKind("The ballast changes", _RAILS, {"ohm_km": 0.2}),
@@ -57,8 +59,11 @@ FAULT_KINDS = {
         ("post", "point"),
         {"share": 0.8},
     ),
-    "stuck_relay": FaultKind("The pulse relay sticks", ("coder", "loco"), {"state": "up"}),
+    "stuck_relay": FaultKind(
+        "The pulse relay, or the track relay of a steady circuit, sticks", ("coder", "loco"), {"state": "up"}
+    ),
     "stuck_switch": FaultKind("Switches fail to throw", ("switch", "point")),
+    "stuck_barriers": FaultKind("The barriers do not move", ("crossing",)),
     "driver_asleep": FaultKind("The driver holds the speed and answers nothing", ("loco",)),
     "drop_frames": FaultKind("Samples on their way to a node are lost", _EQUIPMENT, {"share": 0.1}),
     "delay_frames": FaultKind("Samples reach a node late", _EQUIPMENT, {"frames": 1}),

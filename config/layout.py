@@ -1,108 +1,23 @@
 """Where everything stands, and what it is called: stations, stretches, track circuits, signals and line spans."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
-from typing import Literal
 
-from peregon.config.equipment import SpanLoss
-from peregon.config.model import MOST_BLOCKS, Section, Train
-from peregon.config.railway import Heading, Route, Side
+from peregon.config.crossings import crossing_site
+from peregon.config.line_map import LineMap
+from peregon.config.model import MOST_BLOCKS, Link, Section, Train
+from peregon.config.places import Circuit, Signal, StationSite, Stretch, ThroatSite
+from peregon.config.railway import Coding, Heading, Side
+from peregon.config.ways import Way, stops_along
 
 POST = "post"
 TRAFFIC = "traffic"
 WHOLE_LINE = "line"
+NODE_KINDS = ("post", "point", "coder", "crossing", "loco")
+"""Beside `traffic`."""
 TRACK_MARGIN_M = 50.0
 """A station track is at least this much longer than a train that uses it."""
-
-
-@dataclass(frozen=True)
-class Circuit:
-    name: str
-    low_m: float
-    high_m: float
-
-    @property
-    def length_m(self) -> float:
-        return self.high_m - self.low_m
-
-    def end_m(self, side: Side) -> float:
-        return self.low_m if side is Side.LOW else self.high_m
-
-
-@dataclass(frozen=True, eq=False)
-class StationSite:
-    index: int
-    name: str
-    centre_m: float
-    tracks: dict[int, Circuit]
-    throats: dict[Side, Circuit]
-    """A station at an end of the section has one."""
-
-    @property
-    def node(self) -> str:
-        return f"point:{self.name}"
-
-    @property
-    def routes(self) -> list[Route]:
-        return [
-            Route(side.inbound if entry else side.outbound, entry, track)
-            for side in self.throats
-            for entry in (True, False)
-            for track in self.tracks
-        ]
-
-    def switches(self, side: Side) -> dict[int, str]:
-        return {number: f"switch:{self.name}/{side}{number}" for number in range(1, len(self.tracks))}
-
-
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """The single track from station `index` to the next. Block k lies between coders k-1 and k."""
-
-    index: int
-    name: str
-    blocks: tuple[Circuit, ...]
-    coders: tuple[str, ...]
-
-    @property
-    def direction_circuit(self) -> str:
-        return f"direction:{self.name}"
-
-    def coder_at(self, side: Side) -> str:
-        return self.coders[0 if side is Side.LOW else -1]
-
-
-@dataclass(frozen=True, eq=False)
-class Signal:
-    node: str
-    head: str
-    """Its name within the node, such as "odd" or "even exit 2"."""
-    kind: Literal["block", "entry", "exit"]
-    heading: Heading
-    at_m: float
-    station: StationSite | None
-    stretch: Stretch
-    block: Circuit | None
-    """The block that it protects; an entry signal has none."""
-    track: int | None = None
-
-    @cached_property
-    def name(self) -> str:
-        return f"{self.node} {self.head}"
-
-
-@dataclass(frozen=True)
-class Span:
-    """The code line between taps `index` and `index + 1`."""
-
-    index: int
-    name: str
-    length_km: float
-    measured: SpanLoss | None
 
 
 class Layout:
@@ -110,121 +25,189 @@ class Layout:
 
     def __init__(self, section: Section) -> None:
         self._section = section
+        self._longest_m = max((train.length_m for train in section.trains), default=0.0)
+        self.stretches = [stretch for link in section.links for stretch in self._stretches(link)]
+        self.stretch_of = {coder: stretch for stretch in self.stretches for coder in stretch.coders}
         self.stations = [self._site(index) for index in range(len(section.stations))]
         self.station = {site.name: site for site in self.stations}
-        self.stretches = [self._stretch(low, high) for low, high in pairwise(self.stations)]
         self.circuits: dict[str, Circuit] = {}
-        self._pieces: list[Circuit | StationSite] = []
         for site in self.stations:
-            blocks = self.stretches[site.index].blocks if Side.HIGH in site.throats else ()
-            along = (site.throats.get(Side.LOW), site, site.throats.get(Side.HIGH), *blocks)
-            self._pieces += [piece for piece in along if piece is not None]
-            self.circuits |= {c.name: c for c in (*site.throats.values(), *site.tracks.values(), *blocks)}
-        self._starts_m = [(p.tracks[1] if isinstance(p, StationSite) else p).low_m for p in self._pieces]
-        self.signals = [signal for stretch in self.stretches for h in Heading for signal in self._signals(stretch, h)]
-        self._signal_posts: dict[Heading, dict[float, list[Signal]]] = {heading: {} for heading in Heading}
-        for signal in sorted(self.signals, key=lambda signal: signal.at_m * signal.heading.sign):
-            self._signal_posts[signal.heading].setdefault(signal.at_m * signal.heading.sign, []).append(signal)
-        self._signal_places = {heading: list(posts) for heading, posts in self._signal_posts.items()}
-        self.taps, self.spans = self._code_line()
+            throats = site.throats.values()
+            blocks = [block for throat in throats if throat.side is Side.HIGH for block in throat.stretch.blocks]
+            self.circuits |= {c.name: c for c in (*(t.circuit for t in throats), *site.tracks.values(), *blocks)}
+        self.signals = [
+            signal for stretch in self.stretches for h in stretch.headings for signal in self._signals(stretch, h)
+        ]
+        self.crossings = [crossing_site(section, crossing, self.stretches) for crossing in section.level_crossings]
+        self.line = LineMap(section)
+        self.taps = {POST: self.line.post} | {site.node: site.index for site in self.stations}
+        self._trains = {train.number: train for train in section.trains}
+        self._ways: dict[tuple[str, str], Way | None] = {}
+        self._taken: dict[tuple[str, Heading], Way] = {}
+
+    def _tracks_m(self, index: int) -> tuple[float, float]:
+        station, least_m = self._section.stations[index], self._section.interlocking.track_m
+        half_m = (station.track_m or max(least_m, self._longest_m + TRACK_MARGIN_M)) / 2
+        return station.km * 1000 - half_m, station.km * 1000 + half_m
+
+    def _stretches(self, link: Link) -> Iterator[Stretch]:
+        section, owner = self._section, self._section.stations[link.owner]
+        pair, throat_m = (
+            f"{section.stations[link.low].name}-{section.stations[link.high].name}",
+            section.interlocking.throat_m,
+        )
+        start_m, end_m = self._tracks_m(link.low)[1] + throat_m, self._tracks_m(link.high)[0] - throat_m
+        count = owner.blocks or min(max(math.ceil((end_m - start_m) / section.track.usual_block_m), 1), MOST_BLOCKS)
+        joints_m = [start_m + (end_m - start_m) * k / count for k in range(count)] + [end_m]
+        for headings in [(heading,) for heading in Heading] if owner.double else [tuple(Heading)]:
+            name = f"{pair}/{headings[0]}" if owner.double else pair
+            yield Stretch(
+                name=name,
+                pair=pair,
+                ends={Side.LOW: link.low, Side.HIGH: link.high},
+                owner=link.owner,
+                blocks=tuple(Circuit(f"rails:{name}/{k + 1}", *joints_m[k : k + 2]) for k in range(count)),
+                coders=tuple(f"coder:{name}/{k}" for k in range(count + 1)),
+                headings=headings,
+                coding=Coding(owner.coding or section.track.coding),
+            )
 
     def _site(self, index: int) -> StationSite:
-        section, station = self._section, self._section.stations[index]
-        longest_m = max((train.length_m for train in section.trains), default=0.0)
-        half_m = (station.track_m or max(section.interlocking.track_m, longest_m + TRACK_MARGIN_M)) / 2
-        low_m, high_m = station.km * 1000 - half_m, station.km * 1000 + half_m
-        rails, throat_m = f"rails:{station.name}", section.interlocking.throat_m
-        throats = {}
-        if index > 0:
-            throats[Side.LOW] = Circuit(f"{rails}/low", low_m - throat_m, low_m)
-        if index < len(section.stations) - 1:
-            throats[Side.HIGH] = Circuit(f"{rails}/high", high_m, high_m + throat_m)
-        tracks = {n: Circuit(f"{rails}/track{n}", low_m, high_m) for n in range(1, station.tracks + 1)}
+        station, (low_m, high_m) = self._section.stations[index], self._tracks_m(index)
+        tracks = {n: Circuit(f"rails:{station.name}/track{n}", low_m, high_m) for n in range(1, station.tracks + 1)}
+        throats = {throat.name: throat for side in Side for throat in self._throats(index, side)}
         return StationSite(index, station.name, station.km * 1000, tracks, throats)
 
-    def _stretch(self, low: StationSite, high: StationSite) -> Stretch:
-        name = f"{low.name}-{high.name}"
-        start_m, end_m = low.throats[Side.HIGH].high_m, high.throats[Side.LOW].low_m
-        usual = math.ceil((end_m - start_m) / self._section.track.usual_block_m)
-        count = self._section.stations[high.index].blocks or min(max(usual, 1), MOST_BLOCKS)
-        joints_m = [start_m + (end_m - start_m) * k / count for k in range(count)] + [end_m]
-        blocks = tuple(Circuit(f"rails:{name}/{k}", *ends) for k, ends in enumerate(pairwise(joints_m), 1))
-        return Stretch(low.index, name, blocks, tuple(f"coder:{name}/{k}" for k in range(count + 1)))
+    def _throats(self, index: int, side: Side) -> Iterator[ThroatSite]:
+        """A branch takes the last tracks. Of the others, double track takes the odd ones for its odd line."""
+        station, throat_m = self._section.stations[index], self._section.interlocking.throat_m
+        low_m, high_m = self._tracks_m(index)
+        ends_m = (low_m - throat_m, low_m) if side is Side.LOW else (high_m, high_m + throat_m)
+        stretches = [stretch for stretch in self.stretches if stretch.ends[side.opposite] == index]
+        every = range(1, station.tracks + 1)
+        kept = max(station.tracks - station.branch_tracks, 0) if len({each.owner for each in stretches}) > 1 else None
+        for number, stretch in enumerate(stretches):
+            if stretch.owner != stretches[0].owner:
+                # A second branch on one side is refused by the checks, but until then it needs a name.
+                again = stretches[number - 1].owner != stretches[0].owner
+                name, tracks = f"{side}-branch{number if again else ''}", every[kept:]
+            elif len(stretch.headings) == 1:
+                name, tracks = f"{side}-even" if number else side.value, every[number:kept:2]
+            else:
+                name, tracks = side.value, every[:kept]
+            tracks = tracks or every
+            switches = {n: f"switch:{station.name}/{name}{n}" for n in range(1, len(tracks))}
+            yield ThroatSite(
+                name, side, Circuit(f"rails:{station.name}/{name}", *ends_m), tuple(tracks), switches, stretch
+            )
 
     def _signals(self, stretch: Stretch, heading: Heading) -> list[Signal]:
-        start, end = self.stations[stretch.index : stretch.index + 2][:: heading.sign]
+        (start, leaving), (end, entering) = self.end_of(stretch, heading.behind), self.end_of(stretch, heading.ahead)
         blocks, coders = stretch.blocks[:: heading.sign], stretch.coders[:: heading.sign]
-        exit_m, entry_m = start.tracks[1].end_m(heading.ahead), blocks[-1].end_m(heading.ahead)
+        first = len(blocks) if stretch.coding is Coding.INTERMITTENT else 1
+        exits = [r for r in start.routes if r.heading is heading and not r.entry and r.track in leaving.tracks]
+        exit_m, entry_m = start.tracks[1].end_m(heading.ahead), stretch.end_m(heading.ahead)
         return [
             *(
-                Signal(start.node, Route(heading, False, n).name, "exit", heading, exit_m, start, stretch, blocks[0], n)
-                for n in start.tracks
+                Signal(start.node, r.name, "exit", heading, exit_m, stretch, blocks[:first], start, leaving, r.track)
+                for r in exits
             ),
             *(
-                Signal(coder, heading.value, "block", heading, block.end_m(heading.behind), None, stretch, block)
-                for coder, block in zip(coders[1:], blocks[1:], strict=False)
+                Signal(coder, heading.value, "block", heading, block.end_m(heading.behind), stretch, (block,))
+                for coder, block in zip(coders[first:], blocks[first:], strict=False)
             ),
-            Signal(coders[-1], heading.value, "entry", heading, entry_m, end, stretch, None),
+            Signal(coders[-1], heading.value, "entry", heading, entry_m, stretch, (), end, entering),
         ]
 
-    def _code_line(self) -> tuple[dict[str, int], list[Span]]:
-        section, post = self._section, self._section.post
-        places = [(station.name, station.km, station.span_loss_db) for station in section.stations]
-        first = 0
-        if post.km is None or places[0][1] <= post.km <= places[-1][1]:
-            post_tap = next((i for i, (name, km, _) in enumerate(places) if post.station == name or post.km == km), 0)
-        elif post.km < places[0][1]:
-            places[:1] = [(POST, post.km, None), (*places[0][:2], post.span_loss_db)]
-            post_tap, first = 0, 1
-        else:
-            places.append((POST, post.km, post.span_loss_db))
-            post_tap = len(places) - 1
-        spans = [
-            Span(index, f"line:{low}-{high}", high_km - low_km, measured or section.line.span_loss_db)
-            for index, ((low, low_km, _), (high, high_km, measured)) in enumerate(pairwise(places))
-        ]
-        return {POST: post_tap} | {site.node: first + site.index for site in self.stations}, spans
-
-    def stretch_beside(self, site: StationSite, side: Side) -> Stretch:
-        return self.stretches[site.index - (side is Side.LOW)]
+    def end_of(self, stretch: Stretch, side: Side) -> tuple[StationSite, ThroatSite]:
+        site = self.stations[stretch.ends[side]]
+        return site, next(throat for throat in site.throats.values() if throat.stretch is stretch)
 
     def heading_of(self, train: Train) -> Heading:
-        return Heading.ODD if self.station[train.origin].index < self.station[train.destination].index else Heading.EVEN
+        return (
+            Heading.ODD
+            if self.station[train.origin].centre_m < self.station[train.destination].centre_m
+            else Heading.EVEN
+        )
 
-    def signal_ahead(self, head_m: float, heading: Heading, tracks: Mapping[str, int]) -> Signal | None:
-        """The next signal beyond a place. `tracks` gives the track taken at a station; the main one otherwise."""
-        places = self._signal_places[heading]
-        index = bisect_right(places, head_m * heading.sign)
-        if index == len(places):
-            return None
-        signals = self._signal_posts[heading][places[index]]
-        station = signals[0].station
-        return signals[tracks.get(station.name, 1) - 1] if station and signals[0].kind == "exit" else signals[0]
+    def way_between(self, origin: str, destination: str) -> Way | None:
+        """None if a train would have to reverse."""
+        if (origin, destination) not in self._ways:
+            self._ways[origin, destination] = self._find_way(self.station[origin], self.station[destination])
+        return self._ways[origin, destination]
 
-    def cover(self, low_m: float, high_m: float, tracks: Mapping[str, int]) -> list[tuple[str, float, float]]:
-        """The track circuits under a train, from the lower km, each with the part that it covers."""
-        covered = []
-        for index in range(max(bisect_right(self._starts_m, low_m) - 1, 0), bisect_right(self._starts_m, high_m)):
-            piece = self._pieces[index]
-            circuit = piece.tracks[tracks.get(piece.name, 1)] if isinstance(piece, StationSite) else piece
-            if low_m < circuit.high_m:
-                covered.append((circuit.name, max(low_m, circuit.low_m), min(high_m, circuit.high_m)))
-        return covered
+    def way(self, number: str, heading: Heading) -> Way:
+        """A train's way. One that is not in the timetable runs the length of the main line."""
+        if (number, heading) not in self._taken:
+            train, main = self._trains.get(number), self._section.lines[0][:: heading.sign]
+            listed = train and self.heading_of(train) is heading and (train.origin, train.destination)
+            way = self.way_between(*(listed or (self.stations[main[0]].name, self.stations[main[-1]].name)))
+            assert way is not None
+            self._taken[number, heading] = way
+        return self._taken[number, heading]
+
+    def _find_way(self, origin: StationSite, destination: StationSite) -> Way | None:
+        heading = Heading.ODD if origin.centre_m < destination.centre_m else Heading.EVEN
+
+        def onward(stretches: list[Stretch]) -> Iterator[list[Stretch]]:
+            site = self.stations[stretches[-1].ends[heading.ahead]] if stretches else origin
+            throats = (each for each in site.throats.values() if each.side is heading.ahead)
+            return ([*stretches, each.stretch] for each in throats if heading in each.stretch.headings)
+
+        ways = list(onward([]))
+        for stretches in ways:
+            if stretches[-1].ends[heading.ahead] == destination.index:
+                whole = stretches
+                while longer := next(onward(whole), None):
+                    whole = longer
+                stops, beyond = (stops_along(origin, each, heading, self.stations) for each in (stretches, whole))
+                return Way(heading, stops, beyond, self.signals)
+            ways += onward(stretches)
+        return None
+
+    @cached_property
+    def lines(self) -> list[list[StationSite | list[Stretch]]]:
+        """The main line and each branch, by kilometre, for drawing. A branch leaves its junction out."""
+        lines = []
+        for number, indexes in enumerate(self._section.lines):
+            line: list[StationSite | list[Stretch]] = [] if number else [self.stations[0]]
+            for index in indexes[1:]:
+                line += [[stretch for stretch in self.stretches if stretch.owner == index], self.stations[index]]
+            lines.append(
+                line if self.stations[indexes[0]].centre_m < self.stations[indexes[1]].centre_m else line[::-1]
+            )
+        return lines
+
+    @cached_property
+    def next_signal(self) -> dict[Signal, Signal | None]:
+        """After an entry signal comes the exit signal of the track that lies straight ahead."""
+        exits = {(s.station, s.heading, s.track): s for s in self.signals if s.kind == "exit"}
+        following: dict[Signal, Signal | None] = {}
+        after = None
+        for signal in reversed(self.signals):
+            if signal.kind == "entry" and signal.throat:
+                after = exits.get((signal.station, signal.heading, signal.throat.tracks[0]))
+            following[signal], after = after, after if signal.kind == "exit" else signal
+        return following
 
     @cached_property
     def targets(self) -> dict[str, list[str]]:
         """Everything that a fault can act on, by kind."""
+        throats = [throat for site in self.stations for throat in site.throats.values()]
         return {
             "line": [WHOLE_LINE],
-            "span": [span.name for span in self.spans],
+            "span": [span.name for span in self.line.spans],
+            "repeater": [repeater.name for repeater in self.line.repeaters],
             "rails": list(self.circuits),
             "post": [POST],
             "point": [site.node for site in self.stations],
             "coder": [coder for stretch in self.stretches for coder in stretch.coders],
             "block coder": [coder for stretch in self.stretches for coder in stretch.coders[1:-1]],
+            "count coder": [coder for s in self.stretches if s.coding is Coding.CONTINUOUS for coder in s.coders],
+            "crossing": [crossing.node for crossing in self.crossings],
             "loco": [loco_of(train.number) for train in self._section.trains],
             "added": [entry.name for entry in self._section.nodes if entry.beside],
-            "switch": [n for site in self.stations for side in site.throats for n in site.switches(side).values()],
+            "switch": [name for throat in throats for name in throat.switches.values()],
         }
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from peregon.config.electrical.code_line import LineNetwork
-from peregon.config.layout import POST, Layout
+from peregon.config.line_map import LineMap
 from peregon.config.model import Section
 from peregon.config.systems.code_plan import CodePlan
 from peregon.config.systems.figures import ToneLevels
 from peregon.config.units import decibels
 
 COMMAND_TOP_HZ = 800.0
+SHORTFALL_DB = 0.5
 
 
 @dataclass(frozen=True)
@@ -29,28 +30,30 @@ class StationLevels:
 class Levels:
     command_send_db: float
     stations: dict[str, StationLevels]
+    repeater_gains_db: dict[str, list[float]]
+    """For the commands, and then for each channel."""
 
 
-def plan_levels(section: Section, layout: Layout, plan: CodePlan) -> Levels:
+def plan_levels(section: Section, line: LineMap, plan: CodePlan) -> Levels:
     """Each band is reckoned at its highest tone, which loses most. A system with no tones has no levels."""
-    figures, post = section.figures, layout.taps[POST]
+    figures, post = section.figures, line.post
     if not isinstance(figures, ToneLevels):
-        return Levels(0.0, {})
-    hz = np.array([COMMAND_TOP_HZ, *plan.channel_tops_hz.values()])
-    gain = abs(LineNetwork(section, layout, hz).transfer())
-    command_loss_db = [-decibels(gain[0, layout.taps[site.node], post]) for site in layout.stations]
+        return Levels(0.0, {}, {})
+    network = LineNetwork(section, line, np.array([COMMAND_TOP_HZ, *plan.channel_tops_hz.values()]))
+    gain = abs(network.transfer())
+    command_loss_db = [-decibels(gain[0, tap, post]) for tap in range(len(section.stations))]
     command_send_db = figures.command_send_db
     if command_send_db is None:
         needed_db = figures.command_in_db + max(command_loss_db)
         command_send_db = min(max(needed_db, figures.least_command_send_db), figures.greatest_send_db)
 
     stations = {}
-    for site, station, loss_db in zip(layout.stations, section.stations, command_loss_db, strict=True):
-        tap, channel = layout.taps[site.node], plan.stations[site.name].channel
+    for tap, (station, loss_db) in enumerate(zip(section.stations, command_loss_db, strict=True)):
+        channel = plan.stations[station.name].channel
         needed = {each: figures.indication_in_db - decibels(gain[each, post, tap]) for each in plan.channel_tops_hz}
         send_db = min(needed[channel], figures.greatest_send_db) if station.send_db is None else station.send_db
         command_db, indication_db = command_send_db - loss_db, figures.indication_in_db + send_db - needed[channel]
-        stations[site.name] = StationLevels(
+        stations[station.name] = StationLevels(
             command_in_db=command_db,
             command_margin_db=command_db - figures.station_sensitivity_db,
             needed_send_db=needed,
@@ -58,4 +61,32 @@ def plan_levels(section: Section, layout: Layout, plan: CodePlan) -> Levels:
             indication_in_db=indication_db,
             indication_margin_db=indication_db - figures.post_sensitivity_db,
         )
-    return Levels(command_send_db, stations)
+    repeaters = {
+        repeater.name: [decibels(abs(each)) for each in (outward[0], *inward[1:])]
+        for repeater, (outward, inward) in zip(line.repeaters, network.repeater_gains, strict=True)
+    }
+    return Levels(command_send_db, stations, repeaters)
+
+
+def advise_repeaters(section: Section, plan: CodePlan) -> list[str] | None:
+    """The stations that need a repeater, beside those that have one, for every level to be as designed.
+
+    Each goes as far out as it can: just before the nearest station that falls short. None if repeaters cannot help.
+    """
+    figures, added = section.figures, list[int]()
+    assert isinstance(figures, ToneLevels)
+    placed = [index for index, station in enumerate(section.stations) if station.repeater]
+    while True:
+        line = LineMap(section, placed + added)
+        short = [
+            tap
+            for tap, (name, levels) in enumerate(plan_levels(section, line, plan).stations.items())
+            if levels.command_in_db < figures.command_in_db - SHORTFALL_DB
+            or levels.needed_send_db[plan.stations[name].channel] > figures.greatest_send_db + SHORTFALL_DB
+        ]
+        if not short:
+            return [section.stations[index].name for index in added]
+        before = line.before.get(min(short, key=lambda tap: len(line.paths[tap])), line.post)
+        if not plan.slots or before in (line.post, *placed, *added):
+            return None
+        added.append(before)

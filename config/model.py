@@ -1,10 +1,23 @@
 """The section file."""
 
-from typing import Annotated, Literal
+from itertools import pairwise
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from peregon.config.equipment import Cab, Channel, Dispatch, Interlocking, Line, Monitor, SpanLoss, Track, Traffic
+from peregon.config.equipment import (
+    Cab,
+    Channel,
+    CodingName,
+    Crossings,
+    Dispatch,
+    Interlocking,
+    Line,
+    Monitor,
+    SpanLoss,
+    Track,
+    Traffic,
+)
 from peregon.config.fields import Duration, Keyword, Name, Seed, Table, Text, assumed, choice
 from peregon.config.placement import NodeEntry
 from peregon.config.script_model import Script
@@ -14,6 +27,7 @@ MOST_STATIONS = 200
 MOST_TRAINS = 1000
 MOST_BLOCKS = 100
 MOST_TRACKS = 8
+MOST_CROSSINGS = 500
 
 _Km = Annotated[float, Field(ge=-20000, le=20000)]
 _Word = Annotated[str, Keyword]
@@ -33,12 +47,19 @@ class CommandCode(Table):
 class Station(Table):
     name: Name = choice(..., "In any script")
     km: _Km = choice(..., "The middle of the station; rising from one station to the next")
+    branch_from: Name | None = choice(None, "Starts a branch: this station comes after that junction")
+    branch_tracks: int = choice(
+        1, "At a junction, how many of the last tracks lead to the branch", ge=1, le=MOST_TRACKS
+    )
     tracks: int = choice(2, "Track 1 is the main track, the others are loops", ge=1, le=MOST_TRACKS)
     track_m: float | None = choice(None, "Their length; enough for the longest train", ge=100, le=5000)
     blocks: int | None = choice(None, "Blocks on the stretch from the previous station", ge=1, le=MOST_BLOCKS)
-    direction: Annotated[Literal["odd", "even"], Keyword] = choice("odd", "That stretch's direction at the start")
+    double: bool = choice(False, "Whether that stretch is double track")
+    coding: CodingName | None = choice(None, "How it is coded; as `track.coding`")
+    direction: Annotated[Literal["odd", "even"], Keyword] = choice("odd", "Its direction at the start")
     feed_volts: list[Annotated[float, Field(gt=0, le=500)]] | None = choice(None, "The feed of each of its blocks")
     span_loss_db: SpanLoss | None = choice(None, "Measured losses of the span from the previous station")
+    repeater: bool = choice(False, "Whether the code line has a repeater here")
     address: int | None = choice(None, "Its number on the code line", ge=1, le=200)
     channel: Channel | None = choice(None, "Its indication channel")
     slot: int | None = choice(None, "The slot of its first group; the others follow", ge=1, le=31)
@@ -60,6 +81,22 @@ class Train(Table):
     acceleration_ms2: float = assumed(0.3, "Its acceleration, m/s²", ge=0.01, le=3)
     braking_ms2: float = assumed(0.45, "Its service braking", ge=0.05, le=3)
     emergency_ms2: float = assumed(0.9, "Its emergency braking", ge=0.05, le=5)
+    receiver: Literal[61, 65] = choice(65, "The type of its cab receiver: valves or transistors")
+
+
+class Crossing(Table):
+    name: Name = choice(..., "Names the crossing and its node")
+    km: _Km = choice(..., "Its place, on a stretch")
+    stretch: Text | None = choice(None, 'Such as "Alder-Birch"; needed only if a branch has the same km')
+    length_m: float = assumed(15.0, "The road's length across the railway", ge=1, le=200)
+
+
+class Link(NamedTuple):
+    """Two neighbouring stations, by kilometre, and the one of them whose keys describe what lies between."""
+
+    low: int
+    high: int
+    owner: int
 
 
 class Section(Script):
@@ -78,18 +115,45 @@ class Section(Script):
     line: Line = Line()
     track: Track = Track()
     cab: Cab = Cab()
+    crossings: Crossings = Crossings()
     interlocking: Interlocking = Interlocking()
     traffic: Traffic = Traffic()
     monitor: Monitor = Monitor()
     stations: list[Station] = choice(..., "Stations", alias="station", min_length=2, max_length=MOST_STATIONS)
     nodes: list[NodeEntry] = choice([], "Placement", alias="node", max_length=5000)
     trains: list[Train] = choice([], "Trains", alias="train", max_length=MOST_TRAINS)
+    level_crossings: list[Crossing] = choice([], "Level crossings", alias="crossing", max_length=MOST_CROSSINGS)
+
+    @property
+    def lines(self) -> list[list[int]]:
+        """Stations' indexes, as they are listed: the main line, and then each branch from its junction."""
+        lines: list[list[int]] = [[0]]
+        earlier: dict[str | None, int] = {self.stations[0].name: 0}
+        for index, station in enumerate(self.stations[1:], 1):
+            if index > 1 and station.branch_from in earlier:
+                lines.append([earlier[station.branch_from]])
+            lines[-1].append(index)
+            earlier.setdefault(station.name, index)
+        return lines
+
+    @property
+    def links(self) -> list[Link]:
+        """A branch may run towards the lower kilometres."""
+        links = []
+        for number, line in enumerate(self.lines):
+            falls = number and self.stations[line[1]].km < self.stations[line[0]].km
+            links += [Link(*((this, last) if falls else (last, this)), this) for last, this in pairwise(line)]
+        return links
 
     @property
     def figures(self) -> Table:
         """The table of the dispatch system in use."""
         table: Table = getattr(self, self.dispatch.system)
         return table
+
+    @property
+    def has_single_orders(self) -> bool:
+        return self.dispatch.system == "neva"
 
     @property
     def is_automatic(self) -> bool:

@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterator
 from functools import cache, cached_property
 
-from peregon.config.checks import check_script, check_section
+from peregon.config.checks import check_script
 from peregon.config.electrical.rails import CircuitDesign, design_circuit
-from peregon.config.layout import TRAFFIC, Layout, StationSite
+from peregon.config.layout import NODE_KINDS, TRAFFIC, Layout
+from peregon.config.layout_checks import check_section, check_trains
 from peregon.config.levels import Levels, plan_levels
 from peregon.config.model import Section, Train
 from peregon.config.placement import place_nodes
+from peregon.config.places import StationSite
 from peregon.config.problems import Problem, suggest
 from peregon.config.railway import Heading, Route
 from peregon.config.systems import cyclic, on_demand
@@ -38,13 +40,18 @@ class Plan:
         self.layout = layout = Layout(section)
         self.problems = list(check_section(section, layout))
         routes = [self._routes(site) for site in layout.stations]
-        orders = [orders_of(site, each) for site, each in zip(layout.stations, routes, strict=True)]
+        orders = [
+            orders_of(site, each, single=section.has_single_orders)
+            for site, each in zip(layout.stations, routes, strict=True)
+        ]
         self.routes = {site.name: routes[site.index] for site in layout.stations}
+        self.working_tracks = {s.name: working_tracks(s, routes[s.index]) for s in layout.stations}
         self.orders = {site.name: orders[site.index] for site in layout.stations}
         self.code = PLANNERS[section.dispatch.system](section, layout, orders, self.problems)
-        built_in = [name for kind in ("post", "point", "coder", "loco") for name in layout.targets[kind]]
+        built_in = [name for kind in NODE_KINDS for name in layout.targets[kind]]
         self.placement = place_nodes(section.nodes, [*built_in, TRAFFIC], self.problems)
         self.external = [name for name, entry in self.placement.items() if entry.external]
+        self.problems += check_trains(section, layout, self.working_tracks)
         self.problems += check_script(section, layout, self.orders)
 
     def _routes(self, site: StationSite) -> list[Route]:
@@ -67,14 +74,14 @@ class Plan:
 
     @cached_property
     def levels(self) -> Levels:
-        return plan_levels(self.section, self.layout, self.code)
+        return plan_levels(self.section, self.layout.line, self.code)
 
     @cached_property
     def circuits(self) -> dict[str, CircuitDesign]:
         given = {
             block.name: volts
-            for stretch, station in zip(self.layout.stretches, self.section.stations[1:], strict=True)
-            for block, volts in zip(stretch.blocks, station.feed_volts or (), strict=False)
+            for stretch in self.layout.stretches
+            for block, volts in zip(stretch.blocks, self.section.stations[stretch.owner].feed_volts or (), strict=False)
         }
         design = cache(lambda length_m, volts: design_circuit(self.section, length_m, volts))
         return {name: design(round(c.length_m, 3), given.get(name)) for name, c in self.layout.circuits.items()}
@@ -114,7 +121,7 @@ class Plan:
             }
             for what, margin_db in margins.items():
                 if margin_db < 3:
-                    yield f"{name}: {what} with a margin of {margin_db:.1f} dB. Use better wire or a shorter line."
+                    yield f"{name}: {what} with a margin of {margin_db:.1f} dB. See `peregon levels`."
         if isinstance(figures := self.section.figures, Rvk | Rsk | Rpk):
             longest_km = max(loop.length_km for loop in self.code.loops)
             if longest_km > figures.longest_cable_km:
@@ -128,6 +135,11 @@ class Plan:
                 yield f"{name}: one axle may not drop its receiver in dry ballast. Shorten it or lower its feed."
             if design.clear_now_amps <= track.pick_up_amps:
                 yield f"{name}: its receiver will not pick up in this ballast. Shorten it or raise its feed."
+        for crossing in self.layout.crossings:
+            if crossing.warning_s < self.section.crossings.barrier_delay_s + self.section.crossings.barrier_travel_s:
+                yield f"{crossing.node}: its barriers may not be down when a train comes. Lower them sooner."
         for train in self.section.trains:
+            if train.receiver == 61 and track.carrier_hz == 25:
+                yield f"train {train.number}: type 61 was made for 50 and 75 Hz. It is given a 25 Hz filter."
             if (stop_m := (train.speed_kmh / 3.6) ** 2 / (2 * train.emergency_ms2)) > traffic.sighting_m:
                 yield f"train {train.number}: it needs {stop_m:.0f} m to stop, more than its driver sees. Slow it."

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-MAIN_TRACK = 1
-
 
 class Side(StrEnum):
     """An end of a station, a stretch or a track circuit, by its kilometre."""
@@ -70,6 +68,19 @@ class Code(StrEnum):
     GREEN = "green"
 
 
+class Coding(StrEnum):
+    """How a stretch's track circuits are fed. All but the first have steady carrier, and line wires between signals."""
+
+    CONTINUOUS = "continuous"
+    APPROACH = "approach"
+    UNCODED = "uncoded"
+    INTERMITTENT = "intermittent"
+
+    @property
+    def reaches_cab(self) -> bool:
+        return self in (Coding.CONTINUOUS, Coding.APPROACH)
+
+
 @dataclass(frozen=True)
 class Route:
     """A way through one throat: into a station track, or out of it."""
@@ -85,8 +96,3 @@ class Route:
     @property
     def name(self) -> str:
         return f"{self.heading} {'entry' if self.entry else 'exit'} {self.track}"
-
-
-def switches_for(track: int, tracks: int) -> dict[int, str]:
-    """How a throat's switches lie for a track. They form a ladder: switch n, when normal, leads to track n."""
-    return {switch: "normal" if switch == track else "reverse" for switch in range(1, min(track + 1, tracks))}

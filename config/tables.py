@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from peregon.config.layout import StationSite
+from peregon.config.places import StationSite
 from peregon.config.railway import Heading, Route, Side
 
+LOCAL = "local "
+"""Before an order's name: it is given at the station's own desk, and does not cross the line."""
 THROAT_OBJECTS = (
     "throat occupied",
     "route setting",
@@ -19,53 +21,75 @@ THROAT_OBJECTS = (
 )
 
 
+SINGLE_ORDERS: dict[str, tuple[int, int, Side | None]] = {
+    "low disconnector on": (5, 10, Side.LOW),
+    "low disconnector off": (5, 11, Side.LOW),
+    "high disconnector on": (5, 12, Side.HIGH),
+    "high disconnector off": (5, 13, Side.HIGH),
+    "low local control": (6, 10, Side.LOW),
+    "high local control": (6, 11, Side.HIGH),
+    "call low": (6, 15, Side.LOW),
+    "call high": (6, 16, Side.HIGH),
+    "call office": (6, 17, None),
+    "odd departure": (7, 10, Side.HIGH),
+    "no odd departure": (7, 11, Side.HIGH),
+    "even departure": (7, 12, Side.LOW),
+    "no even departure": (7, 13, Side.LOW),
+    "seasonal control": (7, 14, None),
+    "no seasonal control": (7, 15, None),
+    "indications on": (7, 16, None),
+    "indications off": (7, 17, None),
+}
+"""Neva's, each with its group, its pulse, and the side that a station must have for it."""
+
+
 @dataclass(frozen=True)
 class Order:
-    action: Literal["route", "switches", "cancel", "call", "cancel call"]
+    action: Literal["route", "switches", "cancel", "call", "cancel call", "single"]
+    name: str
     side: Side | None = None
     track: int = 0
+    """A cancel has one only to name a side's second throat."""
     heading: Heading | None = None
-
-    @classmethod
-    def for_route(cls, route: Route) -> "Order":
-        return cls("route", route.side, route.track, route.heading)
 
     @property
     def route(self) -> Route:
         assert self.side and self.heading
         return Route(self.heading, self.heading is self.side.inbound, self.track)
 
-    @property
-    def name(self) -> str:
-        if self.action == "route":
-            return self.route.name
-        return {
-            "switches": f"{self.side} switches {self.track}",
-            "cancel": f"{self.side} cancel",
-            "call": f"{self.heading} train {self.track}",
-            "cancel call": f"no train {self.track}",
-        }[self.action]
 
-
-def orders_of(site: StationSite, routes: list[Route]) -> dict[str, Order]:
-    orders = [Order.for_route(route) for route in routes]
-    for side in site.throats:
-        orders.append(Order("cancel", side))
-        orders += [Order("switches", side, track) for track in site.tracks if len(site.tracks) > 1]
-        orders += [Order("call", None, track, side.outbound) for track in site.tracks]
-    orders += [Order("cancel call", None, track) for track in site.tracks]
+def orders_of(site: StationSite, routes: list[Route], *, single: bool) -> dict[str, Order]:
+    orders = [Order("route", route.name, route.side, route.track, route.heading) for route in routes]
+    for name, throat in site.throats.items():
+        side, heading = throat.side, throat.side.outbound
+        orders.append(Order("cancel", f"{name} cancel", side, 0 if name == side else throat.tracks[0]))
+        orders += [Order("switches", f"{side} switches {n}", side, n) for n in throat.tracks if throat.switches]
+        orders += [
+            Order("call", f"{heading} train {n}", None, n, heading) for n in throat.tracks if site.allows(n, heading)
+        ]
+    orders += [Order("cancel call", f"no train {track}", None, track) for track in site.tracks]
+    if single:
+        orders += [
+            Order("single", name, side) for name, (*_, side) in SINGLE_ORDERS.items() if side in (None, *site.sides)
+        ]
     return {order.name: order for order in orders}
 
 
 def objects_of(site: StationSite, blocks: int = 2) -> list[str]:
-    """`blocks` is how many are reported on each side."""
+    """Those that the post needs. `blocks` is how many are reported on each side."""
     objects = [f"track {track} {state}" for track in site.tracks for state in ("occupied", "calling")]
-    for side in site.throats:
-        objects += [f"{side} {name}" for name in THROAT_OBJECTS]
-        objects += [f"{side} block {number} occupied" for number in range(3, blocks + 1)]
-        objects += [f"{side} {name} {track}" for track in site.tracks for name in ("route", "passage", "ready")]
-        objects += [f"{side} switch {n} {lie}" for n in site.switches(side) for lie in ("normal", "reverse")]
+    for name, throat in site.throats.items():
+        objects += [f"{name} {each}" for each in THROAT_OBJECTS]
+        objects += [f"{name} block {number} occupied" for number in range(3, blocks + 1)]
+        objects += [f"{name} {each} {track}" for track in throat.tracks for each in ("route", "passage", "ready")]
+        objects += [f"{name} switch {n} {lie}" for n in throat.switches for lie in ("normal", "reverse")]
     return objects
+
+
+def single_objects_of(site: StationSite) -> list[str]:
+    """Those that show what the single orders did. Each has the name of the order that turns it on."""
+    names = ((f"{side} disconnector off", f"{side} local control", f"{side.outbound} departure") for side in site.sides)
+    return ["seasonal control", *(name for each in names for name in each)]
 
 
 def working_tracks(site: StationSite, routes: list[Route]) -> list[int]:

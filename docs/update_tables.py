@@ -29,7 +29,15 @@ def keys(name, *shared):
         if any(key in MODELS[base].model_fields for base in shared):
             continue
         default = field.default.model_dump() if isinstance(field.default, BaseModel) else field.default
-        if field.description and field.alias not in ("station", "train", "node", "fault", "order", "expect"):
+        if field.description and field.alias not in (
+            "station",
+            "train",
+            "crossing",
+            "node",
+            "fault",
+            "order",
+            "expect",
+        ):
             shown = "required" if field.is_required() else "" if default in (None, {}) else f"`{json.dumps(default)}`"
             yield f"`{field.alias or key}`", shown, (field.json_schema_extra or {}).get("origin", ""), field.description
 

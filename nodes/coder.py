@@ -1,98 +1,101 @@
 """The equipment at one block boundary: receiver, decoder, signal and transmitter, for either direction.
 
 The coder at the end of a stretch works the station's entry signal for arriving trains. For leaving trains it has no
-signal of its own: it repeats what it hears to the station, for the exit signals.
+signal of its own: it repeats what it hears to the station, for the exit signals. Where there is no automatic block,
+those between have no signals either, and pass on what they get.
 """
 
 from peregon.bus.frames import NO_CONTACTS, Heard, Sent
 from peregon.config.plan import Plan
-from peregon.config.railway import PROCEED_ASPECTS, Aspect, Code, Heading, Side
-from peregon.config.units import TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS, TRACK_RATE_HZ
-from peregon.nodes.conditions import clock_speed, stuck_relay
-from peregon.nodes.count_code.block_decoder import BlockDecoder
+from peregon.config.railway import PROCEED_ASPECTS, Aspect, Code, Coding, Heading, Side
+from peregon.config.units import READING_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
+from peregon.config.wiring import INDUCTOR_PORT
 from peregon.nodes.count_code.codes import ASPECT_FOR_CODE, CODE_FOR_ASPECT
-from peregon.nodes.count_code.transmitter import CodeTransmitter
+from peregon.nodes.count_code.inductor import INDUCTOR_FRAMES
+from peregon.nodes.count_code.workings import CodeWorking, End, SteadyWorking, Working
 
-FRAME_SAMPLES = TRACK_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
-READING_TICKS = 16 * TRACK_FRAME_TICKS
+NO_SUPPLY = frozenset(f"{side} supply off" for side in Side)
+"""The supply line is fed from both stations."""
 
 
 class Coder:
     def __init__(self, plan: Plan, name: str) -> None:
         self._track = track = plan.section.track
-        stretch = next(stretch for stretch in plan.layout.stretches if name in stretch.coders)
-        k = stretch.coders.index(name)
-        blocks = {Side.LOW: stretch.blocks[k - 1 : k] if k else (), Side.HIGH: stretch.blocks[k : k + 1]}
-        self._feed_amps = {side: plan.feed_amps(block[0].name) for side, block in blocks.items() if block}
+        stretch = plan.layout.stretch_of[name]
+        k, self._coding = stretch.coders.index(name), stretch.coding
+        self._ends = {
+            side: End(side, plan.feed_amps(stretch.blocks[block].name), -1 if block % 2 else 1)
+            for side, block in ((Side.LOW, k - 1), (Side.HIGH, k))
+            if 0 <= block < len(stretch.blocks)
+        }
+        self._passes_on = self._coding is Coding.INTERMITTENT and len(self._ends) == 2
+        self._has_inductor = INDUCTOR_PORT in plan.nodes[name].sends
         self._cams = track.kpt7 if k % 2 else track.kpt5
         self._motor_start = plan.seed_for(name) % TRACK_RATE_HZ
         self._inputs: frozenset[str] | None = None
         self._heading: Heading | None = None
-        self._ahead: str | None = None
-        self._behind: Side | None = None
-        self._decoder = BlockDecoder(track)
-        self._transmitter = CodeTransmitter(self._cams, track.carrier_hz)
-        self._decoder_start = 0
+        self._ahead: End | None = None
+        self._behind: End | None = None
+        self._working = self._start_working(0)
         self._entry = Aspect.RED
-        self._shown: tuple[Heading | None, Aspect, Code | None] | None = None
+        self._shown: tuple[Heading | None, Aspect] = None, Aspect.DARK
+        self._state: tuple[object, ...] = ()
         self._contacts = NO_CONTACTS
 
     def step(self, heard: Heard) -> Sent:
-        now, sent, decoder = heard.tick // TICKS_PER_TRACK_SAMPLE, Sent(), self._decoder
-        code = None
-        if self._ahead:
-            decoder.relay.stuck = stuck_relay(heard)
-            code = decoder.feed(heard.samples.get(self._ahead), FRAME_SAMPLES, self._transmitting)
+        now, sent = heard.tick // TICKS_PER_TRACK_SAMPLE, Sent()
+        code = self._working.receive(heard, now) if self._ahead else None
         if heard.contacts is not self._inputs and self._read(heard.contacts, now):
             code = None
-        aspect = ASPECT_FOR_CODE[code] if self._ahead else self._entry
-        if self._heading is None or (aspect is Aspect.RED and self._behind and "lamp" in heard.conditions):
+        aspect, working = ASPECT_FOR_CODE[code] if self._ahead else self._entry, self._working
+        if (
+            self._heading is None
+            or self._passes_on
+            or (aspect is Aspect.RED and self._behind and "lamp" in heard.conditions)
+        ):
             aspect = Aspect.DARK
-        if (self._heading, aspect, code) != self._shown:
+        onward = code if self._passes_on else CODE_FOR_ASPECT[aspect]
+        working.send(onward, heard, now, sent)
+        if self._has_inductor and not self._ahead and self._heading:
+            sent.samples[INDUCTOR_PORT] = INDUCTOR_FRAMES[onward or Code.RED_YELLOW]
+        if (state := (self._heading, aspect, code, working.is_clear, working.wires)) != self._state:
+            self._state = state
             self._show(aspect, code, sent)
         sent.contacts = self._contacts
-
-        if self._behind:
-            self._transmitter.speed = clock_speed(heard)
-            samples = self._transmitter.render(
-                CODE_FOR_ASPECT[aspect], self._feed_amps[self._behind], now, FRAME_SAMPLES
-            )
-            if samples is not None:
-                sent.samples[self._behind.value] = samples
-            for pulse in self._transmitter.finished if self._ahead else ():
-                self._decoder.own_pulse(*((edge - self._decoder_start) / TRACK_RATE_HZ for edge in pulse))
         if heard.tick % READING_TICKS == 0:
-            sent.readings = {"rail_amps": round(decoder.relay.peak_rms, 3)} if self._ahead else {}
-            decoder.relay.peak_rms = 0.0
+            sent.readings = {"rail_amps": round(working.meter_amps(), 3)} if self._ahead else {}
         return sent
-
-    @property
-    def _transmitting(self) -> bool:
-        return self._behind is not None and self._shown is not None and self._shown[1] is not Aspect.DARK
 
     def _read(self, inputs: frozenset[str], now: int) -> bool:
         """Returns whether the direction changed, which swaps the receiver and the transmitter and drops every relay."""
         self._inputs = inputs
         self._entry = next((aspect for aspect in PROCEED_ASPECTS if f"entry {aspect}" in inputs), Aspect.RED)
-        heading = next((heading for heading in Heading if heading in inputs), None)
+        heading = None if inputs >= NO_SUPPLY else next((heading for heading in Heading if heading in inputs), None)
         if heading is self._heading:
             return False
         self._heading = heading
-        self._ahead = heading.ahead.value if heading and heading.ahead in self._feed_amps else None
-        self._behind = heading.behind if heading and heading.behind in self._feed_amps else None
-        self._decoder, self._decoder_start = BlockDecoder(self._track), now
-        self._transmitter = CodeTransmitter(self._cams, self._track.carrier_hz, now + self._motor_start)
+        self._ahead = self._ends.get(heading.ahead) if heading else None
+        self._behind = self._ends.get(heading.behind) if heading else None
+        self._working = self._start_working(now)
         return True
 
+    def _start_working(self, now: int) -> Working:
+        if self._coding is Coding.CONTINUOUS:
+            return CodeWorking(self._track, self._ahead, self._behind, self._cams, now, self._motor_start)
+        return SteadyWorking(self._track, self._ahead, self._behind, self._cams, self._coding)
+
     def _show(self, aspect: Aspect, code: Code | None, sent: Sent) -> None:
-        heading, before = self._heading, self._shown
-        if before and before[0] not in (None, heading) and before[0].behind in self._feed_amps:
-            sent.events.append({"event": "signal_aspect", "signal": before[0].value, "aspect": Aspect.DARK.value})
-        if heading and (before is None or before[:2] != (heading, aspect)):
-            signal = heading.value if self._behind else "repeater"
-            sent.events.append({"event": "signal_aspect", "signal": signal, "aspect": aspect.value})
-        self._shown = heading, aspect, code
-        closed = {f"{self._ahead} clear", f"code {code}"} if code else set()
+        heading, before = self._heading, self._shown[0]
+        if not self._passes_on and (heading, aspect) != self._shown:
+            if before and before is not heading and before.behind in self._ends:
+                sent.events.append({"event": "signal_aspect", "signal": before.value, "aspect": Aspect.DARK.value})
+            if heading:
+                signal = heading.value if self._behind else "repeater"
+                sent.events.append({"event": "signal_aspect", "signal": signal, "aspect": aspect.value})
+        self._shown = heading, aspect
+        closed = {*self._working.wires, *([f"code {code}"] if code else ())}
+        if self._ahead and self._working.is_clear:
+            closed.add(f"{self._ahead.side} clear")
         if self._behind and aspect is not Aspect.DARK:
             closed.add(f"{heading} {aspect}")
         self._contacts = frozenset(closed)

@@ -7,6 +7,7 @@ from peregon.config.plan import Plan
 from peregon.config.plugins import NODE_GROUP, load_plugin
 from peregon.config.problems import InputError
 from peregon.nodes.coder import Coder
+from peregon.nodes.crossing import LevelCrossing
 from peregon.nodes.locomotive import Locomotive
 from peregon.nodes.point.line_point import LinePoint
 from peregon.nodes.post.central_post import CentralPost
@@ -25,7 +26,14 @@ def _point(plan: Plan, name: str) -> Node:
     return LinePoint(plan, station, station_side(plan, station))
 
 
-KINDS: dict[str, Builder] = {"post": _post, "point": _point, "coder": Coder, "loco": Locomotive, "traffic": Traffic}
+KINDS: dict[str, Builder] = {
+    "post": _post,
+    "point": _point,
+    "coder": Coder,
+    "crossing": LevelCrossing,
+    "loco": Locomotive,
+    "traffic": Traffic,
+}
 
 
 def build_node(plan: Plan, name: str) -> Node:

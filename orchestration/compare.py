@@ -13,7 +13,7 @@ from peregon.config.systems.figures import Rpk, Rsk, Rvk
 from peregon.config.units import LINE_FRAME_TICKS, ticks
 from peregon.orchestration.trial import Trial
 
-SYSTEMS_OWN_KEYS = ("address", "channel", "slot", "send_db", "commands", "indications")
+SYSTEMS_OWN_KEYS = ("address", "channel", "slot", "send_db", "repeater", "commands", "indications")
 LONGEST_PULSE_S = 0.4
 """On a direct-current line, a station that keys again this soon is still sending."""
 

@@ -5,8 +5,9 @@ from typing import Any
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from peregon.config.layout import Circuit, Layout, Signal, StationSite, Stretch
-from peregon.config.railway import Heading
+from peregon.config.layout import Layout
+from peregon.config.places import Circuit, Signal, StationSite, Stretch, ThroatSite
+from peregon.config.railway import Heading, Side
 
 STYLES = {
     "dark": "dim",
@@ -23,11 +24,18 @@ BLOCK_CELLS, STATION_CELLS = 5, 8
 
 def diagram(layout: Layout, state: dict[str, Any], width: int) -> list[Text]:
     drawing = _Drawing(layout, state)
-    pieces = []
-    for site in layout.stations:
-        pieces.append(drawing.station(site))
-        if site.index < len(layout.stretches):
-            pieces += drawing.blocks(layout.stretches[site.index])
+    rows = []
+    for line in layout.lines:
+        pieces = [[drawing.station(p)] if isinstance(p, StationSite) else drawing.blocks(p) for p in line]
+        if isinstance(line[0], list):
+            pieces.insert(0, [drawing.junction(layout.stations[line[0][0].ends[Side.LOW]])])
+        if isinstance(line[-1], list):
+            pieces.append([drawing.junction(layout.stations[line[-1][0].ends[Side.HIGH]])])
+        rows += _wrapped([piece for each in pieces for piece in each], width)
+    return rows
+
+
+def _wrapped(pieces: list[list[Text]], width: int) -> list[Text]:
     bands: list[list[list[Text]]] = [[]]
     for piece in pieces:
         if sum(each[1].cell_len for each in bands[-1]) + piece[1].cell_len > width:
@@ -45,11 +53,20 @@ class _Drawing:
 
     def __init__(self, layout: Layout, state: dict[str, Any]) -> None:
         self._state = state
-        self._signals = {(s.heading, s.at_m, s.track): s for s in layout.signals}
+        self._exits = {(s.station, s.heading, s.track): s for s in layout.signals if s.track}
+        self._signals = {(s.stretch, s.heading, s.at_m): s for s in layout.signals if not s.track}
+        self._crossings = {
+            block: state["crossings"][crossing.node]
+            for crossing in layout.crossings
+            for approach in crossing.approaches
+            for block in approach.stretch.blocks
+            if block.low_m <= crossing.low_m < block.high_m
+        }
         self._heads: dict[str, dict[str, Any]] = {}
         for train in state["trains"]:
-            at_m = train["head_m"] - Heading(train["heading"]).sign * 0.1
-            self._heads |= {circuit: train for circuit, _, _ in layout.cover(at_m, at_m, train["tracks"])}
+            way = layout.way(train["number"], Heading(train["heading"]))
+            at_m = train["head_m"] - way.heading.sign * 0.1
+            self._heads |= {circuit: train for circuit, _, _ in way.cover(at_m, at_m, train["tracks"])}
 
     def station(self, site: StationSite) -> list[Text]:
         cells = max(min(cell_len(site.name), 16), STATION_CELLS)
@@ -57,43 +74,38 @@ class _Drawing:
         name = Text(f" {set_cell_size(site.name + '?' * bool(silent), cells + 2)} ", "bold red" if silent else "bold")
         rows = [name]
         for number, track in site.tracks.items():
-            exits = [
-                self._lamp(self._signals.get((h, track.end_m(h.ahead), number))) for h in (Heading.EVEN, Heading.ODD)
-            ]
-            joins = (
-                ("┬┬" if len(site.tracks) > 1 else "──")
-                if number == 1
-                else "└┘"
-                if number == len(site.tracks)
-                else "├┤"
-            )
-            low, high = (
-                self._throat(site, h, join) for h, join in zip((Heading.EVEN, Heading.ODD), joins, strict=True)
-            )
+            exits = [self._lamp(self._exits.get((site, h, number))) for h in (Heading.EVEN, Heading.ODD)]
+            low, high = (self._throat(site.throat(side, number), number, side) for side in Side)
             rows.append(Text.assemble(low, exits[0], self._rails(track, cells), exits[1], high))
         return rows
 
-    def blocks(self, stretch: Stretch) -> list[list[Text]]:
-        """Above each block is the signal that a train in it is running towards."""
-        heading = Heading(self._state["directions"][stretch.name])
-        pieces = []
-        for block in stretch.blocks:
-            lamp, gap = self._lamp(self._signals[heading, block.end_m(heading.ahead), None]), " " * (BLOCK_CELLS - 2)
-            above = (
-                Text.assemble(gap, ("›", "dim"), lamp)
-                if heading is Heading.ODD
-                else Text.assemble(lamp, ("‹", "dim"), gap)
-            )
-            pieces.append([above, self._rails(block, BLOCK_CELLS)])
-        return pieces
+    def junction(self, site: StationSite) -> list[Text]:
+        name = Text(f"({set_cell_size(site.name, min(cell_len(site.name), 16))})", "dim")
+        return [Text(" " * name.cell_len), name]
 
-    def _throat(self, site: StationSite, leaving: Heading, join: str) -> Text:
-        throat = site.throats.get(leaving.ahead)
-        return (
-            Text(" ")
-            if throat is None
-            else Text(join, "bold cyan" if throat.name in self._state["occupied"] else "dim")
-        )
+    def blocks(self, stretches: list[Stretch]) -> list[list[Text]]:
+        """Beside each block is the signal that a train in it is running towards."""
+        columns: list[list[Text]] = [[] for _ in stretches[0].blocks]
+        for number, stretch in enumerate(stretches):
+            heading = Heading(self._state["directions"][stretch.name])
+            for column, block in zip(columns, stretch.blocks, strict=True):
+                signal = self._signals.get((stretch, heading, block.end_m(heading.ahead)))
+                arrow = Text("›" if heading is Heading.ODD else "‹", "dim")
+                parts = [arrow, self._lamp(signal)] if signal else [Text("  ")]
+                lamps = Text.assemble(*[self._crossing(block), *parts][:: heading.sign])
+                column += [self._rails(block, BLOCK_CELLS), lamps][:: 1 if number else -1]
+        return columns
+
+    def _crossing(self, block: Circuit) -> Text:
+        state = self._crossings.get(block)
+        return Text("   ") if state is None else Text(" ‖ ", "dim") if state == "open" else Text(" X ", "bold red")
+
+    def _throat(self, throat: ThroatSite | None, track: int, side: Side) -> Text:
+        if throat is None:
+            return Text(" ")
+        first, last = track == throat.tracks[0], track == throat.tracks[-1]
+        joins = "──" if first and last else "┬┬" if first else "└┘" if last else "├┤"
+        return Text(joins[side is Side.HIGH], "bold cyan" if throat.circuit.name in self._state["occupied"] else "dim")
 
     def _rails(self, circuit: Circuit, cells: int) -> Text:
         if train := self._heads.get(circuit.name):

@@ -13,6 +13,7 @@ from peregon.config.fault_model import Fault
 from peregon.config.layout import POST, TRAFFIC, loco_of
 from peregon.config.plan import Plan
 from peregon.config.script_model import CONTROL_ORDERS
+from peregon.config.tables import LOCAL
 from peregon.config.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
 from peregon.orchestration.crew import Crew, NodeLost
 from peregon.orchestration.exits import RunBroken
@@ -93,11 +94,13 @@ class Simulation:
         return name
 
     def _give(self, station: str | None, order: str) -> None:
-        """At the post's desk; or, where the post only watches, at the station's own."""
-        if not self.plan.section.worked_locally:
+        """At the post's desk, unless it is a local order or the post only watches."""
+        if not self.plan.section.worked_locally and not order.startswith(LOCAL):
             self._desks.setdefault(POST, []).append((station, order))
         elif station and order not in CONTROL_ORDERS:
-            self._desks.setdefault(self.plan.layout.station[station].node, []).append((station, order))
+            self._desks.setdefault(self.plan.layout.station[station].node, []).append(
+                (station, order.removeprefix(LOCAL))
+            )
 
     def _take_inputs(self) -> None:
         while self._recorded and self._recorded[0]["tick"] <= self.bus.tick:

@@ -76,10 +76,23 @@ def state(engine: "Engine") -> dict[str, Any]:
             for signal in layout.signals
         },
         "switches": {switch: bus.trackside.lie(switch) for switch in layout.targets["switch"]},
-        "directions": {name: heading.value for name, heading in bus.trackside.direction.items()},
+        "directions": {stretch.name: bus.trackside.direction(stretch).value for stretch in layout.stretches},
+        "crossings": {
+            each.node: "open"
+            if "lights off" in closed_by(each.node)
+            else "closed"
+            if "down" in closed_by(each.barriers)
+            else "warning"
+            for each in layout.crossings
+        },
         "occupied": [name for name, circuit in bus.rails.circuits.items() if circuit.trains],
         "trains": [
             train._asdict()
+            | {
+                "circuits": [
+                    name for name, *_ in layout.way(train.number, train.heading).cover(*train.extent_m, train.tracks)
+                ]
+            }
             | {"cab": next((a.value for a in CAB_ASPECTS if a in closed_by(loco_of(train.number))), "dark")}
             | {name: name in closed_by(loco_of(train.number)) for name in ("whistle", "valve")}
             for train in bus.trains

@@ -42,7 +42,7 @@ def test_worked_levels_gives_the_rows_of_the_source():
 @pytest.mark.parametrize("weather", ["dry", "wet"])
 def test_the_network_agrees_with_scikit_rf(wire, weather):
     plan = plan_of(station=stations(*[2] * 6, km=7.0, blocks=4), train=[], line={"wire": wire, "weather": weather})
-    line, network = plan.section.line, LineNetwork(plan.section, plan.layout, HZ)
+    line, network = plan.section.line, LineNetwork(plan.section, plan.layout.line, HZ)
     ohm, frequency = network.termination_ohm, skrf.Frequency.from_f(HZ, unit="Hz")
 
     def medium(series, shunt):
@@ -115,7 +115,7 @@ def test_the_bus_gives_the_networks_loss_and_delay_at_every_tone():
     plan, time = load("reference"), np.arange(256 * 25) / 8000
     heard = carry(plan, "post", "line", sum(np.cos(2 * np.pi * hz * time) for hz in HZ))["point:Pine"][-3200:]
     got = [2 * np.mean(heard * np.exp(-2j * np.pi * hz * (time[-3200:] - 24 / 8000))) for hz in HZ]
-    ratio = got / LineNetwork(plan.section, plan.layout, HZ).transfer()[:, -1, 0]
+    ratio = got / LineNetwork(plan.section, plan.layout.line, HZ).transfer()[:, -1, 0]
     assert 20 * np.log10(abs(ratio)) == pytest.approx(0, abs=0.1)
     assert np.angle(ratio) == pytest.approx(0, abs=0.02)
 
@@ -136,13 +136,13 @@ def test_on_four_wires_the_post_does_not_hear_its_own_commands():
 @pytest.mark.parametrize(("post", "spans"), [({"station": "B"}, 2), ({"km": -3}, 3), ({"km": 9}, 3)])
 def test_the_post_can_stand_elsewhere(post, spans):
     story = Story(plan_of(station=stations(2, 2, 2), train=[], post=post)).run(3)
-    assert len(story.plan.layout.spans) == spans
+    assert len(story.plan.layout.line.spans) == spans
     assert len(story.all("station_heard")) == 3
 
 
 def test_damage_changes_the_network():
     plan = load("demo")
-    network = LineNetwork(plan.section, plan.layout, HZ)
+    network = LineNetwork(plan.section, plan.layout.line, HZ)
 
     def change_db(**damage):
         return 20 * np.log10(abs(network.transfer({1: SpanDamage(**damage)})[:, :, 0] / network.transfer()[:, :, 0]))

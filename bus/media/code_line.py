@@ -16,13 +16,14 @@ from peregon.bus.frames import Samples
 from peregon.bus.media.clip import Clip
 from peregon.bus.media.interference import Source, line_source
 from peregon.config.electrical.code_line import LineNetwork, SpanDamage
-from peregon.config.layout import POST, WHOLE_LINE
+from peregon.config.layout import WHOLE_LINE
 from peregon.config.plan import Plan
 from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_rms
 
 TRANSFORMER_DELAY_TICKS = 24
 """Added to every path. A band-limited filter rings before its peak, and this keeps that ringing causal."""
 PASSBAND_HZ = 3400
+_JUST_INSIDE = 1e-4
 _BLOCK = 2 * LINE_FRAME_TICKS
 _DESIGN_POINTS = 2 * _BLOCK
 Damage = tuple[tuple[int, SpanDamage], ...]
@@ -34,13 +35,13 @@ class LineFilters:
     def __init__(self, plan: Plan) -> None:
         hz = np.maximum(fft.rfftfreq(_DESIGN_POINTS, 1 / LINE_RATE_HZ), 1.0).astype(np.float64)
         self._plan, self._hz = plan, hz
-        self._network = LineNetwork(plan.section, plan.layout, hz)
+        self._network = LineNetwork(plan.section, plan.layout.line, hz)
         self.termination_ohm = self._network.termination_ohm
         roll_off = np.clip((hz - PASSBAND_HZ) / (LINE_RATE_HZ / 2 - PASSBAND_HZ), 0, 1)
         self._shape = np.cos(roll_off * np.pi / 2) ** 2 * np.exp(
             -2j * np.pi * hz * TRANSFORMER_DELAY_TICKS / LINE_RATE_HZ
         )
-        self.for_damage = lru_cache(maxsize=4 + 2 * len(plan.layout.spans))(self._design)
+        self.for_damage = lru_cache(maxsize=4 + 2 * len(plan.layout.line.spans))(self._design)
         self.from_probe = lru_cache(maxsize=64)(self._design_probe)
 
     def _design(self, damage: Damage) -> NDArray[np.complex64]:
@@ -48,7 +49,7 @@ class LineFilters:
 
     def _design_probe(self, damage: Damage, span: int, position: float) -> NDArray[np.complex64]:
         """[listener's tap, frequency] for a sender part of the way along a span."""
-        network = LineNetwork(self._plan.section, self._plan.layout, self._hz, probe=(span, position))
+        network = LineNetwork(self._plan.section, self._plan.layout.line, self._hz, probe=(span, position))
         return self._filters(network.transfer(dict(damage))[:, :-1, -1].T)
 
     def _filters(self, response: NDArray[np.complex128]) -> NDArray[np.complex64]:
@@ -68,6 +69,8 @@ class CodeLine:
         self._ringing: set[int] = set()
         self._noise = np.random.Generator(np.random.SFC64(plan.seed_for(f"noise:{port}")))
         self._noise_rms = np.float32(volts_rms(plan.section.line.noise_db))
+        self._amplified = [tap for each in plan.layout.line.repeaters for tap in (each.near, each.far)]
+        """A repeater passes on the noise at its terminals."""
         self._sources: dict[Injected, tuple[int, Source]] = {}
         self._damage: Damage = ()
         self._faulty: Damage = ()
@@ -78,26 +81,30 @@ class CodeLine:
 
     def apply(self, faults: list[Injected]) -> None:
         layout, damage, sources = self._plan.layout, [], {}
-        for span in layout.spans:
+        targets = {each.fault.target for each in faults}
+        dead = [repeater.far for repeater in layout.line.repeaters if repeater.name in targets]
+        for span in layout.line.spans:
             here = [each for each in faults if each.fault.target in (span.name, WHOLE_LINE)]
             for each in here:
                 source = self._sources[each][1] if each in self._sources else line_source(each, self._plan.section.neva)
                 if source is not None:
-                    sources[each] = span.index + (span.index < layout.taps[POST]), source
-            if (state := _damage(here)) != SpanDamage():
+                    sources[each] = layout.line.near_end(span), source
+            state = _damage(here)
+            if layout.line.near_end(span) in dead:
+                state = replace(state, breaks=(*state.breaks, float(layout.line.near_end(span) == span.high)))
+            if state != SpanDamage():
                 damage.append((span.index, state))
         self._faulty, self._sources = tuple(damage), sources
         self._rewire()
 
     def _rewire(self) -> None:
         """A station that cuts the line terminates it too. Beyond the nearest such station nothing is heard anyway."""
-        post, last, damage = self._plan.layout.taps[POST], len(self._plan.layout.spans), dict(self._faulty)
-        high = min((tap for tap in self._cut_at if tap >= post), default=last)
-        low = max((tap for tap in self._cut_at if tap <= post), default=0)
-        for span, load_at, break_at in [(high, 0.0, 1e-4)] * (high < last) + [(low - 1, 1.0, 1 - 1e-4)] * (low > 0):
-            state = damage.get(span, SpanDamage())
-            load = load_at, self._designs.termination_ohm
-            damage[span] = replace(state, breaks=(*state.breaks, break_at), shorts=(*state.shorts, load))
+        line, damage = self._plan.layout.line, dict(self._faulty)
+        spans = [span for tap in self._cut_at for span in line.leaving(tap)]
+        for span in (s for s in spans if not any(other.index in line.paths[line.near_end(s)] for other in spans)):
+            state, at = damage.get(span.index, SpanDamage()), float(line.near_end(span) == span.high)
+            breaks, load = (*state.breaks, abs(at - _JUST_INSIDE)), (at, self._designs.termination_ohm)
+            damage[span.index] = replace(state, breaks=breaks, shorts=(*state.shorts, load))
         self._damage = tuple(sorted(damage.items()))
         self._filters = self._designs.for_damage(self._damage)
 
@@ -113,6 +120,8 @@ class CodeLine:
                 self._rewire()
         for tap, source in self._sources.values():
             self.send(tap, source(start_tick))
+        for tap in self._amplified:
+            self.send(tap, self._noise_rms * self._noise.standard_normal(LINE_FRAME_TICKS, np.float32))
         heard = self._noise.standard_normal((len(self._filters), LINE_FRAME_TICKS), np.float32)
         heard *= self._noise_rms
         if senders := sorted(self._live | self._ringing):

@@ -34,8 +34,9 @@ class Circuit:
         self.apply([])
 
     def _spans_to(self, node: str) -> set[str]:
-        low, high = sorted(self._plan.layout.taps[each] for each in (self.loop.battery, node))
-        return {span.name for span in self._plan.layout.spans[low:high]}
+        layout = self._plan.layout
+        one, other = (set(layout.line.paths[layout.taps[each]]) for each in (self.loop.battery, node))
+        return {layout.line.spans[index].name for index in one ^ other}
 
     def apply(self, active: list[Injected]) -> None:
         loop, figures = self.loop, self._figures

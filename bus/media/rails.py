@@ -20,10 +20,9 @@ from peregon.config.electrical.rails import ballast_ohm_km, rail_impedance
 from peregon.config.layout import loco_of
 from peregon.config.plan import Plan
 from peregon.config.railway import Heading, Side
-from peregon.config.units import TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS, TRACK_RATE_HZ
+from peregon.config.units import TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_SAMPLES, TRACK_FRAME_TICKS, TRACK_RATE_HZ
 from peregon.config.wiring import COILS_PORT, rail_ports
 
-FRAME_SAMPLES = TRACK_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
 _CLEAR = frozenset({"clear"})
 _RELAY: Listener = ("", "track relay")
 
@@ -46,7 +45,7 @@ class Rails:
 
         self._lag = round(TRACK_RATE_HZ / track.carrier_hz / 4)
         self._lag_turn = cmath.exp(-2j * math.pi * track.carrier_hz * self._lag / TRACK_RATE_HZ)
-        self._sending = np.zeros((len(self._feeds), self._lag + FRAME_SAMPLES), np.float32)
+        self._sending = np.zeros((len(self._feeds), self._lag + TRACK_FRAME_SAMPLES), np.float32)
         self._live: set[int] = set()
         self._ringing: set[int] = set()
         self._paths: dict[TrackCircuit, dict[int, list[tuple[Listener, float, float]]]] = {}
@@ -82,7 +81,7 @@ class Rails:
     def place(self, trains: list[TrainPlace]) -> None:
         occupied: dict[str, list[Wheels]] = {}
         for train in trains:
-            covered = self._plan.layout.cover(*train.extent_m, train.tracks)
+            covered = self._plan.layout.way(train.number, train.heading).cover(*train.extent_m, train.tracks)
             leading = len(covered) - 1 if train.heading is Heading.ODD else 0
             for index, (name, low_m, high_m) in enumerate(covered):
                 coils = (loco_of(train.number), COILS_PORT) if index == leading else None
@@ -126,13 +125,16 @@ class Rails:
     def _foreign_currents(self, start_tick: int) -> Iterator[tuple[Listener, Samples]]:
         """What faults induce, and what tools inject."""
         for injected in self._inducing:
-            circuit, current = self.circuits[injected.fault.target], rail_current(injected, start_tick, FRAME_SAMPLES)
+            circuit, current = (
+                self.circuits[injected.fault.target],
+                rail_current(injected, start_tick, TRACK_FRAME_SAMPLES),
+            )
             listeners = (*circuit.receivers.values(), *(train.coils for train in circuit.trains))
             yield from ((each, current) for each in listeners if each is not None and each != _RELAY)
         first = start_tick // TICKS_PER_TRACK_SAMPLE - self._lag
         self.clips = [clip for clip in self.clips if clip.end_sample > first]
-        for clip in (clip for clip in self.clips if clip.first_sample < first + self._lag + FRAME_SAMPLES):
-            circuit, fed = self.circuits[clip.target], clip.window(first, self._lag + FRAME_SAMPLES)
+        for clip in (clip for clip in self.clips if clip.first_sample < first + self._lag + TRACK_FRAME_SAMPLES):
+            circuit, fed = self.circuits[clip.target], clip.window(first, self._lag + TRACK_FRAME_SAMPLES)
             for listener, direct, lagged in self._taps(circuit, _along(circuit, clip.position), None):
                 yield listener, direct * fed[self._lag :] + lagged * fed[: -self._lag]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from peregon.config.electrical.rails import BREAK_OHM, Element, look_into
-from peregon.config.layout import Circuit
+from peregon.config.places import Circuit
 from peregon.config.railway import Heading, Side
 
 Listener = tuple[str, str]

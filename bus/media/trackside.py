@@ -1,7 +1,9 @@
 """Machines and latching relays, whose positions outlive the equipment that works them."""
 
 from peregon.bus.faults import Injected
+from peregon.bus.frames import NO_CONTACTS
 from peregon.bus.media.contacts import Contacts
+from peregon.config.places import Stretch
 from peregon.config.plan import Plan
 from peregon.config.railway import Heading
 from peregon.config.units import TRACK_FRAME_TICKS, ticks
@@ -11,29 +13,33 @@ class Trackside:
     def __init__(self, plan: Plan, contacts: Contacts) -> None:
         layout = self._layout = plan.layout
         self._contacts = contacts
-        self._throw_frames = max(round(ticks(plan.section.interlocking.switch_throw_s) / TRACK_FRAME_TICKS), 2)
+        self._throw_frames = _frames(plan.section.interlocking.switch_throw_s)
         self._travel = dict.fromkeys(layout.targets["switch"], 0)
+        self._lift_frames = _frames(plan.section.crossings.barrier_travel_s)
+        self._lift = dict.fromkeys(layout.crossings, 0)
         self._stuck: set[str] = set()
         self.moving: list[str] = []
         """The switches whose blades moved in the last frame."""
-        self.direction = {
-            stretch.name: Heading(station.direction)
-            for stretch, station in zip(layout.stretches, plan.section.stations[1:], strict=True)
-        }
-        for switch in self._travel:
-            contacts.close(switch, frozenset({"normal"}))
+        latches = {site.disconnector(side): "on" for site in layout.stations for side in site.sides}
         for stretch in layout.stretches:
-            contacts.close(stretch.direction_circuit, frozenset({self.direction[stretch.name].value}))
+            given = plan.section.stations[stretch.owner].direction
+            latches[stretch.direction_circuit] = given if given in stretch.headings else stretch.headings[0].value
+        self._latches = list(latches)
+        for name, state in (latches | dict.fromkeys(self._travel, "normal")).items():
+            contacts.close(name, frozenset({state}))
 
     def apply(self, faults: list[Injected]) -> None:
-        self._stuck = {each.fault.target for each in faults if each.fault.kind == "stuck_switch"}
+        self._stuck = {each.fault.target for each in faults if each.fault.kind in ("stuck_switch", "stuck_barriers")}
         for site in self._layout.stations:
             if site.node in self._stuck:
-                self._stuck.update(switch for side in site.throats for switch in site.switches(side).values())
+                self._stuck.update(switch for throat in site.throats.values() for switch in throat.switches.values())
 
     def lie(self, switch: str) -> str | None:
         """ "normal", "reverse", or None between them."""
         return {0: "normal", self._throw_frames: "reverse"}.get(self._travel[switch])
+
+    def direction(self, stretch: Stretch) -> Heading:
+        return Heading.ODD if Heading.ODD in self._contacts.closed_by(stretch.direction_circuit) else Heading.EVEN
 
     def advance(self) -> None:
         """Runs for one track frame."""
@@ -46,7 +52,15 @@ class Trackside:
                     self._travel[switch] = moved
                     self.moving.append(switch)
                     contacts.close(switch, frozenset(filter(None, [self.lie(switch)])))
-        for stretch in self._layout.stretches:
-            if len(coils := contacts.inputs(stretch.direction_circuit)) == 1:
-                self.direction[stretch.name] = Heading(*coils)
-                contacts.close(stretch.direction_circuit, coils)
+        for name in self._latches:
+            if len(coils := contacts.inputs(name)) == 1:
+                contacts.close(name, coils)
+        for crossing, lift in self._lift.items():  # barriers fall by their own weight
+            if crossing.node not in self._stuck:
+                lift = min(max(lift + (1 if contacts.inputs(crossing.barriers) else -1), 0), self._lift_frames)
+            self._lift[crossing], state = lift, {0: "down", self._lift_frames: "up"}.get(lift)
+            contacts.close(crossing.barriers, frozenset({state}) if state else NO_CONTACTS)
+
+
+def _frames(time_s: float) -> int:
+    return max(round(ticks(time_s) / TRACK_FRAME_TICKS), 2)

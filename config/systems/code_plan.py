@@ -1,13 +1,14 @@
 """What every system's plan is made of, and the parts of it that they derive in the same way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, count
 
-from peregon.config.layout import StationSite
 from peregon.config.model import Station
+from peregon.config.places import StationSite
 from peregon.config.problems import Problem, suggest
 from peregon.config.railway import Heading, Side
-from peregon.config.tables import Order
+from peregon.config.tables import SINGLE_ORDERS, Order
 
 Commands = dict[str, tuple[int, str]]
 """The group and the order pulses of each order."""
@@ -96,8 +97,15 @@ def addresses_of(stations: list[Station], most: int, problems: list[Problem]) ->
 
 
 def groups_of(
-    station: Station, site: StationSite, objects: list[str], size: int, problems: list[Problem]
+    station: Station,
+    site: StationSite,
+    objects: list[str],
+    size: int,
+    problems: list[Problem],
+    optional: Sequence[str] = (),
 ) -> list[list[str]]:
+    """A station's own table may leave the `optional` objects out."""
+    needed, objects = objects, [*objects, *optional]
     if station.indications is None:
         return [objects[at : at + size] for at in range(0, len(objects), size)]
     path = ("station", site.index, "indications")
@@ -109,7 +117,7 @@ def groups_of(
             problems.append(Problem(path, f'{station.name} has no object "{name}"', suggest(name, objects)))
         elif listed.count(name) > 1:
             problems.append(Problem(path, f'"{name}" is listed twice', "Keep one."))
-    if missing := [name for name in objects if name not in listed]:
+    if missing := [name for name in needed if name not in listed]:
         problems.append(Problem(path, f"the post needs {len(missing)} more objects", f"Add: {', '.join(missing)}."))
     return station.indications
 
@@ -129,11 +137,14 @@ def commands_of(station: Station, index: int, derived: Commands, groups: range, 
     return table
 
 
-def route_code(order: Order) -> tuple[int, str]:
-    """The layout of Neva's route groups, which the other systems are assumed to share."""
-    active = set(TRACK_PULSES[order.track - 1]) if order.track else set()
+def order_code(order: Order) -> tuple[int, str]:
+    """The layout of Neva's groups. The other systems are assumed to share those that carry routes."""
+    group, active = ROUTE_GROUP[order.side], set(TRACK_PULSES[order.track - 1]) if order.track else set()
     if order.heading:
         active.add(SIGNAL_PULSE[order.heading])
     if order.action in ("cancel", "cancel call"):
         active.add(CLOSE_PULSE)
-    return ROUTE_GROUP[order.side], "".join("01"[pulse in active] for pulse in range(10, 18))
+    if order.action == "single":
+        group, pulse, _ = SINGLE_ORDERS[order.name]
+        active.add(pulse)
+    return group, "".join("01"[pulse in active] for pulse in range(10, 18))

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from peregon.config.layout import POST, Layout
+from peregon.config.layout import Layout
 from peregon.config.model import Section, Station
 from peregon.config.problems import Problem
 from peregon.config.systems.code_plan import (
@@ -14,10 +14,10 @@ from peregon.config.systems.code_plan import (
     commands_of,
     constant_weight,
     groups_of,
-    route_code,
+    order_code,
     too_many_stations,
 )
-from peregon.config.tables import Order, objects_of
+from peregon.config.tables import Order, objects_of, single_objects_of
 
 OBJECTS_IN_A_GROUP = 20
 SLOT_MS = 224
@@ -47,7 +47,7 @@ def plan_neva(section: Section, layout: Layout, orders: list[dict[str, Order]], 
     cycle = _Cycle(carried, neva.channels or carried, 23, "channels 2-4, or set wires = 4 under [line]")
     addresses = addresses_of(section.stations[:20], 20, problems)
     commands = [
-        commands_of(station, n, {name: route_code(order) for name, order in orders[n].items()}, range(1, 8), problems)
+        commands_of(station, n, {name: order_code(order) for name, order in orders[n].items()}, range(1, 8), problems)
         for n, station in enumerate(section.stations[:20])
     ]
     stations, last = _allot(section, layout, cycle, addresses, commands, 2, problems)
@@ -63,7 +63,7 @@ def plan_tsdts(section: Section, layout: Layout, orders: list[dict[str, Order]],
     problems += too_many_stations(len(section.stations), most, f"TsDTs with address_weight = {tsdts.address_weight}")
     addresses, commands = addresses_of(section.stations[:most], most, problems), []
     for n, address in enumerate(addresses):
-        first, codes = COMMAND_GROUPS * (address - 1), {name: route_code(order) for name, order in orders[n].items()}
+        first, codes = COMMAND_GROUPS * (address - 1), {name: order_code(order) for name, order in orders[n].items()}
         derived = {name: (first + group, bits + "00") for name, (group, bits) in codes.items()}
         commands.append(
             commands_of(section.stations[n], n, derived, range(first + 1, first + 1 + COMMAND_GROUPS), problems)
@@ -89,9 +89,10 @@ def _allot(
 ) -> tuple[dict[str, StationCode], int]:
     """The stations, and the last slot that any of them uses."""
     sites = layout.stations[: len(addresses)]
-    groups = [
-        groups_of(section.stations[s.index], s, objects_of(s, blocks), OBJECTS_IN_A_GROUP, problems) for s in sites
-    ]
+    groups = []
+    for site, station in zip(sites, section.stations, strict=False):
+        single = single_objects_of(site) if section.has_single_orders else []
+        groups.append(groups_of(station, site, objects_of(site, blocks), OBJECTS_IN_A_GROUP, problems, single))
     sizes = [len(each) for each in groups]
     most = MOST_GROUPS_AT_A_STATION[section.dispatch.system]
     for site in (site for site in sites if sizes[site.index] > most):
@@ -115,8 +116,7 @@ def _channels(section: Section, layout: Layout, sizes: list[int], cycle: _Cycle,
         problems.append(Problem(("station", index, "channel"), message.format(pinned[index]), remedy))
 
     usable = sorted(set(cycle.usable))
-    taps = [layout.taps[site.node] for site in layout.stations]
-    far_first = sorted(set(range(len(sizes))) - set(pinned), key=lambda i: (-abs(taps[i] - layout.taps[POST]), i))
+    far_first = sorted(set(range(len(sizes))) - set(pinned), key=lambda i: (-len(layout.line.paths[i]), i))
 
     def load(channel: int, given: dict[int, int]) -> int:
         return sum(sizes[index] for index in given if given[index] == channel)

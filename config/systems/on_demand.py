@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from peregon.config.electrical.wire import CABLE_OHM, direct_ohm_per_km
-from peregon.config.layout import POST, Layout, StationSite
+from peregon.config.layout import POST, Layout
 from peregon.config.model import Section
+from peregon.config.places import StationSite
 from peregon.config.problems import Problem
-from peregon.config.railway import Side
 from peregon.config.systems.code_plan import (
     CALL,
     SHARED_LINE,
@@ -21,7 +21,7 @@ from peregon.config.systems.code_plan import (
     addresses_of,
     commands_of,
     groups_of,
-    route_code,
+    order_code,
     too_many_stations,
 )
 from peregon.config.systems.cyclic import COMMAND_GROUPS, NINE_PULSE_ADDRESSES
@@ -94,8 +94,8 @@ def plan_rvk(section: Section, layout: Layout, orders: list[dict[str, Order]], p
     """Each throat has its own line. A code has no address: each of its steps is one order, or one object."""
     rvk, stations, loops = section.rvk, {}, []
     for site, station in zip(layout.stations, section.stations, strict=True):
-        lines, first = {side: f"{site.name} {side}" for side in site.throats}, next(iter(site.throats))
-        groups = [[name for name in objects_of(site) if _side_of(name, first) is side] for side in lines]
+        lines = {throat: f"{site.name} {throat}" for throat in site.throats}
+        groups = [[name for name in objects_of(site) if _throat_of(site, name) == throat] for throat in lines]
         if (largest := max(map(len, groups))) >= RVK_STEPS:
             message = f"a throat of {site.name} has {largest} objects, and RVK carries {RVK_STEPS - 1}"
             problems.append(
@@ -107,11 +107,9 @@ def plan_rvk(section: Section, layout: Layout, orders: list[dict[str, Order]], p
             )
         commands: Commands = {}
         order_lines: dict[str, str] = {}
-        for side, line in lines.items():
-            names = [
-                f"{side} {CALL}",
-                *(name for name, order in orders[site.index].items() if (order.side or first) is side),
-            ]
+        for throat, line in lines.items():
+            own = (name for name, order in orders[site.index].items() if _throat_for(site, order) == throat)
+            names = [f"{throat} {CALL}", *own]
             commands |= {name: (1, ("0" * step + "1").ljust(RVK_STEPS, "0")) for step, name in enumerate(names)}
             order_lines |= dict.fromkeys(names, line)
             loops.append(_loop(section, layout, rvk, f"loop {line}", POST, [site], problems))
@@ -122,8 +120,14 @@ def plan_rvk(section: Section, layout: Layout, orders: list[dict[str, Order]], p
     return CodePlan("RVK", stations, command_s, indication_s, loops=loops)
 
 
-def _side_of(name: str, otherwise: Side) -> Side:
-    return next((side for side in Side if name.startswith(side)), otherwise)
+def _throat_of(site: StationSite, name: str) -> str:
+    """An object's throat. What belongs to none goes with the first."""
+    return next((throat for throat in site.throats if name.startswith(f"{throat} ")), next(iter(site.throats)))
+
+
+def _throat_for(site: StationSite, order: Order) -> str:
+    throat = order.side and site.throat(order.side, order.track or 1)
+    return throat.name if throat else next(iter(site.throats))
 
 
 def _stations(
@@ -134,7 +138,7 @@ def _stations(
     stations, used = {}, 0
     for site, station, address in zip(layout.stations, section.stations, addresses, strict=False):
         first = COMMAND_GROUPS * (address - 1) if capacity.addressing == "group" else 0
-        codes = {name: route_code(order) for name, order in orders[site.index].items()} | {CALL: (1, CALL_BITS)}
+        codes = {name: order_code(order) for name, order in orders[site.index].items()} | {CALL: (1, CALL_BITS)}
         derived = {name: (first + group, bits.ljust(capacity.order_bits, "0")) for name, (group, bits) in codes.items()}
         own_groups = range(first + 1, first + 1 + (COMMAND_GROUPS if capacity.addressing == "group" else 6))
         commands = commands_of(station, site.index, derived, own_groups, problems)
@@ -165,8 +169,7 @@ def _loop(
 ) -> Loop:
     """A line to one station is in cable; one through them all is the section's own wire."""
     nodes = [POST, *(site.node for site in sites)]
-    taps = [layout.taps[node] for node in nodes]
-    length_km = max(sum(span.length_km for span in layout.spans[min(taps) : max(taps)]), SHORTEST_LINE_KM)
+    length_km = max(layout.line.length_km([site.index for site in sites]), SHORTEST_LINE_KM)
     ohm = (
         length_km * (CABLE_OHM if len(sites) == 1 else direct_ohm_per_km(section.line)) + len(nodes) * figures.relay_ohm
     )

@@ -52,6 +52,11 @@ class CodeTransmitter:
         return samples
 
 
+def steady_carrier(hz: int, start: int, count: int) -> Samples:
+    """At most a second, at one ampere rms."""
+    return _carrier(hz)[start % TRACK_RATE_HZ :][:count]
+
+
 @cache
 def _carrier(hz: int) -> Samples:
     """Two seconds at one ampere rms. Every transmitter draws on the same mains, so all are in phase."""

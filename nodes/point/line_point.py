@@ -4,8 +4,8 @@ import msgpack
 
 from peregon.bus.frames import Heard, Sent
 from peregon.config.plan import Plan
-from peregon.config.units import TRACK_FRAME_TICKS
-from peregon.nodes.coder import READING_TICKS
+from peregon.config.units import READING_TICKS, TRACK_FRAME_TICKS
+from peregon.config.wiring import indication_port
 from peregon.nodes.conditions import clock_speed
 from peregon.nodes.point.coding import StationCoding
 from peregon.nodes.point.interlocking import Interlocking
@@ -14,7 +14,7 @@ from peregon.nodes.systems.interface import StationSide
 
 class LinePoint:
     def __init__(self, plan: Plan, station: str, system: StationSide) -> None:
-        self._system = system
+        self._system, self._indication_port = system, indication_port(plan.section)
         self._interlocking = Interlocking(plan, station)
         self._coding = StationCoding(plan, station)
         self._memory = b""
@@ -25,11 +25,13 @@ class LinePoint:
         if heard.start:
             interlocking.restore(heard.tick, msgpack.unpackb(heard.start))
         orders = self._system.step(heard, sent, interlocking.objects)
-        orders += [order for _, order in heard.orders]  # from the station's own desk, where it is worked locally
+        if "indications off" in interlocking.objects:
+            sent.samples.pop(self._indication_port, None)
         timed = heard.tick % TRACK_FRAME_TICKS == 0 and (not self._settled or interlocking.waiting)
-        if orders or timed or (heard.contacts is not interlocking.inputs and heard.contacts != interlocking.inputs):
+        moved = heard.contacts is not interlocking.inputs and heard.contacts != interlocking.inputs
+        if orders or heard.orders or timed or moved:
             before = interlocking.contacts, interlocking.objects
-            interlocking.step(heard.tick, heard.contacts, orders)
+            interlocking.step(heard.tick, heard.contacts, orders, [order for _, order in heard.orders])
             self._settled = before == (interlocking.contacts, interlocking.objects)
             self._coding.choose(interlocking)
             sent.events += interlocking.log

@@ -12,8 +12,8 @@ from typing import Any
 
 from peregon.bus.frames import Event
 from peregon.config.equipment import Interlocking
-from peregon.config.layout import StationSite
-from peregon.config.railway import Code, Heading, Route, Side, switches_for
+from peregon.config.places import ThroatSite
+from peregon.config.railway import Code, Heading, Route
 from peregon.config.units import ticks
 
 
@@ -34,9 +34,12 @@ class Mark(StrEnum):
 
 
 class Throat:
-    def __init__(self, site: StationSite, side: Side, blocks: int, figures: Interlocking, log: list[Event]) -> None:
-        self.side = side
-        self._site, self._blocks, self._figures, self._log = site, blocks, figures, log
+    def __init__(
+        self, station: str, site: ThroatSite, figures: Interlocking, exit_delay_s: float, log: list[Event]
+    ) -> None:
+        """An exit signal waits `exit_delay_s` for a level crossing to close."""
+        self.site, self._blocks, self._exit_delay_s = site, len(site.stretch.blocks), exit_delay_s
+        self._station, self._figures, self._log = station, figures, log
         self.inputs: frozenset[str] = frozenset()
         self.now = 0
         self.route: Route | None = None
@@ -67,10 +70,16 @@ class Throat:
 
     @property
     def waiting(self) -> bool:
-        return self._throwing_for is not None or (self.route is not None and self.phase is not Phase.LOCKED)
+        return self._throwing_for is not None or (self.route is not None and not self.is_set)
+
+    @property
+    def is_set(self) -> bool:
+        """The route is locked and unused, and its signal has nothing more to wait for."""
+        route = self.route
+        return route is not None and self.phase is Phase.LOCKED and (route.entry or self._waited(self._exit_delay_s))
 
     def has(self, name: str) -> bool:
-        return f"{self.side} {name}" in self.inputs
+        return f"{self.site.name} {name}" in self.inputs
 
     @property
     def code_ahead(self) -> Code | None:
@@ -137,7 +146,7 @@ class Throat:
             self._hold(self.route)
         self._work_signal()
         if self.route is None or self.route.entry:
-            closed.add(f"{self.side} consent")
+            closed.add(f"{self.site.name} consent")
         if self.route and self.phase is not Phase.SETTING:
             closed.add(f"{self.route.name} locked")
         return closed
@@ -149,7 +158,7 @@ class Throat:
         return self.now - self._since >= ticks(seconds)
 
     def _out_of_place(self, track: int) -> dict[int, str]:
-        lies = switches_for(track, len(self._site.tracks))
+        lies = self.site.lies_for(track)
         return {number: lie for number, lie in lies.items() if not self.has(f"switch {number} {lie}")}
 
     def _throw(self) -> set[str]:
@@ -159,7 +168,7 @@ class Throat:
         if not wrong or self._waited(self._figures.switch_throw_s + self._figures.setting_limit_s):
             self._throwing_for = None
         elif self.has("throat clear"):
-            return {f"{self.side} throw {number} {lie}" for number, lie in wrong.items()}
+            return {f"{self.site.name} throw {number} {lie}" for number, lie in wrong.items()}
         return set()
 
     def _lock(self, route: Route) -> set[str]:
@@ -175,7 +184,7 @@ class Throat:
             self._tell("order_refused", order=route.name, reason=reason)
             self.route, self._wanted = None, False
         elif not has_direction and self.has("consent") and self._stretch_has_stayed_clear():
-            return {f"{self.side} take"}
+            return {f"{self.site.name} take"}
         return set()
 
     def _stretch_has_stayed_clear(self) -> bool:
@@ -223,7 +232,7 @@ class Throat:
         may_open = (
             route is not None
             and self._wanted
-            and self.phase is Phase.LOCKED
+            and self.is_set
             and not self._out_of_place(route.track)
             and (f"track {route.track} clear" in self.inputs if route.entry else self.code_ahead is not None)
         )
@@ -233,4 +242,4 @@ class Throat:
         self._has_opened |= may_open
 
     def _tell(self, event: str, **fields: str) -> None:
-        self._log.append({"event": event, "station": self._site.name, **fields})
+        self._log.append({"event": event, "station": self._station, **fields})

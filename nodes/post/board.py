@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from peregon.bus.frames import Event
-from peregon.config.railway import Route, Side
+from peregon.config.places import ThroatSite
+from peregon.config.railway import Route
 from peregon.config.units import seconds
 from peregon.nodes.systems.interface import Report
 
@@ -17,15 +18,15 @@ class View(NamedTuple):
     tick: int
     """Nothing in it is older than this."""
 
-    def has(self, side: Side, name: str) -> bool:
-        return f"{side} {name}" in self.on
+    def has(self, throat: ThroatSite, name: str) -> bool:
+        return f"{throat.name} {name}" in self.on
 
     def occupied(self, track: int) -> bool:
         return f"track {track} occupied" in self.on
 
-    def route(self, side: Side, tracks: Mapping[int, object]) -> Route | None:
-        track = next((track for track in tracks if self.has(side, f"route {track}")), None)
-        leaving = self.has(side, "route is exit")
+    def route(self, throat: ThroatSite) -> Route | None:
+        track = next((track for track in throat.tracks if self.has(throat, f"route {track}")), None)
+        side, leaving = throat.side, self.has(throat, "route is exit")
         return None if track is None else Route(side.outbound if leaving else side.inbound, not leaving, track)
 
 

@@ -83,10 +83,11 @@ class CentralPost:
         for name, shown in stations.items():
             shown["by_hand"] = name in self._by_hand_until
         trains = {
-            entry.number: {
+            entry.train.number: {
                 "status": entry.status.value,
                 "heading": entry.heading.value,
-                "station": self._sites[entry.next_station].name,
+                "station": entry.stop.site.name,
+                "throat": entry.stop.entry and entry.stop.entry.name,
                 "track": entry.track,
             }
             for entry in self._sheet.active

@@ -3,6 +3,8 @@
 A train enters a stretch only with a track promised at the far end, so every stretch drains. A promise is made only if
 the trains could then still all finish, one after another, each finding a free track at every station on its way: the
 banker's algorithm. The first train of that order can always be promised its next station, so something always moves.
+
+Tracks are counted in pools. A pool is those tracks of a station that join the same throats.
 """
 
 from collections.abc import Sequence
@@ -10,24 +12,19 @@ from collections.abc import Sequence
 from peregon.nodes.post.sheet import Entry
 
 
-def has_room(station: int, active: Sequence[Entry], capacity: Sequence[int]) -> bool:
-    return sum(entry.holds(station) for entry in active) < capacity[station]
-
-
-def can_all_finish(journeys: Sequence[tuple[int, int]], capacity: Sequence[int]) -> bool:
-    """Each journey is the station where a train will be, and its destination."""
+def can_all_finish(journeys: Sequence[Sequence[int]], capacity: Sequence[int]) -> bool:
+    """Each journey is the pool where a train will be, and then those that it still needs."""
     free = list(capacity)
-    for station, _ in journeys:
-        free[station] -= 1
+    for journey in journeys:
+        free[journey[0]] -= 1
     left = list(journeys)
     while left:
-        stuck = []
-        for station, destination in left:
-            way = free[station + 1 : destination + 1] if destination > station else free[destination:station]
-            if min(way, default=1) > 0:
-                free[station] += 1
+        full, stuck = {pool for pool, tracks in enumerate(free) if tracks <= 0}, []
+        for journey in left:
+            if full.isdisjoint(journey[1:]):
+                free[journey[0]] += 1
             else:
-                stuck.append((station, destination))
+                stuck.append(journey)
         if len(stuck) == len(left):
             return False
         left = stuck
@@ -35,11 +32,12 @@ def can_all_finish(journeys: Sequence[tuple[int, int]], capacity: Sequence[int])
 
 
 def is_safe(entry: Entry, berth: int, active: Sequence[Entry], capacity: Sequence[int]) -> bool:
-    """Whether a train may be promised a track at `berth`."""
-    if not has_room(berth, active, capacity):
+    """Whether a train may be promised a track at this step of its way."""
+    pool = entry.pools[berth]
+    if sum(other.holds(pool) for other in active) >= capacity[pool]:
         return False
-    others = [(other.berth, other.destination) for other in active if other is not entry]
-    if can_all_finish([*others, (berth, entry.destination)], capacity):
+    others = [other.pools[other.berth :] for other in active if other is not entry]
+    if can_all_finish([*others, entry.pools[berth:]], capacity):
         return True
     # Hand orders can leave a state that this test cannot vouch for. Then let the trains that are out move as they can.
-    return entry in active and not can_all_finish([*others, (entry.berth, entry.destination)], capacity)
+    return entry in active and not can_all_finish([*others, entry.pools[entry.berth :]], capacity)

@@ -3,14 +3,16 @@
 Trains are followed by latched indications, not by watching changes, so nothing is lost while a station goes unheard.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from peregon.config.layout import StationSite
+from peregon.config.model import Train
+from peregon.config.places import StationSite, Stretch, ThroatSite
 from peregon.config.plan import Plan
-from peregon.config.railway import Heading, Side
+from peregon.config.railway import Heading
 from peregon.config.units import ticks
+from peregon.config.ways import Stop
 from peregon.nodes.post.board import View
 
 
@@ -25,18 +27,19 @@ class Status(StrEnum):
 
 @dataclass(eq=False)
 class Entry:
-    """Stations are indexes into the layout."""
+    """A step is an index into the stops of the train's way."""
 
-    number: str
+    train: Train
     heading: Heading
-    origin: int
-    destination: int
+    stops: list[Stop]
+    pools: tuple[int, ...]
+    """The tracks that it is to use at each stop."""
     due: int
-    status: Status
-    station: int
+    status: Status = Status.YARD
+    step: int = 0
     """Where it is, or the station that it last left."""
-    berth: int
-    """The farthest station where a track is promised to it."""
+    berth: int = 0
+    """The farthest step where a track is promised to it."""
     track: int | None = None
     """The track that it is on, or that it will be taken onto."""
     moved: int = 0
@@ -44,47 +47,61 @@ class Entry:
     """Since when it has waited to go on."""
 
     @property
-    def next_station(self) -> int:
+    def next_step(self) -> int:
         """The station that it is in or is approaching."""
-        return self.station + (self.heading.sign if self.status is Status.STRETCH else 0)
+        return self.step + (self.status is Status.STRETCH)
 
-    def holds(self, station: int) -> bool:
-        return 0 <= (station - self.next_station) * self.heading.sign <= abs(self.berth - self.next_station)
+    @property
+    def stop(self) -> Stop:
+        return self.stops[self.next_step]
 
-    def claims(self, stretch: int) -> bool:
-        return min(self.station, self.berth) <= stretch < max(self.station, self.berth)
+    def holds(self, pool: int) -> bool:
+        return pool in self.pools[self.next_step : self.berth + 1]
+
+    def claims(self, stretch: Stretch) -> bool:
+        return any(stop.exit and stop.exit.stretch is stretch for stop in self.stops[self.step : self.berth])
 
 
 class Sheet:
     def __init__(self, plan: Plan) -> None:
-        self._plan, station = plan, plan.layout.station
-        self._queues: dict[tuple[int, Heading], list[Entry]] = {}
-        for (origin, heading), trains in plan.departures.items():
-            start = station[origin].index
-            self._queues[start, heading] = [
-                Entry(
-                    t.number, heading, start, station[t.destination].index, ticks(t.depart), Status.YARD, start, start
-                )
-                for t in trains
-            ]
+        self._plan = plan
+        self._pool_numbers: dict[tuple[str, tuple[int, ...]], int] = {}
+        self._queues = {
+            key: [self._entry(train, key[1]) for train in trains] for key, trains in plan.departures.items()
+        }
+        self.pools = [tracks for _, tracks in self._pool_numbers]
         self.entries = [entry for queue in self._queues.values() for entry in queue]
         self._called = dict.fromkeys(self._queues, 0)
         self._passages: set[tuple[int, str, int]] = set()
         self.active: list[Entry] = []
+        self._at: dict[StationSite, list[Entry]] = {}
+
+    def _entry(self, train: Train, heading: Heading) -> Entry:
+        """Where a train starts or ends, several pools may serve. It keeps to the largest."""
+        stops, numbers = self._plan.layout.way(train.number, heading).stops, self._pool_numbers
+        pools = []
+        for site, _, _, usable in stops:
+            alike: dict[tuple[ThroatSite, ...], list[int]] = {}
+            for track in (track for track in self._plan.working_tracks[site.name] if track in usable):
+                alike.setdefault(tuple(site.throats_of(track)), []).append(track)
+            largest = max(alike.values(), key=len)
+            pools.append(numbers.setdefault((site.name, tuple(largest)), len(numbers)))
+        return Entry(train, heading, stops, tuple(pools), ticks(train.depart))
 
     def written(self) -> list[Any]:
-        return [[astuple(entry)[4:] for entry in self.entries], list(self._called.values()), sorted(self._passages)]
+        rows = [(e.due, e.status, e.step, e.berth, e.track, e.moved, e.asked) for e in self.entries]
+        return [rows, list(self._called.values()), sorted(self._passages)]
 
     def restore(self, written: list[Any]) -> None:
         rows, called, passages = written
         for entry, row in zip(self.entries, rows, strict=True):
-            entry.due, status, entry.station, entry.berth, entry.track, entry.moved, entry.asked = row
+            entry.due, status, entry.step, entry.berth, entry.track, entry.moved, entry.asked = row
             entry.status = Status(status)
         self._called = dict(zip(self._queues, called, strict=True))
-        self._passages = {(station, side, track) for station, side, track in passages}
+        self._passages = {(station, throat, track) for station, throat, track in passages}
         self._list_active()
 
-    def next_from_yard(self, station: int, heading: Heading) -> Entry | None:
+    def next_from_yard(self, station: str, heading: Heading) -> Entry | None:
         queue = self._queues.get((station, heading))
         entry = queue[self._called[station, heading] % len(queue)] if queue else None
         return entry if entry and entry.status in (Status.YARD, Status.CALLED) else None
@@ -97,69 +114,75 @@ class Sheet:
         entry.status, entry.track = Status.CALLED, track
         self._list_active()
 
-    def approaching(self, station: int, side: Side) -> Entry | None:
-        """The first train on the stretch towards a station."""
-        running = (e for e in self.active if e.status is Status.STRETCH and e.heading is side.inbound)
-        return min((e for e in running if e.next_station == station), key=lambda entry: entry.moved, default=None)
+    def at(self, site: StationSite) -> list[Entry]:
+        """The trains that are in a station, or approaching it."""
+        return self._at.get(site, [])
 
-    def standing(self, station: int, track: int) -> Entry | None:
-        there = (e for e in self.active if e.status in (Status.STATION, Status.ARRIVED))
-        return next((entry for entry in there if (entry.station, entry.track) == (station, track)), None)
+    def approaching(self, site: StationSite, throat: ThroatSite) -> Entry | None:
+        """The first train on the stretch towards a throat."""
+        running = (e for e in self.at(site) if e.status is Status.STRETCH and e.stop.entry is throat)
+        return min(running, key=lambda entry: entry.moved, default=None)
 
-    def passage_pending(self, site: StationSite, view: View, side: Side, track: int) -> bool:
+    def standing(self, site: StationSite, track: int) -> Entry | None:
+        there = (e for e in self.at(site) if e.status in (Status.STATION, Status.ARRIVED))
+        return next((entry for entry in there if entry.track == track), None)
+
+    def passage_pending(self, site: StationSite, view: View, throat: ThroatSite, track: int) -> bool:
         """Whether a train has passed that the sheet does not show yet."""
-        return view.has(side, f"passage {track}") != ((site.index, side, track) in self._passages)
+        return view.has(throat, f"passage {track}") != ((site.index, throat.name, track) in self._passages)
 
     def follow(self, now: int, site: StationSite, view: View) -> None:
         for track in site.tracks:
-            for side in site.throats:
-                self._follow_yard(site, view, side, track)
-            for side in (*site.throats, *site.throats):  # twice, as a train may have come in by either and gone
-                if self.passage_pending(site, view, side, track) and self._follow_passage(now, site, view, side, track):
-                    self._passages ^= {(site.index, side.value, track)}
-            entry = self.standing(site.index, track)
+            throats = site.throats_of(track)
+            for throat in throats:
+                self._follow_yard(site, view, throat, track)
+            for throat in throats * 2:  # twice, as a train may have come in by either and gone
+                pending = self.passage_pending(site, view, throat, track)
+                if pending and self._follow_passage(now, site, view, throat, track):
+                    self._passages ^= {(site.index, throat.name, track)}
+                    self._list_active()
+            entry = self.standing(site, track)
             if entry and entry.status is Status.ARRIVED and not view.occupied(track):
                 self._put_away(now, entry)
 
-    def _follow_yard(self, site: StationSite, view: View, side: Side, track: int) -> None:
-        entry = self.next_from_yard(site.index, side.outbound)
-        if entry is None or self.standing(site.index, track):
+    def _follow_yard(self, site: StationSite, view: View, throat: ThroatSite, track: int) -> None:
+        entry = self.next_from_yard(site.name, throat.side.outbound)
+        if entry is None or entry.stop.exit is not throat or self.standing(site, track):
             return
-        left_unseen = entry.track == track and self.passage_pending(site, view, side, track)
-        if left_unseen or (view.has(side, f"ready {track}") and view.occupied(track)):
-            if left_unseen and self.approaching(site.index, side):
+        left_unseen = entry.track == track and self.passage_pending(site, view, throat, track)
+        if left_unseen or (view.has(throat, f"ready {track}") and view.occupied(track)):
+            if left_unseen and self.approaching(site, throat):
                 return
             entry.status, entry.track = Status.STATION, track
-            self._called[site.index, side.outbound] += 1
+            self._called[site.name, entry.heading] += 1
             self._list_active()
 
-    def _follow_passage(self, now: int, site: StationSite, view: View, side: Side, track: int) -> bool:
+    def _follow_passage(self, now: int, site: StationSite, view: View, throat: ThroatSite, track: int) -> bool:
         """Moves the train that explains a thrown passage relay, if the other indications bear it out."""
-        if view.has(side, f"route {track}"):
+        if view.has(throat, f"route {track}"):
             return False
-        standing, coming = self.standing(site.index, track), self.approaching(site.index, side)
-        if standing and standing.heading is side.outbound and not view.occupied(track):
+        standing, coming = self.standing(site, track), self.approaching(site, throat)
+        if standing and standing.stop.exit is throat and not view.occupied(track):
             standing.status, standing.track, standing.moved, standing.asked = Status.STRETCH, None, now, None
-            if standing.berth == site.index:  # sent on by hand
-                standing.berth += standing.heading.sign
+            standing.berth = max(standing.berth, standing.next_step)  # it may have been sent on by hand
             return True
         if coming and not standing:
-            ends = coming.destination == site.index
-            if ends or view.occupied(track) or self.passage_pending(site, view, side.opposite, track):
-                coming.status, coming.station, coming.track = (
-                    Status.ARRIVED if ends else Status.STATION,
-                    site.index,
-                    track,
-                )
+            leaving = coming.stop.exit
+            if not leaving or view.occupied(track) or self.passage_pending(site, view, leaving, track):
+                coming.step, coming.track = coming.next_step, track
+                coming.status = Status.STATION if leaving else Status.ARRIVED
                 return True
-        return not any(entry.next_station == site.index for entry in self.active)
+        return not self.at(site)
 
     def _put_away(self, now: int, entry: Entry) -> None:
         section = self._plan.section
         entry.status = Status.YARD if section.traffic.repeat else Status.GONE
-        entry.station, entry.berth, entry.track, entry.asked = entry.origin, entry.origin, None, None
+        entry.step, entry.berth, entry.track, entry.asked = 0, 0, None, None
         entry.due = now + ticks(section.dispatch.call_out_s)
         self._list_active()
 
     def _list_active(self) -> None:
         self.active = [entry for entry in self.entries if entry.status not in (Status.YARD, Status.GONE)]
+        self._at = {}
+        for entry in self.active:
+            self._at.setdefault(entry.stop.site, []).append(entry)

@@ -13,7 +13,6 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from peregon.bus.frames import Heard, Sent
-from peregon.config.layout import POST
 from peregon.config.plan import Plan
 from peregon.config.systems.figures import Chdc, Pchdts
 from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_peak
@@ -105,8 +104,8 @@ class SeizureStation:
             ChdcCommands(figures) if isinstance(figures, Chdc) else None, volts_peak(figures.station_sensitivity_db)
         )
         self._keyer = Keyer(LINE_RATE_HZ, volts_peak(plan.levels.stations[name].send_db))
-        taps = plan.layout.taps
-        yields = taps[plan.layout.station[name].node] < taps[POST] < max(taps.values())
+        line = plan.layout.line
+        yields = plan.layout.station[name].index < line.post < len(plan.layout.stations) - 1
         self._free_ticks = figures.free_ms * MS + yields * (figures.request_ms * MS + OTHER_SIDE_TICKS)
         self._phase, self._until, self._not_before = _Phase.WAITING, 0, 0
         self._has_word = False

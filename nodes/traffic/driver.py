@@ -5,6 +5,9 @@
 - After a stand at a *block* signal at stop, with no train in sight beyond it, the train goes on at caution: slowly, and
   ready to stop short of anything, as far as the next signal. So does one that could not stop for a signal.
 - The whistle is answered with the vigilance handle. An open brake valve is reset with its key, at a stand.
+- An entry signal that is set for a track that does not lead the train's way is taken to be at stop.
+- On a stretch without cab codes, entered on a proceed aspect, a red cab signal is switched to white.
+- Where the cab checks speed, a yellow signal is passed no faster than the red-yellow beyond it allows.
 """
 
 import math
@@ -12,10 +15,12 @@ import random
 from dataclasses import dataclass
 
 from peregon.bus.frames import Event, TrainPlace
-from peregon.config.layout import Signal, loco_of
+from peregon.config.layout import loco_of
 from peregon.config.model import Section, Train
-from peregon.config.railway import CAB_ASPECTS, MAIN_TRACK, PROCEED_ASPECTS, Aspect
+from peregon.config.places import Signal
+from peregon.config.railway import CAB_ASPECTS, PROCEED_ASPECTS, Aspect
 from peregon.config.units import TRACK_FRAME_TICKS, seconds
+from peregon.config.ways import Way
 from peregon.nodes.traffic.outlook import Outlook
 
 STEP_S = seconds(TRACK_FRAME_TICKS)
@@ -32,8 +37,9 @@ class Controls:
 
 
 class Driver:
-    def __init__(self, section: Section, train: Train, outlook: Outlook, chance: random.Random) -> None:
+    def __init__(self, section: Section, train: Train, way: Way, outlook: Outlook, chance: random.Random) -> None:
         self._rules, self._train, self._outlook, self._chance = section.traffic, train, outlook, chance
+        self._way, self._cab = way, section.cab
         self._cab_lag_s = 2 * section.cab.aspect_delay_s
         self._loco = loco_of(train.number)
         self.asleep = False
@@ -41,7 +47,7 @@ class Driver:
         """The next signal."""
         self._seen = self._last_passed = Aspect.RED
         self._passed_s = 0.0
-        self._at_caution = self._must_stop = False
+        self._at_caution = self._must_stop = self._uncoded = False
         self._may_pass: Signal | None = None
         self._standing_since_s = 0.0
         self._answer_at_s: float | None = None
@@ -57,6 +63,9 @@ class Driver:
         closed = ["on"]
         if speed_ms:
             self._standing_since_s = now_s
+            closed += self._speedometer(speed_ms * 3.6)
+        if self._uncoded and self._cab_has(Aspect.RED) and not self.asleep:
+            closed.append("white")
         if not self._cab_has("valve"):
             if not self.braked and not any(self._cab_has(aspect) for aspect in CAB_ASPECTS):
                 events.append({"event": "emergency_brake", "node": self._loco, "cause": "no power"})
@@ -79,6 +88,11 @@ class Driver:
             closed.append("handle")
         return [f"{self._loco} {name}" for name in closed]
 
+    def _speedometer(self, kmh: float) -> list[str]:
+        cab = self._cab
+        limits = {"over red": cab.red_limit_kmh, "over red-yellow": cab.red_yellow_limit_kmh} if cab.speed_check else {}
+        return ["moving"] * cab.vigilance_check + [name for name, limit in limits.items() if kmh > limit]
+
     def drive(self, now_s: float, place: TrainPlace, end_m: float, events: list[Event]) -> Controls:
         """`end_m` is where the train is to stop at its destination."""
         self._look(now_s, place, events)
@@ -95,14 +109,16 @@ class Driver:
         if not place.speed_ms and stop_m < AT_THE_MARK_M:
             return Controls(0.0)
         wanted_ms = min(self._limit_ms(place, cab), self._approach_ms(place, stop_m, 0.0))
-        if self.signal and self._seen is Aspect.TWO_YELLOW:
-            distance_m = (self.signal.at_m - place.head_m) * sign
-            wanted_ms = min(wanted_ms, self._approach_ms(place, distance_m, rules.loop_kmh / 3.6))
+        if self.signal and (self._seen is Aspect.TWO_YELLOW or (self._seen is Aspect.YELLOW and self._cab.speed_check)):
+            then_kmh = rules.loop_kmh if self._seen is Aspect.TWO_YELLOW else rules.red_yellow_kmh
+            wanted_ms = min(
+                wanted_ms, self._approach_ms(place, (self.signal.at_m - place.head_m) * sign, then_kmh / 3.6)
+            )
         room_m = stop_m + rules.stop_short_m - AT_THE_MARK_M
         return Controls(wanted_ms, emergency=place.speed_ms**2 > 2 * self._train.braking_ms2 * room_m)
 
     def _look(self, now_s: float, place: TrainPlace, events: list[Event]) -> None:
-        ahead = self._outlook.layout.signal_ahead(place.head_m, place.heading, place.tracks)
+        ahead = self._way.signal_ahead(place.head_m, place.tracks)
         if self.signal is not None and ahead is not self.signal:
             self._last_passed, self._passed_s = self._seen, now_s
             self._at_caution = self._seen not in PROCEED_ASPECTS
@@ -111,9 +127,19 @@ class Driver:
             else:
                 self._must_stop = self._at_caution
             self._may_pass = None
+            self._uncoded = not (
+                self._at_caution or self.signal.kind == "entry" or self.signal.stretch.coding.reaches_cab
+            )
         self.signal = ahead
         in_sight = ahead is not None and abs(ahead.at_m - place.head_m) <= self._rules.sighting_m
-        self._seen = self._outlook.aspect(ahead) if ahead and in_sight else Aspect.WHITE
+        self._seen = self._read(ahead) if ahead and in_sight else Aspect.WHITE
+
+    def _read(self, signal: Signal) -> Aspect:
+        if signal.station and signal.throat:
+            track = signal.track or self._outlook.track_taken(signal.throat)
+            if track not in self._way.stop_at[signal.station.name].tracks:
+                return Aspect.RED
+        return self._outlook.aspect(signal)
 
     def _authority_m(self, now_s: float, place: TrainPlace, cab: Aspect) -> float:
         """The distance to the first signal that may be at stop."""
@@ -129,14 +155,13 @@ class Driver:
             clear_signals = int(self._caution_rule_applies(now_s, place, self.signal))
         signal: Signal | None = self.signal
         for _ in range(clear_signals):
-            signal = signal and self._outlook.layout.signal_ahead(signal.at_m, place.heading, place.tracks)
+            signal = signal and self._way.signal_ahead(signal.at_m, place.tracks)
         return math.inf if signal is None else (signal.at_m - place.head_m) * place.heading.sign
 
     def _caution_rule_applies(self, now_s: float, place: TrainPlace, signal: Signal) -> bool:
         at_the_signal = abs(signal.at_m - place.head_m) <= self._rules.stop_short_m + AT_THE_MARK_M
         if signal.kind == "block" and at_the_signal and now_s - self._standing_since_s >= self._rules.caution_wait_s:
-            assert signal.block is not None
-            range_m = min(self._rules.sighting_m, abs(signal.block.end_m(place.heading.ahead) - place.head_m))
+            range_m = min(self._rules.sighting_m, abs(signal.blocks[0].end_m(place.heading.ahead) - place.head_m))
             if self._outlook.train_ahead_m(place, range_m) is None:
                 self._may_pass = signal
         return self._may_pass is signal
@@ -150,9 +175,10 @@ class Driver:
         rules, limits_kmh = self._rules, [self._train.speed_kmh]
         if self._at_caution or cab is Aspect.RED or (self._may_pass and self._seen not in PROCEED_ASPECTS):
             limits_kmh.append(rules.caution_kmh)
-        if cab is Aspect.RED_YELLOW:
+        warned = self._cab.speed_check and self._last_passed is Aspect.YELLOW and self._seen not in PROCEED_ASPECTS
+        if cab is Aspect.RED_YELLOW or warned:
             limits_kmh.append(rules.red_yellow_kmh)
-        if any(track != MAIN_TRACK for track in place.tracks.values()):
+        if any(track not in self._outlook.layout.station[name].main_tracks for name, track in place.tracks.items()):
             limits_kmh.append(rules.loop_kmh)
         return min(limits_kmh) / 3.6
 

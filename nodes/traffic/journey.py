@@ -3,10 +3,9 @@
 import random
 
 from peregon.bus.frames import Event, TrainPlace
-from peregon.config.layout import StationSite
 from peregon.config.model import Train
+from peregon.config.places import StationSite
 from peregon.config.plan import Plan
-from peregon.config.railway import Side
 from peregon.nodes.traffic.driver import AT_THE_MARK_M, STEP_S, Controls, Driver
 from peregon.nodes.traffic.outlook import Outlook
 
@@ -22,9 +21,9 @@ class Journey:
         short_m = heading.sign * plan.section.traffic.stop_short_m
         head_m = layout.station[train.origin].tracks[track].end_m(heading.ahead) - short_m
         self._end_m = self.destination.tracks[1].end_m(heading.ahead) - short_m
-        self._buffer_m = layout.stations[-1 if heading.ahead is Side.HIGH else 0].tracks[1].end_m(heading.ahead)
+        self._way = layout.way(train.number, heading)
         self.place = TrainPlace(train.number, heading, head_m, train.length_m, 0.0, {train.origin: track})
-        self.driver = Driver(plan.section, train, outlook, chance)
+        self.driver = Driver(plan.section, train, self._way, outlook, chance)
         top_ms = train.speed_kmh / 3.6
         lost_s = top_ms / (2 * train.acceleration_ms2) + top_ms / (2 * train.braking_ms2)
         self._due_at_end_s = due_s + abs(self._end_m - head_m) / top_ms + lost_s
@@ -72,21 +71,21 @@ class Journey:
         fastest_ms, slowest_ms = place.speed_ms + train.acceleration_ms2 * STEP_S, place.speed_ms - braking * STEP_S
         speed_ms = max(min(controls.speed_ms, fastest_ms), slowest_ms)
         head_m = place.head_m + sign * (place.speed_ms + speed_ms) / 2 * STEP_S
-        if (head_m - self._buffer_m) * sign >= 0:
-            head_m, speed_ms = self._buffer_m, 0.0
+        if (head_m - self._way.buffer_m) * sign >= 0:
+            head_m, speed_ms = self._way.buffer_m, 0.0
         if (gap_m := self._outlook.train_ahead_m(place, 0.01)) is not None and gap_m <= 0:
             self._wrecked, head_m, speed_ms = True, place.head_m, 0.0
 
         tracks, signal = place.tracks, self.driver.signal
-        if signal and signal.station and (head_m - signal.at_m) * sign >= 0:
+        if signal and signal.station and signal.throat and (head_m - signal.at_m) * sign >= 0:
             name = signal.station.name
             if signal.kind == "entry":
-                tracks = {**tracks, name: self._outlook.track_taken(signal.station, place.heading.behind)}
+                tracks = {**tracks, name: self._outlook.track_taken(signal.throat)}
             elif name != train.origin:
                 self._tell(events, "train_passed", station=name, track=tracks[name])
         for name in tracks:
-            throat = self._sites[name].throats.get(place.heading.ahead)
-            if throat and (head_m - throat.end_m(place.heading.ahead)) * sign > train.length_m:
+            throat = self._sites[name].throat(place.heading.ahead, tracks[name])
+            if throat and (head_m - throat.circuit.end_m(place.heading.ahead)) * sign > train.length_m:
                 tracks = {other: track for other, track in tracks.items() if other != name}
         self.place = TrainPlace(place.number, place.heading, head_m, place.length_m, speed_ms, tracks)
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from peregon.bus.frames import TrainPlace
-from peregon.config.layout import Layout, Signal, StationSite
-from peregon.config.railway import MAIN_TRACK, WAYSIDE_ASPECTS, Aspect, Side
+from peregon.config.layout import Layout
+from peregon.config.places import Signal, ThroatSite
+from peregon.config.railway import WAYSIDE_ASPECTS, Aspect
 
 
 class Outlook:
@@ -16,7 +17,9 @@ class Outlook:
     def place(self, trains: Iterable[TrainPlace]) -> None:
         self._wheels = {}
         for train in trains:
-            for circuit, low_m, high_m in self.layout.cover(*train.extent_m, train.tracks):
+            for circuit, low_m, high_m in self.layout.way(train.number, train.heading).cover(
+                *train.extent_m, train.tracks
+            ):
                 self._wheels.setdefault(circuit, []).append((train.number, low_m, high_m))
 
     def aspect(self, signal: Signal) -> Aspect:
@@ -25,12 +28,12 @@ class Outlook:
                 return aspect
         return Aspect.DARK
 
-    def track_taken(self, site: StationSite, side: Side) -> int:
+    def track_taken(self, throat: ThroatSite) -> int:
         """Where the switches lead a train. One that is between its positions leads straight on."""
-        for number, switch in site.switches(side).items():
+        for number, switch in throat.switches.items():
             if f"{switch} reverse" not in self.contacts:
-                return number
-        return max(len(site.tracks), MAIN_TRACK)
+                return throat.tracks[number - 1]
+        return throat.tracks[-1]
 
     def is_empty(self, circuit: str) -> bool:
         return circuit not in self._wheels
@@ -41,7 +44,7 @@ class Outlook:
         low_m, high_m = sorted((train.head_m, train.head_m + sign * range_m))
         gaps = [
             (other_low - train.head_m) if sign > 0 else (train.head_m - other_high)
-            for circuit, _, _ in self.layout.cover(low_m, high_m, train.tracks)
+            for circuit, _, _ in self.layout.way(train.number, train.heading).cover(low_m, high_m, train.tracks)
             for number, other_low, other_high in self._wheels.get(circuit, ())
             if number != train.number and other_low <= high_m and other_high >= low_m
         ]

@@ -44,10 +44,9 @@ class Traffic:
             site, train = self._plan.layout.station[origin], queue[self._called[origin, heading] % len(queue)]
             if train.number not in self._due_s:
                 continue
-            for track, circuit in site.tracks.items():
-                if f"{site.node} call {heading} {track}" in self._outlook.contacts and self._outlook.is_empty(
-                    circuit.name
-                ):
+            for track in self._plan.layout.way(train.number, heading).stops[0].tracks:
+                called = f"{site.node} call {heading} {track}" in self._outlook.contacts
+                if called and self._outlook.is_empty(site.tracks[track].name):
                     due_s, chance = self._due_s.pop(train.number), self._chance[train.number]
                     self._journeys.append(Journey(self._plan, train, track, due_s, self._outlook, chance))
                     self._called[origin, heading] += 1

@@ -88,15 +88,27 @@ def check(
     )
     print()
     print_table(
-        ("STRETCH", "BLOCKS", "FEEDS, V"),
+        ("STRETCH", "BLOCKS", "CODING", "FEEDS, V"),
         (
             (
-                *(stretch.name, f"{len(stretch.blocks)} x {stretch.blocks[0].length_m:.0f} m"),
+                *(stretch.name, f"{len(stretch.blocks)} x {stretch.blocks[0].length_m:.0f} m", stretch.coding),
                 " ".join(f"{plan.circuits[block.name].feed_volts:g}" for block in stretch.blocks),
             )
             for stretch in layout.stretches
         ),
     )
+    if layout.crossings:
+        print()
+        print_table(
+            ("CROSSING", "WARNING, s", "APPROACH, m", "EXIT SIGNALS WAIT, s"),
+            (
+                (
+                    *(each.node, f"{each.warning_s:.0f}", f"{each.approach_m:.0f}"),
+                    ", ".join(f"{a.heading} {a.exit_delay_s:.0f}" for a in each.approaches if a.exit_delay_s) or "-",
+                )
+                for each in layout.crossings
+            ),
+        )
     for name, own in code.stations.items() if tables else ():
         print(f"\n{name}")
         print_table(("ORDER", "GROUP", "PULSES"), ((order, *code) for order, code in own.commands.items()))
@@ -175,9 +187,20 @@ def _print_tone_levels(plan: "Plan", report: dict[str, Any]) -> None:
             for row in report["stations"]
         ),
     )
+    if report["repeaters"]:
+        print()
+        print_table(
+            ("REPEATER", "COMMAND GAIN", *(f"GAIN {n}" for n in plan.code.channel_tops_hz)),
+            ((row["name"], *(f"{db:.1f}" for db in row["gains_db"])) for row in report["repeaters"]),
+        )
+    if report["repeaters_needed"] is None:
+        print("\nSome levels fall short, and repeaters cannot mend that. Use better wire, or a shorter line.")
+    elif needed := report["repeaters_needed"]:
+        print(f"\nSome levels fall short. To mend that, add repeater = true at: {', '.join(needed)}.")
 
 
 def level_report(plan: "Plan") -> dict[str, Any]:
+    from peregon.config.levels import advise_repeaters
     from peregon.config.systems.figures import Loops
 
     track, stations, circuits = plan.section.track, [], []
@@ -208,4 +231,14 @@ def level_report(plan: "Plan") -> dict[str, Any]:
         }
         loops.append({"name": loop.port} | {key: round(value, 1) for key, value in figures.items()})
     send_db = round(plan.levels.command_send_db, 2) if stations else None
-    return {"command_send_db": send_db, "stations": stations, "loops": loops, "track_circuits": circuits}
+    return {
+        "command_send_db": send_db,
+        "stations": stations,
+        "repeaters": [
+            {"name": name, "gains_db": [round(db, 2) for db in gains]}
+            for name, gains in plan.levels.repeater_gains_db.items()
+        ],
+        "repeaters_needed": advise_repeaters(plan.section, plan.code) if stations else [],
+        "loops": loops,
+        "track_circuits": circuits,
+    }

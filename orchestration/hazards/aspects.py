@@ -3,6 +3,7 @@
 from peregon.bus.frames import TrainPlace
 from peregon.config.equipment import Monitor
 from peregon.config.layout import loco_of
+from peregon.config.places import Signal
 from peregon.config.railway import Aspect
 from peregon.orchestration.hazards.truth import Finding, Persistence, Truth
 
@@ -49,24 +50,24 @@ class PermissiveCab:
             loco = loco_of(train.number)
             closed = truth.bus.contacts.closed_by(loco)
             rank = next((rank for rank, aspect in enumerate(CODED_ASPECTS, 1) if aspect in closed), 0)
-            allowed, why = self._allowed(truth, train)
+            signal = truth.way(train).signal_ahead(train.head_m, train.tracks)
+            allowed, why = self._allowed(truth, train, signal)
             if rank > allowed:
                 detail = f"the cab shows {CODED_ASPECTS[rank - 1]} though {why}"
                 if rank == 3:
                     present[loco, "green"] = self._green_limit_s, Finding(loco, detail)
                 if allowed < 2:
                     present[loco, rank] = self._limit_s, Finding(loco, detail)
-            elif allowed and not rank and closed and not train.tracks:
+            elif allowed and not rank and closed and not train.tracks and signal and signal.stretch.coding.reaches_cab:
                 present[loco, rank] = self._limit_s, Finding(loco, "the cab hears no code", "cab_code_failure")
         return self._timer.overdue(truth.now_s, present)
 
     @staticmethod
-    def _allowed(truth: Truth, train: TrainPlace) -> tuple[int, str]:
-        signal = truth.layout.signal_ahead(train.head_m, train.heading, train.tracks)
+    def _allowed(truth: Truth, train: TrainPlace, signal: Signal | None) -> tuple[int, str]:
         if signal is None:
             return 1, "the line ends"
         low_m, high_m = sorted((train.head_m + train.heading.sign, signal.at_m - train.heading.sign))
-        for circuit, _, _ in truth.layout.cover(low_m, high_m, train.tracks):
+        for circuit, _, _ in truth.way(train).cover(low_m, high_m, train.tracks):
             others = (w for w in truth.bus.rails.circuits[circuit].trains if not w.low_m <= train.head_m <= w.high_m)
             if any(wheels.low_m < high_m and wheels.high_m > low_m for wheels in others):
                 return 0, "a train stands before the next signal"

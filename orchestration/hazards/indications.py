@@ -20,11 +20,11 @@ class WrongIndication:
         self._objects: dict[tuple[str, str], tuple[str, str, bool]] = {}
         for site in layout.stations:
             seen = {f"track {track} occupied": (circuit.name, "clear", False) for track, circuit in site.tracks.items()}
-            for side, throat in site.throats.items():
-                seen[f"{side} throat occupied"] = throat.name, "clear", False
-                seen[f"{side} outbound"] = layout.stretch_beside(site, side).direction_circuit, side.outbound, True
-                for number, switch in site.switches(side).items():
-                    seen |= {f"{side} switch {number} {lie}": (switch, lie, True) for lie in ("normal", "reverse")}
+            for name, throat in site.throats.items():
+                seen[f"{name} throat occupied"] = throat.circuit.name, "clear", False
+                seen[f"{name} outbound"] = throat.stretch.direction_circuit, throat.side.outbound, True
+                for number, switch in throat.switches.items():
+                    seen |= {f"{name} switch {number} {lie}": (switch, lie, True) for lie in ("normal", "reverse")}
             self._objects |= {(site.name, name): source for name, source in seen.items()}
         self._sources = list(dict.fromkeys(source for source, _, _ in self._objects.values()))
         self._closed: list[frozenset[str]] = []

@@ -3,6 +3,7 @@
 from peregon.bus.core import Bus
 from peregon.bus.frames import Event
 from peregon.orchestration.hazards.aspects import PermissiveCab, PermissiveSignal
+from peregon.orchestration.hazards.crossings import CrossingOpen
 from peregon.orchestration.hazards.indications import WrongIndication
 from peregon.orchestration.hazards.movements import Collision, PassedAtStop, SwitchUnderTrain
 from peregon.orchestration.hazards.orders import CommandNotSent, ConflictingRoutes
@@ -23,6 +24,7 @@ class HazardMonitor:
             Collision(),
             SwitchUnderTrain(),
             ConflictingRoutes(layout),
+            CrossingOpen(layout),
             CommandNotSent(section.monitor, code.command_s),
             self.indications,
         ]

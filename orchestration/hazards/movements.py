@@ -1,12 +1,11 @@
 """Rules on what trains and switches do."""
 
 from collections import deque
-from itertools import combinations
 
 from peregon.bus.frames import TrainPlace
-from peregon.config.layout import TRAFFIC, Signal, loco_of
+from peregon.config.layout import TRAFFIC, loco_of
 from peregon.config.model import Section
-from peregon.config.railway import Heading
+from peregon.config.places import Signal
 from peregon.orchestration.hazards.truth import Finding, Persistence, Truth
 
 HISTORY_FRAMES = 2400
@@ -35,7 +34,7 @@ class PassedAtStop:
         self._proceed_at_s |= dict.fromkeys(truth.showing, truth.now_s)
         for train in truth.trains:
             number = train.number
-            signal = ahead[number] = truth.layout.signal_ahead(train.head_m, train.heading, train.tracks)
+            signal = ahead[number] = truth.way(train).signal_ahead(train.head_m, train.tracks)
             if number not in self._ahead:
                 self._history[number], self._stood_s[number] = deque(maxlen=HISTORY_FRAMES), 0.0
             elif (passed := self._ahead[number]) and passed is not signal:
@@ -73,18 +72,16 @@ class Collision:
 
     def check(self, truth: Truth) -> list[Finding]:
         details = []
-        layout = truth.layout
-        for one, other in combinations(truth.trains, 2):
-            if abs(one.head_m - other.head_m) > one.length_m + other.length_m:
-                continue
-            mine = {circuit: (low_m, high_m) for circuit, low_m, high_m in layout.cover(*one.extent_m, one.tracks)}
-            theirs = layout.cover(*other.extent_m, other.tracks)
-            if any(name in mine and low_m < mine[name][1] and high_m > mine[name][0] for name, low_m, high_m in theirs):
-                details.append(f"trains {one.number} and {other.number} collided")
+        wheels: dict[str, list[tuple[str, float, float]]] = {}
         for train in truth.trains:
-            end = layout.stations[-1 if train.heading is Heading.ODD else 0]
-            if (train.head_m - end.tracks[1].end_m(train.heading.ahead)) * train.heading.sign >= 0:
-                details.append(f"train {train.number} hit the buffers at {end.name}")
+            way = truth.way(train)
+            for circuit, low_m, high_m in way.cover(*train.extent_m, train.tracks):
+                here = wheels.setdefault(circuit, [])
+                met = (other for other, other_low, other_high in here if low_m < other_high and high_m > other_low)
+                details += [f"trains {other} and {train.number} collided" for other in met]
+                here.append((train.number, low_m, high_m))
+            if (train.head_m - way.buffer_m) * train.heading.sign >= 0:
+                details.append(f"train {train.number} hit the buffers at {way.last.name}")
         return self._once.overdue(truth.now_s, {detail: (0.0, Finding(TRAFFIC, detail)) for detail in details})
 
 
@@ -102,11 +99,12 @@ class SwitchUnderTrain:
             low_m, high_m = train.extent_m
             for name, track in train.tracks.items():
                 site = truth.layout.station[name]
-                for side, throat in site.throats.items():
-                    if low_m < throat.high_m and high_m > throat.low_m:
-                        moving = any(switch in truth.bus.trackside.moving for switch in site.switches(side).values())
-                        if moving or truth.lie(site, side) != track:
+                for throat in site.throats_of(track):
+                    circuit = throat.circuit
+                    if low_m < circuit.high_m and high_m > circuit.low_m:
+                        moving = any(switch in truth.bus.trackside.moving for switch in throat.switches.values())
+                        if moving or truth.lie(throat) != track:
                             what = "moved under" if moving else "did not lie for"
-                            detail = f"a switch in {throat.name} {what} train {train.number}"
-                            present[throat.name, train.number] = 0.0, Finding(site.node, detail)
+                            detail = f"a switch in {circuit.name} {what} train {train.number}"
+                            present[circuit.name, train.number] = 0.0, Finding(site.node, detail)
         return self._once.overdue(truth.now_s, present)

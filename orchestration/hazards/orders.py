@@ -5,6 +5,7 @@ from itertools import combinations
 
 from peregon.config.equipment import Monitor
 from peregon.config.layout import POST, Layout
+from peregon.config.places import StationSite
 from peregon.config.railway import Route
 from peregon.orchestration.hazards.truth import Finding, Persistence, Truth
 
@@ -27,7 +28,7 @@ class ConflictingRoutes:
             closed = truth.bus.contacts.closed_by(site.node)
             if site.node not in self._known or self._known[site.node][0] is not closed:
                 routes = [route for route, names in marks if not closed.isdisjoint(names)]
-                pairs = [f"{a.name} and {b.name}" for a, b in combinations(routes, 2) if _conflict(a, b)]
+                pairs = [f"{a.name} and {b.name}" for a, b in combinations(routes, 2) if _conflict(site, a, b)]
                 self._known[site.node] = closed, pairs
             found += [Finding(site.node, f"{pair} are both set") for pair in self._known[site.node][1]]
         open_exits = [signal for signal in self._exits if signal in truth.showing]
@@ -46,8 +47,9 @@ def _marks(route: Route) -> frozenset[str]:
     return frozenset(f"{route.name} {state}" for state in ("locked", "yellow", "green"))
 
 
-def _conflict(one: Route, other: Route) -> bool:
-    return one.side is other.side or (one.entry and other.entry and one.track == other.track)
+def _conflict(site: StationSite, one: Route, other: Route) -> bool:
+    shared = site.throat(one.side, one.track) is site.throat(other.side, other.track)
+    return shared or (one.entry and other.entry and one.track == other.track)
 
 
 class CommandNotSent:

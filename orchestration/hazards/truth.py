@@ -4,9 +4,10 @@ from typing import NamedTuple, Protocol
 
 from peregon.bus.core import Bus
 from peregon.bus.frames import Event, TrainPlace
-from peregon.config.layout import Signal, StationSite
-from peregon.config.railway import MAIN_TRACK, PROCEED_ASPECTS, Aspect, Side, switches_for
+from peregon.config.places import Signal, ThroatSite
+from peregon.config.railway import PROCEED_ASPECTS, Aspect
 from peregon.config.units import seconds
+from peregon.config.ways import Way
 
 
 class Finding(NamedTuple):
@@ -30,7 +31,6 @@ class Truth:
             lamps = self._lamps.setdefault(signal.node, {})
             lamps |= {f"{signal.head} {aspect}": (signal, aspect) for aspect in PROCEED_ASPECTS}
         self._closed: dict[str, frozenset[str]] = {}
-        self._next = {s: self.layout.signal_ahead(s.at_m, s.heading, {}) for s in self.layout.signals}
 
     def look(self, events: list[Event]) -> None:
         self.now_s, self.events, self.trains = seconds(self.bus.tick), events, self.bus.trains
@@ -42,31 +42,30 @@ class Truth:
                     self.showing.pop(signal, None)
                 self.showing.update(lamps[lamp] for lamp in lamps if lamp in closed)
 
-    def is_occupied(self, circuit: str) -> bool:
-        return bool(self.bus.rails.circuits[circuit].trains)
+    def way(self, train: TrainPlace) -> Way:
+        return self.layout.way(train.number, train.heading)
 
     def is_unfit(self, circuit: str) -> bool:
         state = self.bus.rails.circuits[circuit]
         return bool(state.trains or state.breaks_m)
 
-    def lie(self, site: StationSite, side: Side) -> int | None:
+    def lie(self, throat: ThroatSite) -> int | None:
         """The track that a throat's switches lead to."""
-        lies = {number: self.bus.trackside.lie(switch) for number, switch in site.switches(side).items()}
-        return next((n for n in site.tracks if switches_for(n, len(site.tracks)).items() <= lies.items()), None)
+        lies = {number: self.bus.trackside.lie(switch) for number, switch in throat.switches.items()}
+        return next((track for track in throat.tracks if throat.lies_for(track).items() <= lies.items()), None)
 
     def why_stop(self, signal: Signal) -> str | None:
         """Why a signal must show stop; None if it need not."""
-        if site := signal.station:
-            side = signal.heading.behind if signal.kind == "entry" else signal.heading.ahead
-            track = self.lie(site, side)
+        circuits = signal.blocks
+        if signal.station and signal.throat:
+            track = self.lie(signal.throat)
             if track is None or signal.track not in (None, track):
                 return "the switches do not lie for it"
-            for circuit in (site.throats[side], signal.block or site.tracks[track]):
-                if self.is_unfit(circuit.name):
-                    return f"{circuit.name} is occupied or broken"
-        elif signal.block and self.is_unfit(signal.block.name):
-            return f"{signal.block.name} is occupied or broken"
-        if signal.block and self.bus.trackside.direction[signal.stretch.name] is not signal.heading:
+            circuits = (signal.throat.circuit, *(circuits or [signal.station.tracks[track]]))
+        for circuit in circuits:
+            if self.is_unfit(circuit.name):
+                return f"{circuit.name} is occupied or broken"
+        if signal.blocks and self.bus.trackside.direction(signal.stretch) is not signal.heading:
             return "the stretch is set the other way"
         return None
 
@@ -76,9 +75,10 @@ class Truth:
 
     def why_caution(self, signal: Signal) -> str | None:
         """Why a signal must not show green."""
-        if signal.station and signal.kind == "entry" and self.lie(signal.station, signal.heading.behind) != MAIN_TRACK:
+        site, throat = signal.station, signal.throat
+        if site and throat and signal.kind == "entry" and self.lie(throat) not in site.main_tracks:
             return "the route leads to a loop"
-        return "the next signal is at stop" if self.at_stop(self._next[signal]) else None
+        return "the next signal is at stop" if self.at_stop(self.layout.next_signal[signal]) else None
 
 
 class Rule(Protocol):

@@ -20,22 +20,33 @@ def plot_levels(plan: Plan, path: Path) -> None:
     figures, levels, sites = plan.section.figures, list(plan.levels.stations.values()), plan.layout.stations
     if not isinstance(figures, ToneLevels):
         raise InputError(f"--plot: {plan.code.title} has no tones, and so no level diagram. Leave it out.")
+    channels = [own.channel for own in plan.code.stations.values()]
     kms = [site.centre_m / 1000 for site in sites]
+    order = [index for line in plan.section.lines for index in (*line, None)]
+
+    def along(values: list[float]) -> list[float]:
+        """With a gap before each branch."""
+        return [np.nan if index is None else values[index] for index in order]
+
     with house_style():
         figure = Figure((11, 7))
         commands, indications = figure.subplots(2, sharex=True)
         commands.set_title(f"{plan.section.name}: commands, sent at {plan.levels.command_send_db:.1f} dB")
-        commands.plot(kms, [each.command_in_db for each in levels], "o-", color="black", label="level at the station")
+        heard = [each.command_in_db for each in levels]
+        commands.plot(along(kms), along(heard), "o-", color="black", label="level at the station")
         commands.axhline(
             figures.station_sensitivity_db, color="firebrick", linestyle="--", label="station's sensitivity"
         )
         indications.set_title(f"Indications: the send level that reaches the post at {figures.indication_in_db:g} dB")
         for channel, marker in zip(plan.code.channel_tops_hz, MARKERS, strict=False):
-            own = [n for n, site in enumerate(sites) if plan.code.stations[site.name].channel == channel]
+            own = [n for n, at in enumerate(order) if at is not None and channels[at] == channel]
             needed, colour = [each.needed_send_db[channel] for each in levels], f"C{channel - 1}"
             label = f"channel {channel}" + (", marked where it is used" if own else "")
-            indications.plot(kms, needed, color=colour, marker=marker if own else "", markevery=own, label=label)
-        indications.set_xticks(kms, [site.name for site in sites], rotation=35, ha="right")
+            indications.plot(
+                along(kms), along(needed), color=colour, marker=marker if own else "", markevery=own, label=label
+            )
+        names = [station.name + " (repeater)" * station.repeater for station in plan.section.stations]
+        indications.set_xticks(kms, names, rotation=35, ha="right")
         for axes in (commands, indications):
             axes.set_ylabel("dB from 0.775 V")
             axes.legend()

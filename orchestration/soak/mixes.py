@@ -41,6 +41,7 @@ STOCK = [
     Draw("hum", parameters={"level_db": (-35, -15)}),
     Draw("crosstalk", parameters={"level_db": (-70, -58)}),
     Draw("stuck_transmitter", lasts_s=(5, 45)),
+    Draw("dead_repeater"),
     Draw("broken_rail", 2, (10, 180), {**_ANYWHERE}),
     Draw("ballast", lasts_s=(20, 180), parameters={"ohm_km": [0.05, 0.2, 0.5, 10.0, 50.0]}),
     Draw("shorted_joint", 1, (10, 120), may_flicker=False),
@@ -48,7 +49,7 @@ STOCK = [
     Draw("lamp", 2, (20, 240)),
     Draw("power", 2, (2, 60), may_flicker=False),
     Draw("clock_drift", lasts_s=(30, 300), parameters={"ppm": (-5000, 5000)}),
-    Draw("stuck_relay", parameters={"state": ["up", "down"]}, may_flicker=False),
+    Draw("stuck_relay", parameters={"state": ["up", "down"]}, targets=("count coder", "loco"), may_flicker=False),
     Draw("stuck_switch", lasts_s=(20, 120)),
     Draw("drop_frames", parameters={"share": (0.02, 0.3)}, targets=("post", "point")),
     Draw("delay_frames", 0.5, parameters={"frames": [1]}, targets=("post", "point"), may_flicker=False),
@@ -60,6 +61,7 @@ HARSH = [
     *STOCK,
     Draw("shunt_loss", 6, (60, 600)),
     Draw("driver_asleep", 4, (30, 300), may_flicker=False),
+    Draw("stuck_barriers", 2, (60, 400), may_flicker=False),
     Draw("noise", 3, (30, 200), {"level_db": (-30, -5)}),
     Draw("tone", 3, (30, 200), {"level_db": (-25, -5), "hz": [500.0, 700.0, 1625.0, 2225.0, 2825.0]}),
     Draw("crosstalk", 2, (30, 200), {"level_db": (-45, -15)}),
@@ -105,7 +107,7 @@ def soak_plan(plan: Plan, duration_s: float, mix: str, faults_per_hour: float | 
 
 def _shuttle(plan: Plan) -> list[dict[str, Any]]:
     """A section without trains gets one each way."""
-    ends = plan.layout.stations[0].name, plan.layout.stations[-1].name
+    ends = plan.layout.stations[0].name, plan.layout.stations[plan.section.lines[0][-1]].name
     length_m = min(600.0, *(site.tracks[1].length_m - 51 for site in plan.layout.stations))
     return [{"number": str(2001 + n), "from": ends[n], "to": ends[1 - n], "length_m": length_m} for n in (0, 1)]
 

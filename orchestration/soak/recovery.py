@@ -78,6 +78,12 @@ class Recovery:
         for signal in self._plan.layout.signals:
             if signal.kind == "block" and not truth.why_stop(signal) and signal not in truth.showing:
                 yield f"{signal.name} is at stop with its block clear"
+        for crossing in self._plan.layout.crossings:
+            blocks = (approach.stretch.blocks[k].name for approach in crossing.approaches for k in approach.blocks)
+            if "lights off" not in simulation.bus.contacts.closed_by(crossing.node) and not any(
+                map(truth.is_unfit, blocks)
+            ):
+                yield f"{crossing.node} is closed with no train near"
         for train in truth.trains:
             cab = simulation.bus.contacts.closed_by(loco_of(train.number))
             if "valve" not in cab:

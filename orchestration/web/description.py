@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from peregon.config.checks import local_orders
 from peregon.config.fault_model import FAULT_KINDS, fault_kind
+from peregon.config.places import StationSite
 from peregon.config.plan import Plan
 from peregon.config.railway import Side
+from peregon.config.tables import LOCAL
 
 
 def describe(plan: Plan) -> dict[str, Any]:
@@ -21,14 +24,19 @@ def describe(plan: Plan) -> dict[str, Any]:
                 "km": site.centre_m / 1000,
                 "tracks": [circuit.name for circuit in site.tracks.values()],
                 "throats": {
-                    side: {
-                        "circuit": throat.name,
-                        "switches": list(site.switches(side).values()),
-                        "entry_signal": f"{layout.stretch_beside(site, side).coder_at(side.opposite)} {side.inbound}",
+                    name: {
+                        "side": throat.side,
+                        "circuit": throat.circuit.name,
+                        "tracks": throat.tracks,
+                        "switches": list(throat.switches.values()),
+                        "entry_signal": f"{throat.coder} {throat.side.inbound}",
+                        "neighbour": layout.stations[throat.stretch.ends[throat.side]].name,
                     }
-                    for side, throat in site.throats.items()
+                    for name, throat in site.throats.items()
                 },
-                "orders": list(plan.orders[site.name]),
+                "routes": [route.name for route in site.routes],
+                "orders": [*plan.orders[site.name]]
+                + [LOCAL + name for name in local_orders(plan.orders[site.name]) if plan.section.has_single_orders],
             }
             for site in layout.stations
         ],
@@ -37,10 +45,22 @@ def describe(plan: Plan) -> dict[str, Any]:
                 "name": stretch.name,
                 "blocks": [block.name for block in stretch.blocks],
                 "coders": stretch.coders,
-                "from_m": stretch.blocks[0].end_m(Side.LOW),
-                "to_m": stretch.blocks[-1].end_m(Side.HIGH),
+                "from_m": stretch.end_m(Side.LOW),
+                "to_m": stretch.end_m(Side.HIGH),
+                "headings": stretch.headings,
+                "coding": stretch.coding,
+                "ends": [[each.name for each in layout.end_of(stretch, side)] for side in Side],
+                "crossings": {
+                    each.node: (each.low_m + each.high_m) / 2
+                    for each in layout.crossings
+                    if any(approach.stretch is stretch for approach in each.approaches)
+                },
             }
             for stretch in layout.stretches
+        ],
+        "lines": [
+            [part.name if isinstance(part, StationSite) else [each.name for each in part] for part in line]
+            for line in layout.lines
         ],
         "trains": [train.number for train in plan.section.trains],
         "listeners": [name for name, spec in plan.nodes.items() if spec.hears],

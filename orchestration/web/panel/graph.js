@@ -8,10 +8,13 @@ const MARGIN = { left: 84, right: 44, top: 12, bottom: 22 };
 
 export class Graph {
   #section;
+  #stations;
   #places = [];
 
   constructor(section) {
     this.#section = section;
+    const kms = [...new Set(section.stations.map(({ km }) => km))].sort((a, b) => a - b); // a branch may share some
+    this.#stations = kms.map((km) => ({ km, name: section.stations.flatMap((each) => (each.km === km ? each.name : [])).join(", ") }));
   }
 
   restart() {
@@ -26,7 +29,7 @@ export class Graph {
     const drawing = surface(byId("graph"));
     if (!drawing) return;
     const { pen, width, height } = drawing;
-    const [first, last] = [this.#section.stations[0].km - 0.5, this.#section.stations.at(-1).km + 0.5];
+    const [first, last] = [this.#stations[0].km - 0.5, this.#stations.at(-1).km + 0.5];
     const x = (t) => MARGIN.left + ((t - start) / span) * (width - MARGIN.left - MARGIN.right);
     const y = (km) => MARGIN.top + ((km - first) / (last - first)) * (height - MARGIN.top - MARGIN.bottom);
     this.#drawGrid(drawing, x, y, start, span);
@@ -53,7 +56,7 @@ export class Graph {
     const [edge, dim] = [colour("edge"), colour("dim")];
     let labelledY = -Infinity;
     pen.textAlign = "right";
-    for (const { name, km } of this.#section.stations) {
+    for (const { name, km } of this.#stations) {
       pen.fillStyle = edge;
       pen.fillRect(MARGIN.left, y(km), width - MARGIN.left - MARGIN.right, 1);
       if (y(km) - labelledY < 11) continue;

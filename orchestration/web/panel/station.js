@@ -1,6 +1,6 @@
 // One station on the board: what the post believes of it, with the truth laid over that.
 import { svg } from "./dom.js";
-import { arrowed, button, differs, lamp, MAIN_Y, PITCH, plate, rail, short, STATION, text } from "./drawing.js";
+import { arrowed, button, differs, lamp, PITCH, plate, rail, short, STATION, text } from "./drawing.js";
 import { say } from "./link.js";
 
 const SIDES = {
@@ -8,27 +8,37 @@ const SIDES = {
   high: { sign: -1, inbound: "even", outbound: "odd", edge: STATION.right, tracksEnd: STATION.right - 44 },
 };
 const MIDDLE = (STATION.left + STATION.right) / 2;
-const trackY = (track) => MAIN_Y + PITCH * (track - 1);
 const isProceed = (aspect) => aspect !== "red" && aspect !== "dark";
+
+// Each track's row, from the main line down. Beside double track the odd loops lie above it, so that no lines cross.
+export function rowsOf({ tracks, throats }) {
+  const of = (kind) => Object.entries(throats).flatMap(([name, throat]) => (name.endsWith(kind) ? throat.tracks : []));
+  const isAbove = (track) => of("-even").length && track % 2 && !of("-branch").includes(track);
+  let [above, below] = [0, 0];
+  return tracks.map((_, index) => (!index ? 0 : isAbove(index + 1) ? --above : ++below));
+}
 
 export class Station {
   element = svg("g");
   #site;
   #desk;
+  #trackY;
   #updates = [];
   #on = new Set();
   #picked = null;
 
-  constructor(site, desk) {
+  constructor(site, desk, mainY) {
     this.#site = site;
     this.#desk = desk;
-    const height = trackY(site.tracks.length) + 10;
+    const rows = rowsOf(site);
+    this.#trackY = (track) => mainY + PITCH * rows[track - 1];
+    const height = mainY + PITCH * Math.max(...rows) + 10;
     const width = STATION.right - STATION.left + 24;
     this.element.append(svg("rect", { x: STATION.left - 12, y: 1, width, height, class: "backdrop" }));
     this.#drawName();
-    for (const side of Object.keys(site.throats)) this.#drawThroat(side);
+    for (const name of Object.keys(site.throats)) this.#drawThroat(name);
     site.tracks.forEach((circuit, index) => this.#drawTrack(circuit, index + 1));
-    for (const side of Object.keys(site.throats)) this.#drawSignals(side);
+    for (const name of Object.keys(site.throats)) this.#drawSignals(name);
     this.element.addEventListener("keydown", ({ key }) => key === "Escape" && this.#pick(null));
   }
 
@@ -52,15 +62,16 @@ export class Station {
     this.#updates.push(update);
   }
 
-  #route(side) {
-    return this.#site.tracks.findIndex((_, index) => this.#on.has(`${side} route ${index + 1}`)) + 1;
+  #route(name) {
+    return this.#site.throats[name].tracks.find((track) => this.#on.has(`${name} route ${track}`)) ?? 0;
   }
 
   // The track that a throat's switches lead to, or 0 if one of them is between its positions.
-  #lie(side, lieOf) {
-    const lies = this.#site.throats[side].switches.map(lieOf);
+  #lie(name, lieOf) {
+    const { switches, tracks } = this.#site.throats[name];
+    const lies = switches.map(lieOf);
     const first = lies.findIndex((lie) => lie !== "reverse");
-    return first < 0 ? lies.length + 1 : lies[first] ? first + 1 : 0;
+    return first < 0 ? tracks.at(-1) : lies[first] ? tracks[first] : 0;
   }
 
   #drawName() {
@@ -69,30 +80,35 @@ export class Station {
     const choose = button([MIDDLE - 52, 3, 104, 16], "name", () => this.#desk.choose(name), label);
     const note = text(MIDDLE + 54, 15, "note");
     this.#add([choose, note], (_, { stale, age, byHand }) => {
-      note.show(stale ? `STALE${age == null ? "" : ` ${Math.round(age)} s`}` : byHand ? "HAND" : "");
+      const local = this.#on.has("low local control") || this.#on.has("high local control");
+      const control = this.#on.has("seasonal control") ? "SEASONAL" : local ? "LOCAL" : byHand ? "HAND" : "";
+      note.show(stale ? `STALE${age == null ? "" : ` ${Math.round(age)} s`}` : control);
       choose.show(`${name}${stale ? ", stale" : ""}${byHand ? ", under hand control" : ""}`);
     });
   }
 
-  #drawThroat(side) {
+  #drawThroat(name) {
+    const { side, tracks, circuit, neighbour } = this.#site.throats[name];
     const { edge, sign, tracksEnd } = SIDES[side];
-    const legs = this.#site.tracks.map((_, index) => rail(`M${edge} ${MAIN_Y}h${10 * sign}L${tracksEnd - 16 * sign} ${trackY(index + 1)}H${tracksEnd}`));
-    const mark = differs(edge + 22 * sign, MAIN_Y - 6);
+    const y = this.#trackY(tracks[0]);
+    const legs = tracks.map((track) => rail(`M${edge} ${y}h${10 * sign}L${tracksEnd - 16 * sign} ${this.#trackY(track)}H${tracksEnd}`));
+    const mark = differs(edge + 22 * sign, y - 6);
+    if (name.endsWith("-branch")) this.element.append(svg("text", { x: edge - 3 * sign, y: y + 8, class: `beyond ${side}` }, short(neighbour, 8)));
     this.#add([...legs, mark], (state) => {
-      const lie = this.#lie(side, (_, n) => ["normal", "reverse"].find((way) => this.#on.has(`${side} switch ${n + 1} ${way}`)));
-      const occupied = this.#on.has(`${side} throat occupied`);
-      const routed = this.#on.has(`${side} route setting`) ? "setting" : "route";
-      legs.forEach((leg, index) => {
-        const inUse = occupied && (!lie || lie === index + 1);
-        leg.show(inUse ? "occupied" : this.#route(side) === index + 1 ? routed : lie === index + 1 ? "" : "aside");
+      const lie = this.#lie(name, (_, n) => ["normal", "reverse"].find((way) => this.#on.has(`${name} switch ${n + 1} ${way}`)));
+      const occupied = this.#on.has(`${name} throat occupied`);
+      const routed = this.#on.has(`${name} route setting`) ? "setting" : "route";
+      tracks.forEach((track, index) => {
+        const inUse = occupied && (!lie || lie === track);
+        legs[index].show(inUse ? "occupied" : this.#route(name) === track ? routed : lie === track ? "" : "aside");
       });
-      const trueLie = this.#lie(side, (name) => state.switches[name]);
-      mark.show(lie !== trueLie || occupied !== state.occupied.includes(this.#site.throats[side].circuit));
+      const trueLie = this.#lie(name, (each) => state.switches[each]);
+      mark.show(lie !== trueLie || occupied !== state.occupied.includes(circuit));
     });
   }
 
   #drawTrack(circuit, track) {
-    const [y, left, right] = [trackY(track), SIDES.low.tracksEnd, SIDES.high.tracksEnd];
+    const [y, left, right] = [this.#trackY(track), SIDES.low.tracksEnd, SIDES.high.tracksEnd];
     const line = rail(`M${left} ${y}H${right}`);
     const choose = button([left + 8, y - 7, right - left - 16, 14], "track", () => this.#chooseTrack(track), line);
     const number = plate(MIDDLE, y);
@@ -100,7 +116,7 @@ export class Station {
     const truth = svg("path", { d: `M${left + 8} ${y + 6}H${right - 8}`, class: "true true-train" });
     this.#add([choose, truth, number, mark], (state, { trains }) => {
       const occupied = this.#on.has(`track ${track} occupied`);
-      const entered = Object.keys(SIDES).some((side) => this.#route(side) === track && !this.#on.has(`${side} route is exit`));
+      const entered = Object.keys(this.#site.throats).some((name) => this.#route(name) === track && !this.#on.has(`${name} route is exit`));
       line.show(occupied ? "occupied" : entered ? "route" : this.#on.has(`track ${track} calling`) ? "setting" : "");
       const here = trains.find((train) => train.track === track && (train.status !== "stretch" || occupied));
       number.show(here ? arrowed(here.number, here.heading) : "");
@@ -110,7 +126,8 @@ export class Station {
     });
   }
 
-  #drawSignals(side) {
+  #drawSignals(name) {
+    const { side, tracks, entry_signal } = this.#site.throats[name];
     const { edge, sign, tracksEnd, inbound, outbound } = SIDES[side];
     const signal = (x, y, facing, label, trueName, isOpen, action) => {
       const light = lamp(x, y, facing);
@@ -122,16 +139,18 @@ export class Station {
         mark.show(isOpen() !== isProceed(state.signals[trueName]));
       });
     };
-    const leaving = () => (this.#on.has(`${side} route is exit`) ? this.#route(side) : 0);
-    const entry = (press) => (this.#route(side) && !leaving() ? this.#order(`${side} cancel`) : this.#pick({ press, inbound }));
-    const entryOpen = () => this.#on.has(`${side} entry open`);
-    signal(edge + 4 * sign, MAIN_Y - 11, sign, `${inbound} entry signal`, this.#site.throats[side].entry_signal, entryOpen, entry);
-    this.#site.tracks.forEach((_, index) => {
-      const route = `${outbound} exit ${index + 1}`;
-      const isOpen = () => leaving() === index + 1 && this.#on.has(`${side} exit open`);
-      const action = () => this.#order(leaving() === index + 1 ? `${side} cancel` : route);
-      signal(tracksEnd, trackY(index + 1), -sign, `${route} signal`, `${this.#site.node} ${route}`, isOpen, action);
-    });
+    const leaving = () => (this.#on.has(`${name} route is exit`) ? this.#route(name) : 0);
+    const entry = (press) => (this.#route(name) && !leaving() ? this.#order(`${name} cancel`) : this.#pick({ press, inbound }));
+    if (tracks.some((track) => this.#site.routes.includes(`${inbound} entry ${track}`))) {
+      const [y, from] = [this.#trackY(tracks[0]) + (name === side ? -11 : 11), name.endsWith("-branch") ? "branch " : ""];
+      signal(edge + 4 * sign, y, sign, `${from}${inbound} entry signal`, entry_signal, () => this.#on.has(`${name} entry open`), entry);
+    }
+    for (const track of tracks.filter((each) => this.#site.routes.includes(`${outbound} exit ${each}`))) {
+      const route = `${outbound} exit ${track}`;
+      const isOpen = () => leaving() === track && this.#on.has(`${name} exit open`);
+      const action = () => this.#order(leaving() === track ? `${name} cancel` : route);
+      signal(tracksEnd, this.#trackY(track), -sign, `${route} signal`, `${this.#site.node} ${route}`, isOpen, action);
+    }
   }
 
   #order(order) {

@@ -1,70 +1,94 @@
 // One stretch on the board. The post knows only the two blocks nearest each station, and whether all are clear.
 import { svg } from "./dom.js";
-import { arrowed, CELL, differs, lamp, MAIN_Y, rail, STATION, text } from "./drawing.js";
+import { arrowed, CELL, differs, lamp, PITCH, rail, short, STATION, text } from "./drawing.js";
 
 const LEFT = STATION.right;
 const WIDTH = CELL + STATION.left - LEFT;
+const SIGNS = { odd: 1, even: -1 };
 
 export class Stretch {
   element = svg("g");
   #stretch;
   #blocks;
   #lamps;
-  #direction = text(LEFT + WIDTH / 2, MAIN_Y + 27);
-  #directionDiffers = differs(LEFT + WIDTH / 2 + 30, MAIN_Y + 28);
-  #numbers = text(LEFT + WIDTH / 2, MAIN_Y - 8, "number");
+  #crossings;
+  #direction;
+  #directionDiffers;
+  #numbers;
+  #trainY;
   #trains = svg("g", { class: "true" });
 
-  constructor(stretch) {
+  // What belongs to a line is drawn below it, or above the odd line of double track.
+  constructor(stretch, mainY) {
     this.#stretch = stretch;
-    const each = WIDTH / stretch.blocks.length;
-    this.#blocks = stretch.blocks.map((circuit, index) => ({
+    const { blocks, coders, headings, coding, crossings, ends } = stretch;
+    const only = headings.length === 1 ? headings[0] : null;
+    const [y, out] = [mainY + (only === "even" ? PITCH : 0), only === "odd" ? -1 : 1];
+    const [each, middle] = [WIDTH / blocks.length, LEFT + WIDTH / 2];
+    this.#trainY = y + 6 * out;
+    this.#direction = text(middle, y + 27);
+    this.#directionDiffers = differs(middle + 30, y + 28);
+    this.#numbers = text(middle, only ? y + 4 + 23 * out : y - 8, "number");
+    this.#blocks = blocks.map((circuit, index) => ({
       circuit,
-      line: rail(`M${LEFT + each * index + 1.5} ${MAIN_Y}h${each - 3}`),
-      mark: differs(LEFT + each * (index + 0.5), MAIN_Y + 19),
+      line: rail(`M${LEFT + each * index + 1.5} ${y}h${each - 3}`),
+      mark: differs(LEFT + each * (index + 0.5), y + 4 + 15 * out),
     }));
-    this.#lamps = stretch.coders.slice(1, -1).flatMap((coder, index) =>
-      Object.entries({ odd: 1, even: -1 }).map(([heading, sign]) => {
-        const light = lamp(LEFT + each * (index + 1), MAIN_Y + 13, sign);
-        return { signal: `${coder} ${heading}`, heading, light };
-      }),
+    this.#lamps = (coding === "intermittent" ? [] : coders.slice(1, -1)).flatMap((coder, index) =>
+      headings.map((heading) => ({ signal: `${coder} ${heading}`, heading, light: lamp(LEFT + each * (index + 1), y + 13 * out, SIGNS[heading]) })),
     );
-    const lamps = svg("g", { class: "true" }, ...this.#lamps.map(({ light }) => light));
-    this.element.append(...this.#blocks.flatMap(({ line, mark }) => [line, mark]), lamps, this.#trains);
-    this.element.append(this.#direction, this.#directionDiffers, this.#numbers);
+    this.#crossings = Object.entries(crossings).map(([node, atM]) => {
+      const x = this.#x(atM);
+      this.element.append(svg("path", { d: `M${x - 2} ${y - 8}v16M${x + 2} ${y - 8}v16`, class: "road" }, svg("title", {}, node)));
+      return { node, barrier: svg("path", { d: `M${x - 6} ${y + 9 * out}h12${only ? "" : `M${x - 6} ${y - 9}h12`}`, class: "barrier" }) };
+    });
+    ends.forEach(([station, throat], index) => {
+      const at = { x: LEFT + (index ? WIDTH + 4 : -4), y: y + 4, class: `beyond ${index ? "high" : "low"}` };
+      if (throat.endsWith("-branch")) this.element.append(svg("text", at, short(station, 15)));
+    });
+    const truths = svg("g", { class: "true" }, ...this.#lamps.map(({ light }) => light), ...this.#crossings.map(({ barrier }) => barrier));
+    this.element.append(...this.#blocks.flatMap(({ line, mark }) => [line, mark]), truths, this.#trains, this.#numbers);
+    if (!only) this.element.append(this.#direction, this.#directionDiffers);
   }
 
-  // `low` and `high` are the post's beliefs about the stations at its two ends.
-  show(state, low, high) {
+  // `beliefs` are the post's, by station.
+  show(state, beliefs) {
+    const [low, high] = this.#stretch.ends.map(([station, throat]) => ({ belief: beliefs.get(station), throat }));
     const ends = [
-      { belief: low, side: "high", number: (index) => index + 1, outbound: "odd", inbound: "even" },
-      { belief: high, side: "low", number: (index) => this.#blocks.length - index, outbound: "even", inbound: "odd" },
+      { ...low, number: (index) => index + 1, outbound: "odd", inbound: "even" },
+      { ...high, number: (index) => this.#blocks.length - index, outbound: "even", inbound: "odd" },
     ].filter(({ belief }) => !belief.stale);
-    const allClear = ends.some(({ belief, side }) => belief.on.has(`${side} stretch clear`));
+    const has = ({ belief, throat }, name) => belief.on.has(`${throat} ${name}`);
+    const allClear = ends.some((end) => has(end, "stretch clear"));
     this.#blocks.forEach(({ circuit, line, mark }, index) => {
       const near = ends.find(({ number }) => number(index) <= 2);
-      const occupied = near ? near.belief.on.has(`${near.side} block ${near.number(index)} occupied`) : allClear ? false : null;
+      const occupied = near ? has(near, `block ${near.number(index)} occupied`) : allClear ? false : null;
       line.show(occupied === null ? "unknown" : occupied ? "occupied" : "");
       mark.show(occupied !== null && occupied !== state.occupied.includes(circuit));
     });
-    const direction = ends.map((end) => (end.belief.on.has(`${end.side} outbound`) ? end.outbound : end.inbound))[0];
+    const direction = ends.map((end) => (has(end, "outbound") ? end.outbound : end.inbound))[0];
     const trueDirection = state.directions[this.#stretch.name];
     this.#direction.show({ odd: "odd →", even: "← even" }[direction] ?? "?");
     this.#directionDiffers.show(direction !== undefined && direction !== trueDirection);
-    const running = (belief, heading) => belief.trains.filter((train) => train.status === "stretch" && train.heading === heading);
-    this.#numbers.show([...running(low, "even"), ...running(high, "odd")].map((t) => arrowed(t.number, t.heading)).join("  "));
+    const running = ({ belief, throat }) => belief.trains.filter((train) => train.status === "stretch" && train.throat === throat);
+    this.#numbers.show([low, high].flatMap(running).map((t) => arrowed(t.number, t.heading)).join("  "));
     for (const { signal, heading, light } of this.#lamps) {
       light.show(state.signals[signal]);
       light.setAttribute("visibility", heading === trueDirection ? "visible" : "hidden");
     }
-    this.#trains.replaceChildren(...state.trains.flatMap((train) => this.#trueTrain(train)));
+    for (const { node, barrier } of this.#crossings) barrier.setAttribute("class", `barrier ${state.crossings[node]}`);
+    const here = state.trains.filter(({ circuits }) => circuits.some((circuit) => this.#stretch.blocks.includes(circuit)));
+    this.#trains.replaceChildren(...here.map((train) => this.#trueTrain(train)));
+  }
+
+  #x(atM) {
+    const { from_m, to_m } = this.#stretch;
+    return LEFT + WIDTH * Math.min(Math.max((atM - from_m) / (to_m - from_m), 0), 1);
   }
 
   #trueTrain({ head_m, length_m, heading }) {
-    const { from_m, to_m } = this.#stretch;
-    const sign = heading === "odd" ? 1 : -1;
-    const [head, tail] = [head_m, head_m - sign * length_m].map((m) => LEFT + WIDTH * Math.min(Math.max((m - from_m) / (to_m - from_m), 0), 1));
-    const d = `M${tail} ${MAIN_Y + 6}H${head}l${-3 * sign} -1.5v3l${3 * sign} -1.5`;
-    return head === tail ? [] : [svg("path", { d, class: "true-train" })];
+    const sign = SIGNS[heading];
+    const d = `M${this.#x(head_m - sign * length_m)} ${this.#trainY}H${this.#x(head_m)}l${-3 * sign} -1.5v3l${3 * sign} -1.5`;
+    return svg("path", { d, class: "true-train" });
   }
 }

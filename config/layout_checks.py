@@ -1,0 +1,150 @@
+"""Checks on what a section's stations, stretches and trains make together, which no single key can show."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from peregon.config.checks import repeats
+from peregon.config.crossings import stretches_at
+from peregon.config.layout import NODE_KINDS, TRACK_MARGIN_M, Layout
+from peregon.config.model import Section
+from peregon.config.problems import Problem, suggest
+
+SHORTEST_BLOCK_M = 100.0
+LONGEST_BLOCK_M = 10000.0
+MOST_NODES = 5000
+STRETCH_KEYS = ("branch_from", "blocks", "double", "coding", "feed_volts", "span_loss_db")
+
+
+def check_section(section: Section, layout: Layout) -> Iterator[Problem]:
+    yield from repeats("station", "name", [station.name for station in section.stations])
+    yield from repeats("train", "number", [train.number for train in section.trains])
+    yield from _stretches(section, layout)
+    yield from _post(section, layout)
+    yield from _junctions(section, layout)
+    yield from _code_line(section, layout)
+    yield from _crossings(section, layout)
+    nodes = sum(len(layout.targets[kind]) for kind in NODE_KINDS) + 1
+    if nodes > MOST_NODES:
+        yield Problem(("station",), f"it makes {nodes} nodes, and the limit is {MOST_NODES}", "Use fewer blocks.")
+
+
+def _code_line(section: Section, layout: Layout) -> Iterator[Problem]:
+    spans, system = layout.line.spans, section.dispatch.system
+    for index, station in enumerate(section.stations):
+        if station.branch_from and system in ("chdc", "pchdts"):
+            message = f"under {system} a station cuts off those beyond it, which a branch would get round"
+            yield Problem(("station", index, "branch_from"), message, "Use another system.")
+        if station.repeater and system not in ("neva", "tsdts"):
+            yield Problem(("station", index, "repeater"), f"{system} has no repeaters", "Use neva or tsdts.")
+        elif station.repeater and all(repeater.near != index for repeater in layout.line.repeaters):
+            message = f"{station.name} is not between the post and another station"
+            yield Problem(("station", index, "repeater"), message, "See `peregon levels` for where one helps.")
+    if any(span.measured for span in spans) and (bare := [span.name for span in spans if not span.measured]):
+        remedy = "Give span_loss_db for every span, or a default for all under [line]."
+        yield Problem(("line",), f"some spans have measured losses and {bare[0]} has none", remedy)
+
+
+def _stretches(section: Section, layout: Layout) -> Iterator[Problem]:
+    first = section.stations[0]
+    for key in STRETCH_KEYS:
+        if getattr(first, key) not in (None, False):
+            message = f"{key} describes the stretch from the previous station, and {first.name} is the first"
+            yield Problem(("station", 0, key), message, "Move it to the next station.")
+    stretches = {stretch.owner: stretch for stretch in layout.stretches}
+    names = Counter(stretch.pair for stretch in stretches.values())
+    for link in section.links:
+        stretch, (low, high, owner) = stretches[link.owner], (section.stations[index] for index in link)
+        path, count, block_m = ("station", link.owner), len(stretch.blocks), stretch.blocks[0].length_m
+        between = f"between {low.name} and {high.name}"
+        if high.km <= low.km:
+            before, way = (low, "rising") if owner is high else (high, "falling")
+            message = f"{owner.name} at km {owner.km:g} is out of order after {before.name} at km {before.km:g}"
+            yield Problem((*path, "km"), message, f"List the stations by {way} km.")
+        elif block_m < SHORTEST_BLOCK_M:
+            need_km = high.km - low.km + (SHORTEST_BLOCK_M - block_m) * count / 1000
+            message = f"the station tracks and throats leave no room for {count} block(s) of 100 m {between}"
+            yield Problem((*path, "km"), message, f"Put them {need_km:.2f} km apart, or lower blocks or track_m.")
+        elif block_m > LONGEST_BLOCK_M:
+            message = f"the blocks {between} would be {block_m / 1000:.1f} km long, and the limit is 10"
+            yield Problem((*path, "km"), message, "Check that km is in kilometres, or raise blocks.")
+        if owner.feed_volts is not None and len(owner.feed_volts) != count:
+            message = f"it has {len(owner.feed_volts)} values for {count} blocks"
+            yield Problem((*path, "feed_volts"), message, "Give one for each block.")
+        if names[stretch.pair] > 1 or stretch.pair in layout.station:
+            message = f'the stretch {between} shares the name "{stretch.pair}" with another place'
+            yield Problem((*path, "name"), message, "Rename one of the stations.")
+
+
+def _junctions(section: Section, layout: Layout) -> Iterator[Problem]:
+    for index, station in enumerate(section.stations[1:], 1):
+        earlier, path = [each.name for each in section.stations[:index]], ("station", index)
+        if station.branch_from and station.branch_from not in earlier:
+            message = f'there is no station "{station.branch_from}" before it'
+            yield Problem((*path, "branch_from"), message, suggest(station.branch_from, earlier))
+        elif station.branch_from and index == 1:
+            yield Problem((*path, "branch_from"), "the main line needs two stations", "List its branches after it.")
+        elif station.branch_from and station.double:
+            yield Problem((*path, "double"), "a branch leaves its junction on single track", "Remove it.")
+    for site, station in zip(layout.stations, section.stations, strict=True):
+        for side in site.sides:
+            throats = [throat for throat in site.throats.values() if throat.side is side]
+            branches = [throat for throat in throats if "branch" in throat.name]
+            needed = len(throats) + (station.branch_tracks - 1) * len(branches)
+            if len(branches) > 1:
+                message = f"{site.name} has a branch on its {side} side already"
+                yield Problem(("station", branches[1].stretch.owner, "branch_from"), message, "Use another junction.")
+            elif station.tracks < needed:
+                message = f"{len(throats)} lines meet on the {side} side of {site.name}, and each needs its own tracks"
+                yield Problem(("station", site.index, "tracks"), message, f"Make it at least {needed}.")
+
+
+def _crossings(section: Section, layout: Layout) -> Iterator[Problem]:
+    yield from repeats("crossing", "name", [crossing.name for crossing in section.level_crossings])
+    known = dict.fromkeys(stretch.pair for stretch in layout.stretches)
+    for index, crossing in enumerate(section.level_crossings):
+        pairs = list(dict.fromkeys(stretch.pair for stretch in stretches_at(crossing, layout.stretches)))
+        if crossing.stretch and crossing.stretch not in known:
+            message = f'there is no stretch "{crossing.stretch}"'
+            yield Problem(("crossing", index, "stretch"), message, suggest(crossing.stretch, known))
+        elif not pairs:
+            message = f"km {crossing.km:g} is not on {crossing.stretch or 'a stretch'}"
+            yield Problem(("crossing", index, "km"), message, "Put it between two stations' entry signals.")
+        elif len(pairs) > 1:
+            message = f"km {crossing.km:g} is on {' and on '.join(pairs)}"
+            yield Problem(("crossing", index, "km"), message, f'Choose one, as in stretch = "{pairs[0]}".')
+
+
+def _post(section: Section, layout: Layout) -> Iterator[Problem]:
+    post, kms = section.post, [section.stations[index].km for index in section.lines[0]]
+    if post.station is not None and post.km is not None:
+        yield Problem(("post",), "both station and km are given", "Keep one.")
+    if post.station is not None and post.station not in layout.station:
+        message = f'there is no station "{post.station}"'
+        yield Problem(("post", "station"), message, suggest(post.station, layout.station))
+    if post.km is not None and kms[0] < post.km < kms[-1] and post.km not in kms:
+        message = f"km {post.km:g} lies between stations"
+        yield Problem(("post", "km"), message, "Put the post at a station, or beyond an end of the section.")
+
+
+def check_trains(section: Section, layout: Layout, working: dict[str, list[int]]) -> Iterator[Problem]:
+    in_order = all(section.stations[low].km < section.stations[high].km for low, high, _ in section.links)
+    for index, train in enumerate(section.trains):
+        path, ends = ("train", index), {"from": train.origin, "to": train.destination}
+        for key, name in ends.items():
+            if name not in layout.station:
+                yield Problem((*path, key), f'there is no station "{name}"', suggest(name, layout.station))
+        if train.emergency_ms2 < train.braking_ms2:
+            yield Problem((*path, "emergency_ms2"), "it is weaker than braking_ms2", "Raise it, or lower braking_ms2.")
+        if train.origin == train.destination:
+            yield Problem((*path, "to"), f"it starts and ends at {train.origin}", "Give it another destination.")
+        elif in_order and all(name in layout.station for name in ends.values()):
+            if (way := layout.way_between(train.origin, train.destination)) is None:
+                yield Problem((*path, "to"), "it would have to reverse at a junction", "Run it as two trains.")
+                continue
+            need_m = train.length_m + TRACK_MARGIN_M
+            if short := [s.site.name for s in way.stops if s.site.tracks[1].length_m < need_m - 1e-6]:
+                message = f"the train does not fit the tracks at {', '.join(short)}"
+                yield Problem((*path, "length_m"), message, f"Shorten it, or raise track_m there to {need_m:g}.")
+            if shut := [s.site.name for s in way.stops if (n := working[s.site.name]) and set(n).isdisjoint(s.tracks)]:
+                message = f"no track at {shut[0]} leads its way"
+                yield Problem((*path, "to"), message, "Give that station more tracks, branch_tracks or routes.")
