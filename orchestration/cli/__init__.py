@@ -11,12 +11,22 @@ import typer
 
 from peregon.config.problems import InputError
 from peregon.orchestration import ONE_BLAS_THREAD
-from peregon.orchestration.cli import comparing, planning, recording, remote, running, testing, tools, watching
+from peregon.orchestration.cli import (
+    comparing,
+    planning,
+    recording,
+    remote,
+    running,
+    sweeping,
+    testing,
+    tools,
+    watching,
+)
 from peregon.orchestration.exits import BAD_INPUT, BROKEN, RunBroken
 from peregon.orchestration.lifeline import LIFELINE_VARIABLE, when_let_go
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True, rich_markup_mode=None)
-for _module in (running, planning, remote, testing, recording, tools, watching, comparing):
+for _module in (running, planning, remote, testing, recording, tools, watching, comparing, sweeping):
     app.add_typer(_module.app)
 
 
