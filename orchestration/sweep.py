@@ -70,7 +70,9 @@ def default_span(link: Link, axis: str) -> Span:
     last_db = max(math.ceil(margin_db(link)), 0) + 3
     usual = {
         "loss": Span(0, last_db, 1 if last_db > 10 else 0.5),
-        "stretch": Span(-60, 60, 10),
+        "offset": Span(-10, 10, 1),
+        "drift": Span(-10, 10, 1),
+        "stretch": Span(-50, 50, 10),
         "hum": Span(0, 80, 10),
         NOISE_ALONE: Span(0, 50, 10),
     }
@@ -168,7 +170,7 @@ def measure(
 
 def _point(link: Link, conditions: Conditions, words: int, seconds: float, right: int, missed: int) -> Point:
     errors, ideal, gap_db = words - right, theory(link, conditions), None
-    if ideal is not None and conditions.noise_db is not None and min(errors, right) >= FEWEST_FOR_A_GAP:
+    if ideal is not None and conditions.noise_db is not None and FEWEST_FOR_A_GAP <= errors <= right:
         gap_db = conditions.noise_db - ideal_eb_n0_db(errors / words, link.two_tone_pulses)
     low, high = binomtest(errors, words).proportion_ci()
     return Point(words, seconds, right, missed, errors - missed, errors / words, (low, high), ideal, gap_db)

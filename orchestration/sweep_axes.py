@@ -1,7 +1,7 @@
 """What a sweep can vary, and the conditions at one of its points."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from peregon.config.problems import InputError, suggest
 
@@ -33,6 +33,10 @@ class Axis(NamedTuple):
     def key(self) -> str:
         """Its field of `Conditions`."""
         return f"{self.name.replace('-', '_')}_{'percent' if self.unit == '%' else 'db'}"
+
+    def set(self, conditions: "Conditions", value: float) -> "Conditions":
+        change: dict[str, Any] = {self.key: value}
+        return replace(conditions, **change)
 
     def checked(self, option: str, value: float) -> float:
         if not self.least <= value <= self.most:

@@ -22,6 +22,7 @@ from peregon.orchestration.sweep_axes import NOISE_ALONE, Conditions, Span
 from peregon.orchestration.sweep_link import Choices, Heard, Link, Receiver, Sending, one_of, random_bits
 
 MAINS_HZ = 50
+TIMING_SPANS = {"drift": Span(-60, 100, 20), "stretch": Span(-60, 140, 20)}
 
 
 def count_codes(choices: Choices) -> Link:
@@ -67,7 +68,7 @@ def count_codes(choices: Choices) -> Link:
         min(min(each[::2]) for each in elements.values()),
         send,
         receiver,
-        {"noise": Span(10, 30, 2), "offset": Span(-30, 30, 3), "drift": Span(-60, 100, 10)},
+        {"noise": Span(10, 30, 2), "offset": Span(-30, 30, 3), **TIMING_SPANS},
         hum_hz=3 * MAINS_HZ if carrier_hz == MAINS_HZ else MAINS_HZ,
     )
 
@@ -113,7 +114,7 @@ def loop_words(choices: Choices, system: str) -> Link:
         min(ms for _, ms in code.steps(Word(direction, 1, "0" * bits))) / TRACK_RATE_HZ,
         send,
         receiver,
-        {"noise": Span(4, 24, 2), "drift": Span(-60, 100, 10)},
+        {"noise": Span(4, 22, 2), "hum": Span(0, 30, 3), **TIMING_SPANS},
         words=200,
         meaningless={
             "offset": "it is direct current, and has no frequency",

@@ -33,7 +33,14 @@ from peregon.orchestration.sweep_axes import Conditions, Span
 from peregon.orchestration.sweep_link import Choices, Heard, Link, Receiver, Sending, one_of, random_bits
 
 Feed = Callable[[Samples, int], Iterable[object]]
-BURST_NOISE_DB = Span(6, 14, 1)
+Spans = Mapping[str, Span]
+COMMAND_SPANS = {"noise": Span(10, 20, 1)}
+BURST_SPANS = {
+    "noise": Span(6, 14, 1),
+    "offset": Span(-5, 5, 0.5),
+    "drift": Span(-5, 5, 0.5),
+    "stretch": Span(-6, 6, 1),
+}
 
 
 class _Code(NamedTuple):
@@ -48,7 +55,7 @@ class _Code(NamedTuple):
     """The post's tone between commands. Indications have none."""
 
 
-def _link(section: Section, figures: ToneLevels, code: _Code, noise_db: Span, variant: Mapping[str, object]) -> Link:
+def _link(section: Section, figures: ToneLevels, code: _Code, spans: Spans, variant: Mapping[str, object]) -> Link:
     commands = code.idle_hz is not None
     level_db = figures.command_in_db if commands else figures.indication_in_db
     sensitivity_db = figures.station_sensitivity_db if commands else figures.post_sensitivity_db
@@ -58,7 +65,7 @@ def _link(section: Section, figures: ToneLevels, code: _Code, noise_db: Span, va
         keyer.speed, low_pass, start = conditions.speed, command_filter(), 0
         while True:
             word, keying = code.word(chance)
-            end = keyer.key(start, [(hz * conditions.pitch, length * conditions.stretch) for hz, length in keying])
+            end = keyer.key(start, [(_detuned(hz, conditions), length * conditions.stretch) for hz, length in keying])
             end += code.gap_ticks and code.gap_ticks + int(chance.integers(round(code.pulse_ticks)))
             samples = keyer.render(start, end - start)
             assert samples is not None
@@ -69,7 +76,6 @@ def _link(section: Section, figures: ToneLevels, code: _Code, noise_db: Span, va
         feed = code.ear(volts_peak(sensitivity_db))
         return lambda sent, induced: _words(feed(np.add(sent, induced), len(sent)))
 
-    tones = Span(-10, 10, 1)
     return Link(
         variant,
         LINE_RATE_HZ,
@@ -78,10 +84,15 @@ def _link(section: Section, figures: ToneLevels, code: _Code, noise_db: Span, va
         code.pulse_ticks / LINE_RATE_HZ,
         send,
         receiver,
-        {"noise": noise_db, "offset": tones, "drift": tones},
+        spans,
         floor=volts_rms(section.line.noise_db),
         two_tone_pulses=code.pulses,
     )
+
+
+def _detuned(hz: float, conditions: Conditions) -> float:
+    """A tone that is pushed above what the line carries is lost, and does not fold back into the band."""
+    return hz * conditions.pitch if hz * conditions.pitch * conditions.speed < LINE_RATE_HZ / 2 else 0.0
 
 
 def _words(found: Iterable[object]) -> Heard:
@@ -117,7 +128,7 @@ def neva_commands(choices: Choices) -> Link:
     code = _pulsed(
         word, lambda s: CommandReceiver(neva, s).feed, codes.pulse_code(neva), neva.idle_gap_ms * MS, IDLE_HZ
     )
-    return _link(choices.section, neva, code, Span(10, 22, 1), {})
+    return _link(choices.section, neva, code, COMMAND_SPANS, {})
 
 
 def chdc_commands(choices: Choices) -> Link:
@@ -134,7 +145,7 @@ def chdc_commands(choices: Choices) -> Link:
         return seizure_codes.CommandEar(commands, sensitivity).feed
 
     code = _pulsed(word, ear, commands.code, seizure.GAP_TICKS, seizure_codes.FREE_HZ)
-    return _link(choices.section, choices.section.chdc, code, Span(10, 22, 1), {})
+    return _link(choices.section, choices.section.chdc, code, COMMAND_SPANS, {})
 
 
 def tsdts_commands(choices: Choices) -> Link:
@@ -146,7 +157,7 @@ def tsdts_commands(choices: Choices) -> Link:
         return command, tsdts.train_keying(train, addresses[command.group - 1], command.bits, chance.random() < 0.25)
 
     code = _pulsed(word, lambda s: tsdts.TrainEar(train.tolerance, addresses, s).feed, train, 0, tsdts.LONG_HZ)
-    return _link(choices.section, figures, code, Span(10, 22, 1), {})
+    return _link(choices.section, figures, code, COMMAND_SPANS, {})
 
 
 def _groups(keying: Callable[[str], Keying], ear: Callable[[float], Feed], pulse_ticks: int, gap_ticks: int) -> _Code:
@@ -165,7 +176,7 @@ def neva_indications(choices: Choices) -> Link:
         codes.INDICATION_PULSE_TICKS,
         codes.SILENCE_TICKS,
     )
-    return _link(choices.section, neva, code, BURST_NOISE_DB, {"channel": channel})
+    return _link(choices.section, neva, code, BURST_SPANS, {"channel": channel})
 
 
 def tsdts_indications(choices: Choices) -> Link:
@@ -177,7 +188,7 @@ def tsdts_indications(choices: Choices) -> Link:
         tsdts.PULSE_TICKS,
         TSDTS_SLOT_MS * MS - OBJECTS_IN_A_GROUP * tsdts.PULSE_TICKS,
     )
-    return _link(choices.section, choices.section.tsdts, code, BURST_NOISE_DB, {"channel": channel})
+    return _link(choices.section, choices.section.tsdts, code, BURST_SPANS, {"channel": channel})
 
 
 def seizure_indications(section: Section, figures: Chdc | Pchdts) -> Link:
@@ -194,4 +205,4 @@ def seizure_indications(section: Section, figures: Chdc | Pchdts) -> Link:
 
     # The last pulse is always passive.
     code = _Code(word, ear, indications.code.pulses - 1, figures.indication_pulse_ms * MS, figures.free_ms * MS)
-    return _link(section, figures, code, Span(10, 28, 1.5), {})
+    return _link(section, figures, code, {"noise": Span(10, 28, 2)}, {})

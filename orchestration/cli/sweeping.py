@@ -77,7 +77,7 @@ def sweep(
     values = _values(varied, default_span(link, varied.name), at, first, last, step)
     fixed: dict[str, Any] = {each.key: value for each, value in held.items()}
     fixed |= _frequencies(link, [varied, *held], hum_hz, band)
-    conditions = [Conditions(**fixed | {varied.key: value}) for value in values]
+    conditions = [varied.set(Conditions(**fixed), value) for value in values]
 
     points: list[Point] = []
     with progress_bar("Sweeping") as show:

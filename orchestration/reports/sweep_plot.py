@@ -1,8 +1,6 @@
 """A sweep's error rates, beside the theory."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -34,8 +32,7 @@ def plot_sweep(
                 shares = np.where(counts, counts / words, np.nan)
                 axes.plot(values, shares, f"{marker}:", color=colour, markersize=9, zorder=3, label=name)
         fine = np.linspace(values[0], values[-1], 200)
-        changes: list[dict[str, Any]] = [{axis.key: value} for value in fine]
-        ideal = np.array([theory(link, replace(conditions[0], **change)) or 0 for change in changes])
+        ideal = np.array([theory(link, axis.set(conditions[0], value)) or 0 for value in fine])
         if ideal.max() > bottom:
             style = "-" if len(values) > 1 else "_"
             axes.plot(fine, ideal, style, color="steelblue", label="ideal non-coherent two-tone detection")
