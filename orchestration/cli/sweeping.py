@@ -85,7 +85,7 @@ def sweep(
         for case in conditions:
             points.append(measure(link, case, seed, count, duration_s, lambda s: show(len(points) + s, len(values))))
 
-    settings = {**link.variant, **fixed, "seed": seed}
+    settings = {**({"section": section} if section else {}), **link.variant, **fixed, "seed": seed}
     title = f"{code}: " + ", ".join(f"{name} {_text(value)}" for name, value in settings.items())
     if json:
         rows = [{"value": value, **asdict(point)} for value, point in zip(values, points, strict=True)]
