@@ -85,8 +85,9 @@ def _noise_for_0_db(link: Link, conditions: Conditions) -> float:
 
 
 def eb_n0_db(link: Link, conditions: Conditions) -> float:
+    """At the receiver. Loss weakens the code, and not the noise."""
     if conditions.noise_db is not None:
-        return conditions.noise_db
+        return conditions.noise_db - conditions.loss_db
     return decibels(_noise_for_0_db(link, conditions) / link.floor) if link.floor else math.inf
 
 
@@ -171,6 +172,6 @@ def measure(
 def _point(link: Link, conditions: Conditions, words: int, seconds: float, right: int, missed: int) -> Point:
     errors, ideal, gap_db = words - right, theory(link, conditions), None
     if ideal is not None and conditions.noise_db is not None and FEWEST_FOR_A_GAP <= errors <= right:
-        gap_db = conditions.noise_db - ideal_eb_n0_db(errors / words, link.two_tone_pulses)
+        gap_db = eb_n0_db(link, conditions) - ideal_eb_n0_db(errors / words, link.two_tone_pulses)
     low, high = binomtest(errors, words).proportion_ci()
     return Point(words, seconds, right, missed, errors - missed, errors / words, (low, high), ideal, gap_db)

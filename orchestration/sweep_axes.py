@@ -68,7 +68,7 @@ def axis_named(option: str, name: str) -> Axis:
 @dataclass(frozen=True)
 class Conditions:
     noise_db: float | None = None
-    """Eb/N0 at the receiver. Without it there is only the line's own noise."""
+    """Eb/N0 before the loss. Without it there is only the line's own noise."""
     loss_db: float = 0.0
     offset_percent: float = 0.0
     drift_percent: float = 0.0

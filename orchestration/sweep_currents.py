@@ -68,7 +68,7 @@ def count_codes(choices: Choices) -> Link:
         min(min(each[::2]) for each in elements.values()),
         send,
         receiver,
-        {"noise": Span(10, 30, 2), "offset": Span(-30, 30, 3), **TIMING_SPANS},
+        {"noise": Span(10, 30, 2), "offset": Span(-30, 30, 3), NOISE_ALONE: Span(0, 20, 2), **TIMING_SPANS},
         hum_hz=3 * MAINS_HZ if carrier_hz == MAINS_HZ else MAINS_HZ,
     )
 

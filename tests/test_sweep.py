@@ -83,7 +83,7 @@ def test_an_ideal_detector_lands_on_the_theory():
         return lambda sent, noise: [(next(starts), abs((sent + noise).reshape(20, 64) @ tones.T).argmax(1).tolist())]
 
     link = replace(link_of("neva-indication"), send=send, receiver=receiver)
-    point = measure(link, Conditions(noise_db=9, loss_db=5), 1, 4000)
+    point = measure(link, Conditions(noise_db=14, loss_db=5), 1, 4000)
     assert point.interval[0] < point.theory < point.interval[1]
     assert abs(point.gap_db) < 0.1
     assert (point.missed, point.wrong) == (0, 4000 - point.right)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from peregon.config.problems import InputError, suggest
+from peregon.config.problems import InputError
 from peregon.orchestration.cli import options
-from peregon.orchestration.cli.recording import CarrierOption, ChannelOption, CodeOption
+from peregon.orchestration.cli.recording import CarrierOption, ChannelOption, CodeOption, prepare
 from peregon.orchestration.sweep_axes import AXES, NOISE_ALONE, Axis, Conditions, Span, axis_named
 
 if TYPE_CHECKING:
@@ -27,14 +27,18 @@ def sweep(
     first: Annotated[float | None, typer.Option("--from", help="Its first value, in dB or per cent.")] = None,
     last: Annotated[float | None, typer.Option("--to", help="Its last value.")] = None,
     step: Annotated[float | None, typer.Option(help="Between values.")] = None,
-    at: Annotated[list[float] | None, typer.Option(help="One value, in place of a range. Repeatable.")] = None,
+    at: Annotated[
+        list[float] | None, typer.Option(metavar="VALUE", help="One value, in place of a range. Repeatable.")
+    ] = None,
     hold: Annotated[
         list[str] | None, typer.Option(metavar="AXIS=VALUE", help="Another axis, held at a value. Repeatable.")
     ] = None,
     words: Annotated[
         int | None, typer.Option(min=1, max=MOST_WORDS, help="At each value; 1000, or 200 of direct current.")
     ] = None,
-    duration: Annotated[str | None, typer.Option(help="Simulated time at each value, in place of --words.")] = None,
+    duration: Annotated[
+        str | None, typer.Option(help="Simulated time at each value, such as 1h, in place of --words.")
+    ] = None,
     hum_hz: Annotated[float | None, typer.Option(help="The hum's frequency; 50, or 150 on a 50 Hz carrier.")] = None,
     band: Annotated[str | None, typer.Option(metavar="LOW-HIGH", help="Keep noise alone between these, in Hz.")] = None,
     channel: ChannelOption = None,
@@ -119,14 +123,10 @@ def _held(texts: list[str], varied: Axis) -> dict[Axis, float]:
 def _link(code: str, section: str | None, **given: Any) -> "Link":
     from peregon.config.loader import load
     from peregon.config.model import Section
-    from peregon.orchestration.recordings.codec import CARRIERS_HZ
     from peregon.orchestration.sweep import LINKS
     from peregon.orchestration.sweep_link import Choices
 
-    if code not in LINKS:
-        raise InputError(f'--code: there is no kind "{code}". {suggest(code, LINKS, most=30)}')
-    if given["carrier"] not in (None, *CARRIERS_HZ):
-        raise InputError(f"--carrier: {given['carrier']} Hz is not a carrier of the count code. Use 25, 50 or 75.")
+    prepare(code, None, carrier=given["carrier"])  # it refuses what `encode` and `decode` would
     link = LINKS[code](Choices(Section.model_construct() if section is None else load(section).section, **given))
     if unused := [name for name, value in given.items() if value is not None and name not in link.variant]:
         raise InputError(f"--{unused[0]}: {code} has no {unused[0]} to choose. Leave it out.")

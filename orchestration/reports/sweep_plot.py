@@ -1,6 +1,7 @@
 """A sweep's error rates, beside the theory."""
 
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -39,7 +40,8 @@ def plot_sweep(
         if axis.name == "loss" and values[0] <= margin_db(link) <= values[-1]:
             axes.axvline(margin_db(link), color="seagreen", linestyle="--", label="the receiver's sensitivity")
         what = "word times with a false word" if axis.name == NOISE_ALONE else "words in error"
-        axes.set(title=title, xlabel=f"{axis.label}, {axis.unit}", ylabel=what, yscale="log", ylim=(bottom, 1.5))
+        axes.set_title(fill(title, 95))
+        axes.set(xlabel=f"{axis.label}, {axis.unit}", ylabel=what, yscale="log", ylim=(bottom, 1.5))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
         axes.yaxis.set_minor_formatter("")
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
