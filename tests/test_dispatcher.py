@@ -70,9 +70,9 @@ def test_a_station_with_eight_tracks_uses_its_last():
 
 
 def test_the_bankers_test():
-    assert can_all_finish([(0, 2), (2, 0)], [2, 1, 2])
-    assert not can_all_finish([(1, 2), (2, 0)], [1, 1, 1])
-    assert not can_all_finish([(1, 3), (1, 3), (2, 0), (2, 0)], [2, 2, 2, 2])
+    assert can_all_finish([(0, 1, 2), (2, 1, 0)], [2, 1, 2])
+    assert not can_all_finish([(1, 2), (2, 1, 0)], [1, 1, 1])
+    assert not can_all_finish([(1, 2, 3), (1, 2, 3), (2, 1, 0), (2, 1, 0)], [2, 2, 2, 2])
 
 
 # The train is in B's low throat from about 102 s to 112 s, and in its high throat from 120 s to 130 s.

@@ -3,21 +3,7 @@
 from functools import partial
 
 import pytest
-from support import Story, fault, plan_of, stations, train
-
-
-class Miswired:
-    """A node whose inputs or outputs are tampered with from some time on."""
-
-    def __init__(self, node, from_s=0, hears=lambda inputs: inputs, closes=lambda closed: closed):
-        self.node, self.from_s, self.hears, self.closes = node, from_s, hears, closes
-
-    def step(self, heard):
-        broken = heard.tick >= self.from_s * 8000
-        heard.contacts = frozenset(self.hears(heard.contacts)) if broken else heard.contacts
-        sent = self.node.step(heard)
-        sent.contacts = frozenset(self.closes(sent.contacts)) if broken else sent.contacts
-        return sent
+from support import Miswired, Story, fault, plan_of, stations, train
 
 
 def one_train(**changes):

@@ -5,6 +5,8 @@ import random
 import pytest
 from support import Story, plan_of, stations, train
 
+from peregon.config.checks import local_orders
+
 
 @pytest.fixture
 def story():
@@ -116,7 +118,7 @@ def test_no_run_of_orders_is_unsafe(seed):
     )
     while story.time_s < 400:
         station = chance.choice("ABC")
-        story.order(station, chance.choice(list(story.plan.orders[station])), 1.2)
+        story.order(station, chance.choice(local_orders(story.plan.orders[station])), 1.2)
     assert story.all("train_departed")
     assert len(story.all("order_refused")) > 20
     assert story.hazards == []
