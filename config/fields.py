@@ -1,5 +1,6 @@
 """The building blocks of the file models."""
 
+import re
 import unicodedata
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ class Table(BaseModel):
 
 
 def _keyword(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
+    return " ".join(value.lower().split()) if isinstance(value, str) else value
 
 
 def _text(value: object) -> object:
@@ -29,11 +30,16 @@ def _text(value: object) -> object:
         raise ValueError("it is empty; give it some text")
     if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in text):
         raise ValueError(f"{text!r} holds a control character; remove it")
+    if "\ufffd" in text:
+        raise ValueError(f'"{text[:60]}" has lost letters, as text opened in the wrong encoding does; type it again')
     return text
 
 
-def _lower_prefix(target: str) -> str:
-    kind, colon, rest = target.partition(":")
+def target_name(given: str) -> str:
+    """The name of a node or a place, with Peregon's own words in it in lower case."""
+    kind, colon, rest = (target := unicodedata.normalize("NFC", given)).partition(":")
+    if kind.lower() in ("rails", "switch"):
+        rest = re.sub(r"(?i)/(track|low|high)\d*$", lambda part: part[0].lower(), rest)
     return kind.lower() + colon + rest if colon or kind.lower() in ("post", "line", "traffic") else target
 
 
@@ -46,7 +52,7 @@ def _known_format(version: int) -> int:
 Keyword = BeforeValidator(_keyword)
 Text = Annotated[str, Field(max_length=1000), BeforeValidator(_text)]
 Name = Annotated[str, Field(max_length=LONGEST_NAME), BeforeValidator(_text)]
-Target = Annotated[Text, AfterValidator(_lower_prefix)]
+Target = Annotated[Text, AfterValidator(target_name)]
 Duration = Annotated[float, BeforeValidator(parse_duration)]
 Format = Annotated[int, AfterValidator(_known_format)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]

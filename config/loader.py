@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,20 @@ from peregon.config.checks import check_script
 from peregon.config.fields import FORMAT
 from peregon.config.model import Section
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError, Problem, suggest
+from peregon.config.problems import MOST_PROBLEMS, InputError, Problem, suggest
 from peregon.config.script_model import Scenario
-from peregon.config.toml_file import Document, read_toml
+from peregon.config.toml_file import UTF8_LINE, Document, read_toml
 from peregon.config.validation import Model, Validated
 
 Source = str | os.PathLike[str]
 _HERE = Path(__file__).parent
 TEMPLATE = _HERE / "template.toml"
+MOST_TABLES = {
+    field.alias: limit.max_length
+    for field in Section.model_fields.values()
+    for limit in field.metadata
+    if field.alias and hasattr(limit, "max_length")
+}
 
 
 def bundled(kind: str) -> dict[str, Path]:
@@ -63,7 +70,7 @@ def checked(model: type[Model], document: Document, check: Callable[[Model], Ite
     """Validates a document, and reports the problems that `check` finds together with the model's own."""
     validated = Validated(model, document.data)
     if validated.value is not None:
-        validated.add(list(check(validated.value)))
+        validated.add(list(islice(check(validated.value), MOST_PROBLEMS + 1)))
     if validated.value is None or validated.problems:
         raise document.error(validated.problems)
     return validated.value
@@ -77,17 +84,18 @@ def as_data(model: BaseModel) -> dict[str, Any]:
 def as_toml(model: BaseModel, *, defaults: bool = True) -> str:
     data = model.model_dump(by_alias=True, exclude_none=True, exclude_defaults=not defaults)
     plain_first = dict(sorted(data.items(), key=lambda item: isinstance(item[1], list)))
-    return tomli_w.dumps({"format": FORMAT} | plain_first)
+    text = tomli_w.dumps({"format": FORMAT} | plain_first)
+    return text if text.isascii() else f"{UTF8_LINE}\n{text}"
 
 
 def _read(source: Source, kind: str, folder: Path = Path()) -> Document:
     path, examples = folder / source, bundled(kind)
-    if not os.path.isfile(path) and str(source) in examples:  # noqa: PTH113 - pathlib raises on an over-long name
-        return read_toml(examples[str(source)])
+    if not os.path.isfile(path) and str(source).lower() in examples:  # noqa: PTH113 - pathlib raises on a long name
+        return read_toml(examples[str(source).lower()])
     if not os.path.exists(path):  # noqa: PTH110
         remedy = suggest(str(source), examples, most=40)
         raise InputError(f"{path}: there is no such file, and no bundled {kind} of that name. {remedy}")
-    return read_toml(path)
+    return read_toml(path, MOST_TABLES)
 
 
 def _with_scenario(section: Source | None, document: Document) -> Plan:
@@ -104,7 +112,7 @@ def _with_scenario(section: Source | None, document: Document) -> Plan:
     try:
         scenario = checked(Scenario, document, lambda script: check_script(script, plan.layout, plan.orders))
     except InputError as error:
-        if section is None or document.data.get("section", str(section)) == str(section):
+        if section is None or str(document.data.get("section", section)).lower() == str(section).lower():
             raise
         raise InputError(
             f'{error}\nThe scenario was written for "{document.data["section"]}", not {section}.'

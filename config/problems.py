@@ -4,8 +4,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import SequenceMatcher, get_close_matches
+from heapq import nsmallest
+from itertools import pairwise
 
 KeyPath = tuple[str | int, ...]
+MOST_PROBLEMS = 50
+"""No more are shown, so a search may stop at the next one."""
 
 
 class InputError(Exception):
@@ -30,7 +34,10 @@ def suggest(given: str, known: Iterable[str], most: int = 12) -> str:
     words = sorted(re.findall(r"\w+", folded))
     # The same words in another order, or without their prefix, are surer than any mere likeness.
     sure = [name for name in by_folded if sorted(re.findall(r"\w+", name)) == words or name.endswith(f":{folded}")]
-    close = sure or get_close_matches(folded, by_folded, n=20, cutoff=0.7)
+    # Measuring likeness is slow, so among thousands of names it is kept for those that share the most letter pairs.
+    pairs = set(pairwise(folded))
+    near = nsmallest(100, by_folded, key=lambda name: len(pairs.symmetric_difference(pairwise(name))))
+    close = sure or get_close_matches(folded, near, n=20, cutoff=0.7)
     if close:
         best = max(
             (name for name in by_folded if name in close), key=lambda name: SequenceMatcher(None, name, folded).ratio()

@@ -1,12 +1,25 @@
 """Timed orders and expectations, and the scenario file that carries them apart from a section."""
 
+import unicodedata
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
 from peregon.config.events import EVENTS
 from peregon.config.fault_model import Fault
-from peregon.config.fields import FORMAT, Duration, Format, Keyword, Name, Seed, Table, Target, Text, choice
+from peregon.config.fields import (
+    FORMAT,
+    Duration,
+    Format,
+    Keyword,
+    Name,
+    Seed,
+    Table,
+    Target,
+    Text,
+    choice,
+    target_name,
+)
 from peregon.config.problems import suggest
 
 MOST_ENTRIES = 50000
@@ -20,6 +33,17 @@ def _known_event(event: str) -> str:
     return event
 
 
+def _as_in_events(where: dict[str, str | int | bool]) -> dict[str, str | int | bool]:
+    """Names and free text are kept, and the other fields are keywords."""
+
+    def spelt(key: str, value: str) -> str:
+        if key in ("station", "stretch", "train", "fault", "detail", "reason"):
+            return unicodedata.normalize("NFC", value)
+        return target_name(value) if key == "target" or ":" in value else value.lower()
+
+    return {key: spelt(key, value) if isinstance(value, str) else value for key, value in where.items()}
+
+
 class TimedOrder(Table):
     at: Duration = choice(0.0, "When the dispatcher gives it")
     station: Name | None = choice(None, "To which station; `manual` and `auto` without one mean all")
@@ -29,7 +53,9 @@ class TimedOrder(Table):
 class Expectation(Table):
     event: Annotated[str, AfterValidator(_known_event), Keyword] = choice(..., "The kind of event")
     node: Target | None = choice(None, "The node that it is about; any")
-    where: dict[str, str | int | bool] = choice({}, "Fields that it must have")
+    where: Annotated[dict[str, str | int | bool], AfterValidator(_as_in_events)] = choice(
+        {}, "Fields that it must have"
+    )
     after: Duration = choice(0.0, "The start of the time in which it must come")
     by: Duration | None = choice(None, "The end of that time; the end of the run")
     never: bool = choice(False, "It must not come in that time")

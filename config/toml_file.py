@@ -2,32 +2,52 @@
 
 import codecs
 import re
+import shlex
 import tomllib
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
-from peregon.config.problems import InputError, KeyPath, Problem, place
+from peregon.config.problems import MOST_PROBLEMS, InputError, KeyPath, Problem, place
 
 LARGEST_FILE_BYTES = 8_000_000
-MOST_PROBLEMS_SHOWN = 50
+UTF8_LINE = "# encoding: utf-8"
+"""As a file's first line it settles the encoding, as a byte-order mark does."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (UTF8_LINE.encode(), "utf-8"),
 )
+_WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
+_RUSSIAN = re.compile("[А-ЯЁІЇЄЎ]?[а-яёіїєў]*|[А-ЯЁІЇЄЎ]+")
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.]+)\s*\]")
 _KEY = re.compile(r"""\s*["']?([\w -]+?)["']?\s*[=.]""")
+_PROSE = re.compile(r'(?s:""".*?"""|' + r"'''.*?'''" + r""")|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*""")
+"""Strings and comments."""
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])(-?\d+)[,，](\d+)(?![\d.])")
 _SYNTAX_HINTS = (
-    (r"=\s*-?\d+,\d+\s*(#.*)?$", "That is a decimal comma: write a point, as in 5.4."),
     (r"[“”„«»‘’]", 'Use plain double quotes (") around text.'),
-    (r"=\s*[\d.]+\s*(ms|s|m|h)\w*\s*(#.*)?$", 'Put a duration in quotes, as in "90s"; other numbers take no unit.'),
-    (r"=\s*-?[\d.]+\s*[^\W\d]", "Write the number alone: the key's name gives its unit."),
-    (r"(?i)=\s*(true|false|yes|no)\b", "Write true or false, in lower case."),
+    (
+        r"(?i)\b(at|for|by|after|depart|duration|\w+_s)\s*=\s*[\d.]+\s*[^\W\d]",
+        'Put a duration in quotes, as in "90s".',
+    ),
+    (
+        r"[=\[,]\s*-?[\d.]+\s*(?P<unit>[^\W\d][\w/]*)",
+        'Leave out the unit "{unit}": the name of the key gives the unit.',
+    ),
+    (r"=\s*\d+\s\d{3}\b", "Write the number without spaces."),
+    (r"(?i)=\s*(yes|no|on|off)\b", "Write true or false."),
     (r"=\s*[^\W\d]", "Put text in double quotes."),
-    (r"^\s*\[(station|train|fault|order|expect)\]", "Give each of these double brackets, as in [[station]]."),
+    (r"(?i)^\s*\[(station|train|fault|order|expect)\]", "Give each of these double brackets, as in [[station]]."),
     (r"[\u00a0\u3000\u200b]", "The line holds an unusual space character: retype its spaces."),
 )
 
@@ -41,16 +61,17 @@ class Document:
     text: str = ""
 
     def error(self, problems: list[Problem]) -> InputError:
-        lines = self._lines()
+        lines, texts = self._lines(), ["", *self.text.split("\n")]
         placed = []
         for problem in dict.fromkeys(problems):
             known = (problem.path[:n] for n in range(len(problem.path), 0, -1))
             line = next((lines[path] for path in known if path in lines), 0)
             where = [f"{self.label}:{line}" if line else self.label, place(problem.path)]
-            placed.append((line, ": ".join([*filter(None, where), f"{problem.message}. {problem.remedy}"])))
+            advice = filter(None, [f"{problem.message}.", problem.remedy, _comma_hint(texts[line])])
+            placed.append((line, ": ".join([*filter(None, where), " ".join(advice)])))
         shown = [text for _, text in sorted(placed, key=lambda each: each[0])]
-        if len(shown) > MOST_PROBLEMS_SHOWN:
-            shown[MOST_PROBLEMS_SHOWN:] = [f"... and {len(shown) - MOST_PROBLEMS_SHOWN} more."]
+        if len(shown) > MOST_PROBLEMS:
+            shown[MOST_PROBLEMS:] = [f"{self.label}: there are more problems. Correct these first."]
         return InputError("\n".join(shown))
 
     def _lines(self) -> dict[KeyPath, int]:
@@ -65,12 +86,13 @@ class Document:
                 table = (first, counts[first], *rest) if first in counts else (first, *rest)
                 lines.setdefault((first,), number)
                 lines.setdefault(table, number)
-            elif key := _KEY.match(line):
+            elif key := _KEY.match(line[:200]):
                 lines.setdefault((*table, key[1]), number)
         return lines
 
 
-def read_toml(path: Path) -> Document:
+def read_toml(path: Path, most: Mapping[str, int] | None = None) -> Document:
+    """`most` limits how many tables there may be of each name."""
     try:
         with path.open("rb") as file:
             raw = file.read(LARGEST_FILE_BYTES + 1)
@@ -78,13 +100,17 @@ def read_toml(path: Path) -> Document:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a TOML file.") from None
     if len(raw) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of 8 MB. Check that it is the file you meant.")
-    return parse_toml(_decode(raw, str(path)), str(path))
+    return parse_toml(_decode(raw, str(path)), str(path), most)
 
 
-def parse_toml(text: str, label: str) -> Document:
+def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> Document:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Headers are folded before parsing, so that [[Station]] and [[station]] make one list.
     folded = re.sub(r"(?m)^[ \t]*\[\[?[A-Za-z_. ]+\]", lambda header: header[0].lower(), text)
+    _check_counts(folded, label, most or {})
+    _check_lists(folded, label)
+    if re.search(r"=[\s\[]*(T[Rr]|F[Aa])", folded):
+        folded = re.sub(rf"({_PROSE.pattern})|(?i:\b(?:true|false)\b)", lambda at: at[1] or at[0].lower(), folded)
     try:
         return Document(label, _lower_keys(tomllib.loads(folded), label), text)
     except RecursionError:
@@ -93,26 +119,126 @@ def parse_toml(text: str, label: str) -> Document:
         at = re.search(r" \(at line (\d+), column \d+\)| \(at end of document\)", str(error))
         lines = text.rstrip("\n").split("\n")
         number = min(int(at[1]), len(lines)) if at and at[1] else len(lines)
-        line, cause = lines[number - 1], str(error)[: at.start() if at else 200]
-        remedy = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "Correct that line.")
-        shown = "".join(c if c.isprintable() else " " for c in line.strip()[:80])
-        raise InputError(f"{label}:{number}: not valid TOML ({cause}): {shown}\n{remedy}") from None
+        line, cause = lines[number - 1][:500], str(error)[: at.start() if at else 200]
+        remedy = _comma_hint(line) or _syntax_hint(line)
+        raise InputError(f"{label}:{number}: not valid TOML ({cause}): {_printable(line)}\n{remedy}") from None
+
+
+def _printable(line: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in line.strip()[:80])
+
+
+def _bare(text: str) -> str:
+    """Without its strings and comments, but with all its lines."""
+    return _PROSE.sub(lambda prose: '""' + "\n" * prose[0].count("\n"), text)
+
+
+def _comma_hint(line: str) -> str:
+    comma = _DECIMAL_COMMA.search(_bare(line[:500]))
+    return f"If {comma[0]} has a decimal comma, write {comma[1]}.{comma[2]}." if comma else ""
+
+
+def _syntax_hint(line: str) -> str:
+    for pattern, hint in _SYNTAX_HINTS:
+        if found := re.search(pattern, _bare(line)):
+            return hint.format(**found.groupdict())
+    return "Correct that line."
+
+
+def _check_counts(text: str, label: str, most: Mapping[str, int]) -> None:
+    """Counting takes a small part of the time that parsing does."""
+    for table, count in Counter(re.findall(r"(?m)^[ \t]*\[\[ *(\w+) *\]\]", text)).items():
+        if count > most.get(table, count):
+            raise InputError(
+                f"{label}: has {count} [[{table}]] tables, and the limit is {most[table]}. Remove some, or split it."
+            )
+
+
+def _check_lists(text: str, label: str) -> None:
+    """[3,5, 4] is valid TOML for three numbers, but was probably meant as two."""
+    if not re.search(r",(?<=\d,)\d", text):
+        return
+    for numbers in re.finditer(r'\[[-\d.,\s"]*\]', bare := _bare(text)):
+        if re.search(r"\d,[ \t]+-?\d", numbers[0]) and (hint := _comma_hint(numbers[0])):
+            line = bare.count("\n", 0, numbers.start()) + 1
+            raise InputError(
+                f"{label}:{line}: this list can be read in two ways. {hint} If not, put a space after every comma."
+            )
 
 
 def _decode(raw: bytes, label: str) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # a TOML file starts in ASCII, so this is UTF-16 without a mark
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if not marked and b"\0" in raw[:2]:  # a TOML file starts in ASCII, so this is UTF-16 without a mark
+        marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding).lstrip("\ufeff").removesuffix("\x1a")
+        text = raw.decode(marked or "utf-8").lstrip("\ufeff").removesuffix("\x1a")
     except UnicodeDecodeError as error:
         if b"\0" in raw:
-            raise InputError(f"{label}: is not a text file. Give a TOML file saved as UTF-8.") from None
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{label}:{line}: the text is not UTF-8. It may be Windows-1251, GB18030 or another code page, which "
-            "cannot be told apart. Save it as UTF-8, or convert it: iconv -f WINDOWS-1251 -t UTF-8 (or -f GB18030)."
-        ) from None
+            raise InputError(
+                f"{label}: is not a text file, or is cut short. Give a TOML file saved as UTF-8."
+            ) from None
+        raise _not_utf8(raw, error.start, label, _code_pages(raw), "the text is not UTF-8") from None
+    if not marked and (word := _garbled_word(text)) and ((pages := _code_pages(raw)) or len(word) > 1):
+        cause = f'as UTF-8 it reads "{_printable(word)}", which looks garbled'
+        refusal = _not_utf8(raw, raw.index(word.encode()), label, pages, cause)
+        raise InputError(f'{refusal}\nIf it is right as it is, make "{UTF8_LINE}" its first line.')
+    return text
+
+
+def _not_utf8(raw: bytes, at: int, label: str, pages: list[str], cause: str) -> InputError:
+    line, number = raw[raw.rfind(b"\n", 0, at) + 1 :].partition(b"\n")[0], raw.count(b"\n", 0, at) + 1
+    readings = " or ".join(f"{page} ({_printable(line.decode(page, 'replace'))})" for page in pages)
+    guess = f"it is probably {readings}" if pages else "it is probably another"
+    commands = " or ".join(
+        f"iconv -f {page.upper()} -t UTF-8 {shlex.quote(label)} > new.toml" for page in pages or ["CODE-PAGE"]
+    )
+    return InputError(
+        f"{label}:{number}: {cause}. Of Windows-1251, GB18030 and other code pages, {guess}. "
+        f"Save it as UTF-8, or convert it: {commands}"
+    )
+
+
+def _code_pages(raw: bytes) -> list[str]:
+    """The likelier of the two, both if they tie, or neither: by how much of the text reads as usual words in each."""
+    shares = {}
+    with suppress(UnicodeDecodeError):
+        words = _words(re.sub("[«»№–—\xa0]", " ", raw.decode("cp1251")))
+        usual = sum(len(word) * (0.9 if word.isupper() else 1) for word in words if _RUSSIAN.fullmatch(word))
+        shares["Windows-1251"] = usual / max(len("".join(words)), 1)
+    with suppress(UnicodeDecodeError):
+        # GB 2312 has the usual characters, and puts the commonest first.
+        codes = [each.encode("gb2312", "ignore") for each in "".join(_words(raw.decode("gb18030").lstrip("\ufeff")))]
+        weights = [0.0 if not code else 1.0 if code < b"\xd8" else 0.5 for code in codes if len(code) != 1]
+        shares["GB18030"] = sum(weights) / max(len(weights), 1)
+    return [page for page, share in shares.items() if share == max(shares.values()) and share >= 0.5]
+
+
+def _words(text: str) -> list[str]:
+    """The first words that are not plain ASCII."""
+    return list(islice((word for word in dict.fromkeys(_WORD.findall(text)) if not word.isascii()), 1000))
+
+
+def _garbled_word(text: str) -> str | None:
+    """A few characters of a code page can be valid UTF-8 by chance, and then seldom make a word of any alphabet."""
+    if text.isascii() or any(len(word.encode()) - len(word) > 3 and _is_a_word(word) for word in _words(text)):
+        return None  # chance makes no word of four letters, or of two Chinese characters
+    strings = (prose for prose in _PROSE.findall(text) if prose[0] != "#")
+    return next((word for word in _words(" ".join(strings)) if not _is_a_word(word)), None)
+
+
+def _is_a_word(word: str) -> bool:
+    if max(word) >= "\u0800":  # chance all but never makes a three-byte character that exists
+        return not any(unicodedata.category(each) in ("Cn", "Co") for each in word)
+    letters = [each for each in unicodedata.normalize("NFC", word) if each > "\xbf" and each not in "×÷"]
+    has_ascii = min(word) < "\x80"
+    if not letters:
+        return has_ascii or len(word) == 1
+    scripts = {unicodedata.name(each, "?").split()[0] for each in letters}
+    if len(scripts) > 1 or any(a.islower() and b.isupper() for a, b in pairwise(letters)):
+        return False
+    if scripts == {"CYRILLIC"}:
+        return (has_ascii or len(letters) > 1 or word.isupper()) and any("А" <= each <= "я" for each in letters)
+    return has_ascii if scripts == {"LATIN"} else len(letters) > 2
 
 
 def _lower_keys(value: Any, label: str) -> Any:

@@ -2,6 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
+
+from peregon.config.problems import InputError
 
 LINE_RATE_HZ = 8000
 """Samples a second on the code line. One such sample is a tick, the unit of the section's clock."""
@@ -15,6 +18,32 @@ LONGEST_DURATION_S = 366 * 86400
 
 _UNIT_S = {"d": 86400.0, "h": 3600.0, "min": 60.0, "ms": 0.001, "m": 60.0, "s": 1.0}
 _PART = re.compile(rf"(\d+\.?\d*|\.\d+)\s*({'|'.join(_UNIT_S)})\s*")
+
+KEY_UNITS = (
+    {
+        "km": ("kilometres", 1000.0),
+        "m": ("metres", 1.0),
+        "cm": ("centimetres", 0.01),
+        "ft": ("feet", 0.3048),
+        "mi": ("miles", 1609.344),
+    },
+    {"kmh": ("km/h", 1.0), "kph": ("km/h", 1.0), "ms": ("m/s", 3.6), "mps": ("m/s", 3.6), "mph": ("mph", 1.609344)},
+    {
+        "s": ("seconds", 1.0),
+        "sec": ("seconds", 1.0),
+        "ms": ("milliseconds", 0.001),
+        "min": ("minutes", 60.0),
+        "m": ("minutes", 60.0),
+        "h": ("hours", 3600.0),
+    },
+    {"hz": ("hertz", 1.0), "khz": ("kilohertz", 1000.0)},
+    {"ohm": ("ohms", 1.0), "kohm": ("kilohms", 1000.0)},
+    {"amps": ("amperes", 1.0), "a": ("amperes", 1.0), "ma": ("milliamperes", 0.001)},
+    {"volts": ("volts", 1.0), "v": ("volts", 1.0), "mv": ("millivolts", 0.001)},
+    {"db": ("decibels", 1.0), "np": ("nepers", 20 / math.log(10))},
+)
+"""For each kind of quantity, the endings that a key might be given, with each unit's name and size."""
+NUMBER_AND_UNIT = re.compile(r"\s*([-+]?[\d.,]*\d)\s*([^\W\d].*|%)")
 
 
 def ticks(seconds: float) -> int:
@@ -39,10 +68,32 @@ def parse_duration(value: object) -> float:
         elif re.search(r"\d,\d", text):
             raise ValueError(f'"{value}" has a decimal comma; write "{value.replace(",", ".")}"')
         else:
-            raise ValueError(f'"{value}" is not a duration in ms, s, m, h or d; {advice}')
+            unit = next((each for each in re.findall(r"\d\s*([^\W\d]+)", text) if each not in _UNIT_S), None)
+            cause = f'has the unit "{unit}", and so ' if unit else ""
+            raise ValueError(f'"{value}" {cause}is not a duration in ms, s, m, h or d; {advice}')
     if not 0 <= value <= LONGEST_DURATION_S:
         raise ValueError(f"a duration of {value} s is out of range; keep it between 0 and 366 days")
     return float(value)
+
+
+def number_parser(option: str, least: float, most: float, unit: str = "") -> Callable[[str | float], float]:
+    """Reads an option's number, which may be followed by its own unit."""
+
+    def parse(given: str | float) -> float:
+        text = str(given).strip()
+        if re.search(r"\d,\d", text):
+            raise InputError(f'{option}: "{text}" has a decimal comma. Write {text.replace(",", ".")}.')
+        advice = f"Give a number from {least:g} to {most:g}{unit and f', in {unit}'}."
+        try:
+            if least <= (number := float(text.lower().removesuffix(unit.lower()))) <= most:
+                return number
+        except ValueError:
+            other = NUMBER_AND_UNIT.fullmatch(text)
+            cause = f'has the unit "{other[2]}"' if other else "is not a number"
+            raise InputError(f'{option}: "{text}" {cause}. {advice}') from None
+        raise InputError(f"{option}: {text} is out of range. {advice}")
+
+    return parse
 
 
 def clock_text(time_s: float) -> str:

@@ -8,7 +8,8 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from peregon.config.problems import KeyPath, Problem, suggest
+from peregon.config.problems import MOST_PROBLEMS, KeyPath, Problem, suggest
+from peregon.config.units import KEY_UNITS, NUMBER_AND_UNIT
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -23,6 +24,7 @@ _WANTED = {
     "model_type": "a table",
     "string_pattern_mismatch": "8 to 11 digits, each 0 or 1, in double quotes",
 }
+_DURATIONS = ("at", "for", "by", "after", "depart", "duration")
 _LIMITS = {
     "greater_than": "Make it more than {gt:g}.",
     "greater_than_equal": "Make it at least {ge:g}.",
@@ -41,8 +43,9 @@ class Validated(Generic[Model]):
         try:
             self.value = model.model_validate(data)
         except ValidationError as failure:
-            self.problems = [_problem(model, error) for error in failure.errors()]
-            self._salvage(model, copy.deepcopy(data), failure)
+            self.problems = [_problem(model, error) for error in failure.errors()[: MOST_PROBLEMS + 1]]
+            if len(self.problems) <= MOST_PROBLEMS:
+                self._salvage(model, copy.deepcopy(data), failure)
 
     def add(self, problems: list[Problem]) -> None:
         """Takes problems that were found in `value`, whose lists may have lost entries."""
@@ -109,17 +112,20 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
     if kind == "extra_forbidden" and path[-1] in ("duration", "lasts", "until") and "for" in _keys(model, path[:-1]):
         return Problem(path, "unknown key", 'Did you mean "for"?')
     if kind == "extra_forbidden":
-        return Problem(path, "unknown key", suggest(str(path[-1]), _keys(model, path[:-1]), most=30))
+        keys = _keys(model, path[:-1])
+        return _wrong_unit(path, given, keys) or Problem(path, "unknown key", suggest(str(path[-1]), keys, most=30))
     if kind == "missing":
         remedy = "Add a [[station]] table for each of two or more." if path == ("station",) else f"Add {path[-1]} = ..."
         return Problem(path, "it is missing", remedy)
     if kind == "value_error":
         message, _, remedy = str(context["error"]).rpartition("; ")
         return Problem(path, message, remedy[0].upper() + remedy[1:] + ("" if remedy[-1] in ".?" else "."))
+    if kind == "literal_error" and isinstance(given, str) and context["expected"][0].isdigit():
+        kind = "int_type"
     if kind == "literal_error":
         return Problem(path, f"{shown} is not known", f"Use {context['expected']}.".replace("'", '"'))
     if kind in _LIMITS:
-        return Problem(path, f"{shown} is out of range", _LIMITS[kind].format(**context))
+        return Problem(path, f"{shown} is out of range", _LIMITS[kind].format(**context) + _unit_note(path))
     if kind in ("too_short", "too_long", "string_too_long"):
         limit = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         return Problem(
@@ -128,17 +134,47 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
     if kind in ("float_type", "int_type") and isinstance(given, str):
         if re.fullmatch(r"-?\d+(\.\d+)?", given):
             return Problem(path, f"{shown} is text", f"Write {given}, without quotes.")
-        if re.fullmatch(r"-?\d+,\d+", given):
-            return Problem(path, f"{shown} has a decimal comma", f"Write {given.replace(',', '.')}, without quotes.")
-        if unit := re.fullmatch(r"-?[\d.,]+\s*([^\d.,\s].*)", given):
+        if re.fullmatch(r"-?\d+[,，]\d+", given):
             return Problem(
-                path, f'{shown} has the unit "{unit[1]}"', "Write a bare number, in the unit that the key names."
+                path, f"{shown} has a decimal comma", f"Write {re.sub('[,，]', '.', given)}, without quotes."
             )
+        if unit := NUMBER_AND_UNIT.fullmatch(given):
+            return Problem(path, f'{shown} has the unit "{unit[2]}"', "Write a bare number." + _unit_note(path))
     if kind == "list_type" and len(path) == 1:
         return Problem(path, "it is not a list of tables", f"Give each double brackets: [[{path[0]}]].")
     if kind in _WANTED:
         return Problem(path, f"{shown} does not fit", f"Write {_WANTED[kind]}.")
     return Problem(path, f"{shown} does not fit", f"{error['msg']}.")
+
+
+def _unit_of(key: str) -> tuple[str, str, dict[str, tuple[str, float]]]:
+    """A known key's stem, its ending, and the units of that kind. The model's `_ms` is a time, and `_m` a length."""
+    stem, _, ending = key.rpartition("_")
+    if key in _DURATIONS:
+        stem, ending = key, "s"
+    if stem.endswith(("per", "ohm")):  # a compound unit
+        return key, "", {}
+    kinds = [units for units in KEY_UNITS if ending in units and not (ending == "ms" and "kmh" in units)]
+    return stem, ending, kinds[0] if kinds else {}
+
+
+def _unit_note(path: KeyPath) -> str:
+    _, ending, units = _unit_of(next((part for part in reversed(path) if isinstance(part, str)), ""))
+    return f" It is in {units[ending][0]}." if units else ""
+
+
+def _wrong_unit(path: KeyPath, given: Any, keys: list[str]) -> Problem | None:
+    """For a key that is a known one in another unit."""
+    given_stem, _, given_ending = str(path[-1]).rpartition("_")
+    for key in keys:
+        stem, ending, units = _unit_of(key)
+        if stem == given_stem and given_ending in units:
+            (wrong, wrong_size), (right, size) = units[given_ending], units[ending]
+            is_number = isinstance(given, int | float) and abs(given) < 1e15
+            remedy = f"Write {key} = {given * wrong_size / size:g}." if is_number else f'Did you mean "{key}"?'
+            cause = f"unknown key: it is in {wrong}, and {key} is in {right}" if wrong != right else "unknown key"
+            return Problem(path, cause, remedy)
+    return None
 
 
 def _keys(model: type[BaseModel], path: KeyPath) -> list[str]:
