@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from peregon.config.problems import InputError, suggest
+from peregon.config.units import LONGEST_DURATION_S, number_parser
 from peregon.orchestration.cli import options
 
 if TYPE_CHECKING:
@@ -55,7 +56,9 @@ def encode(
     group: Annotated[int | None, typer.Option(min=1, help="The group's number.")] = None,
     address: Annotated[str | None, typer.Option(help="An address, as the numbers of its active pulses.")] = None,
     group_address: Annotated[str | None, typer.Option(help="A ChDC command's group, written likewise.")] = None,
-    direction: Annotated[Literal["command", "indication"] | None, typer.Option(help="Of a relay code.")] = None,
+    direction: Annotated[
+        Literal["command", "indication"] | None, typer.Option(case_sensitive=False, help="Of a relay code.")
+    ] = None,
     bits: Annotated[
         list[str] | None, typer.Option(help="Orders or objects in sending order. Repeat it for more.")
     ] = None,
@@ -65,14 +68,17 @@ def encode(
     transmitter: Annotated[str, typer.Option(help="kpt5 or kpt7.")] = "kpt5",
     cycles: Annotated[int, typer.Option(min=1, max=10000, help="How many of the transmitter's cycles.")] = 5,
     rate: Annotated[int, typer.Option(min=1000, max=384000, metavar="HZ", help="The file's sample rate.")] = 8000,
-    gain_db: Annotated[float, typer.Option(min=-60, max=0, help="The peak, from full scale.")] = -6.0,
+    gain_db: Annotated[
+        float,
+        typer.Option(parser=number_parser("--gain-db", -60, 0, "dB"), metavar="DB", help="The peak, from full scale."),
+    ] = -6.0,
     section: FiguresOption = None,
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Write a code's waveform, made by the nodes' own transmitter."""
     import soxr
 
-    from peregon.orchestration.recordings.audio import create_sound
+    from peregon.orchestration.recordings.sound_file import create_sound
 
     codec, settings = prepare(
         code,
@@ -102,34 +108,37 @@ def decode(
     json: options.JsonOption = False,
     plot: options.PlotOption = None,
     plot_from: Annotated[
-        float | None, typer.Option(min=0, help="The plot's first second; just before the first code.")
+        float | None,
+        typer.Option(
+            parser=number_parser("--plot-from", 0, LONGEST_DURATION_S, "s"),
+            metavar="SECONDS",
+            help="The plot's first second; just before the first code.",
+        ),
     ] = None,
     plot_for: Annotated[
-        float | None, typer.Option(min=0.05, max=60, help="Its length in seconds; a few codes.")
+        float | None,
+        typer.Option(
+            parser=number_parser("--plot-for", 0.05, 60, "s"), metavar="SECONDS", help="Its length; a few codes."
+        ),
     ] = None,
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Read the codes in a recording with the nodes' own receiver. Without --channel or --carrier, it tries each."""
     from peregon.orchestration.cli.progress import progress_bar
-    from peregon.orchestration.recordings.audio import Recording, open_sound
+    from peregon.orchestration.recordings.audio import Recording
+    from peregon.orchestration.recordings.search import search
+    from peregon.orchestration.recordings.sound_file import Sound
 
     codec, settings = prepare(code, section, channel=channel, carrier=carrier)
     if plot:
         from peregon.orchestration.reports.figures import check_plot_path
 
         check_plot_path(plot, overwrite)
-    with open_sound(file) as sound:
-        _check_rate(file, sound.samplerate, codec.top_hz(settings))
-        done_s, total_s, count = 0.0, codec.passes * sound.frames / sound.samplerate, 0
+    sound, count = Sound(file), 0
+    _check_rate(file, sound.rate_hz, codec.top_hz(settings))
     with progress_bar("Decoding") as show:
-
-        def advance(seconds: float) -> None:
-            nonlocal done_s
-            done_s += seconds
-            show(done_s, total_s)
-
-        recording = Recording(file, advance)
-        for found in codec.decode(recording, settings):
+        recording = Recording(sound, show, codec.passes + bool(plot))
+        for found in search(codec, recording, settings):
             count += "rejected" not in found
             plot_from = max(found["t"] - codec.plot_s / 12, 0) if plot_from is None else plot_from
             if json:
@@ -138,13 +147,15 @@ def decode(
                 print(
                     f"{found['t']:9.3f} s  " + "  ".join(f"{key} {value}" for key, value in found.items() if key != "t")
                 )
-    if plot:
-        from peregon.orchestration.reports.plots import plot_waveform
+        if sound.flaw:
+            print(f"{file}: {sound.flaw}.", file=sys.stderr)
+        if not count:
+            print(f"{file}: no whole {code} was found. It holds {recording.contents()}.", file=sys.stderr)
+        if plot:
+            from peregon.orchestration.reports.plots import plot_waveform
 
-        start_s = plot_from or 0.0
-        if start_s >= recording.duration_s:
-            raise InputError(f"--plot-from: {file} is only {recording.duration_s:.3f} s long. Give an earlier time.")
-        excerpt = codec.excerpt(recording, settings, start_s, plot_for or codec.plot_s)
-        plot_waveform(f"{file.name}: {code}", codec.rate_hz, start_s, *excerpt, plot)
-    if not count:
-        print(f"{file}: no whole {code} was found. It holds {recording.contents()}.", file=sys.stderr)
+            start_s = plot_from or 0.0
+            if start_s >= recording.duration_s:
+                raise InputError(f"--plot: {file} ends at {recording.duration_s:.3f} s. Give an earlier --plot-from.")
+            excerpt = codec.excerpt(recording, settings, start_s, plot_for or codec.plot_s)
+            plot_waveform(f"{file.name}: {code}", codec.rate_hz, start_s, *excerpt, plot)

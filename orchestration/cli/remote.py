@@ -2,8 +2,10 @@
 
 import http.client
 import json as jsonlib
+import re
 import time
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
@@ -68,7 +70,7 @@ def send(
     order: Annotated[list[str] | None, typer.Argument(help="Such as: odd entry 2. Leave it out to list them.")] = None,
 ) -> None:
     """Give a dispatcher's order. It goes down the code line as a command."""
-    station = station.removeprefix("point:")
+    station = re.sub("(?i)^point:", "", unicodedata.normalize("NFC", station))
     if not order and station.lower() in ("manual", "auto"):
         request(run, "order", {"order": station})
         print(f"Every station is under {'hand' if station.lower() == 'manual' else 'automatic'} control.")
@@ -94,7 +96,7 @@ def stop(run: options.RunArgument) -> None:
 @app.command()
 def clock(
     run: options.RunArgument,
-    action: Annotated[Literal["pause", "resume", "step", "speed"], typer.Argument()],
+    action: Annotated[Literal["pause", "resume", "step", "speed"], typer.Argument(case_sensitive=False)],
     value: Annotated[
         str | None, typer.Argument(help="For step, a number of 128 ms frames; for speed, X or max.")
     ] = None,
@@ -169,6 +171,10 @@ def clear(
     ] = None,
 ) -> None:
     """End faults."""
+    if name and name not in (each["name"] for each in request(context.obj, "faults")["faults"]):
+        from peregon.config.fields import target_name
+
+        name = target_name(name)
     cleared = request(context.obj, "clear_fault", {"name": name})["cleared"]
     print(f"Cleared {', '.join(cleared)}." if cleared else "No fault has begun.")
 

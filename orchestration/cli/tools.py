@@ -11,20 +11,46 @@ from typing import Annotated, Literal
 import typer
 
 from peregon.config.problems import InputError
+from peregon.config.units import number_parser
 from peregon.orchestration.cli import options
 from peregon.orchestration.exits import RunBroken
 
 app = typer.Typer()
 
+
+def _target(given: str) -> str:
+    from peregon.config.fields import target_name
+
+    return target_name(given)
+
+
+def _port(given: str) -> str:
+    return _target(given) if ":" in given else given.lower()
+
+
 BusArgument = Annotated[str, typer.Argument(metavar="RUN", help="A live run's folder, or its bus as tcp://HOST:PORT.")]
 KeyOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A client key, for a bus that has keys.")]
-PortOption = Annotated[str | None, typer.Option(help="One of the node's ports; the sum of them all.")]
-PositionOption = Annotated[
-    float, typer.Option(min=0, max=1, help="How far along the span or circuit, from the lower km.")
+PortOption = Annotated[
+    str | None, typer.Option(parser=_port, metavar="TEXT", help="One of the node's ports; the sum of them all.")
 ]
-PairOption = Annotated[Literal["line", "return"], typer.Option(help="The pair of a four-wire line.")]
+PositionOption = Annotated[
+    float,
+    typer.Option(
+        parser=number_parser("--position", 0, 1),
+        metavar="0..1",
+        help="How far along the span or circuit, from the lower km.",
+    ),
+]
+PairOption = Annotated[
+    Literal["line", "return"], typer.Option(case_sensitive=False, help="The pair of a four-wire line.")
+]
 GainOption = Annotated[
-    float, typer.Option(min=-200, max=100, help="At 0 dB a sample of 1 is 1 V, or 1 A in the rails.")
+    float,
+    typer.Option(
+        parser=number_parser("--gain-db", -200, 100, "dB"),
+        metavar="DB",
+        help="At 0 dB a sample of 1 is 1 V, or 1 A in the rails.",
+    ),
 ]
 
 
@@ -44,7 +70,7 @@ def _plain_errors(run: str) -> Iterator[None]:
 @app.command()
 def tap(
     run: BusArgument,
-    node: Annotated[str, typer.Argument(help="Such as post, point:Alder or loco:2001.")],
+    node: Annotated[str, typer.Argument(parser=_target, help="Such as post, point:Alder or loco:2001.")],
     wav: Annotated[Path | None, typer.Option(metavar="FILE", help="Record to this file, in volts or amperes.")] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Write little-endian float32 to standard output.")] = False,
     duration: Annotated[str | None, typer.Option(help="Simulated time; until the run ends, or Ctrl-C.")] = None,
@@ -55,7 +81,7 @@ def tap(
 ) -> None:
     """Record what a node hears."""
     from peregon.bus import Client
-    from peregon.orchestration.recordings.audio import create_sound
+    from peregon.orchestration.recordings.sound_file import create_sound
     from peregon.orchestration.streams import Tap
 
     if (wav is None) == (not raw):
@@ -80,7 +106,9 @@ def tap(
 @app.command()
 def inject(
     run: BusArgument,
-    target: Annotated[str, typer.Argument(help="A span, a line node or a track circuit, such as line:Alder-Birch.")],
+    target: Annotated[
+        str, typer.Argument(parser=_target, help="A span, a line node or a track circuit, such as line:Alder-Birch.")
+    ],
     file: Annotated[Path, typer.Argument(help="A WAV or FLAC file, at any rate.")],
     position: PositionOption = 0.5,
     pair: PairOption = "line",
@@ -90,12 +118,17 @@ def inject(
 ) -> None:
     """Play a recording into the line or the rails, and wait until it has played."""
     from peregon.bus import Client
+    from peregon.orchestration.cli.progress import progress_bar
     from peregon.orchestration.recordings.audio import Recording
+    from peregon.orchestration.recordings.sound_file import Sound
     from peregon.orchestration.streams import rate_at
 
-    at_s, recording = None if at is None else options.duration_s("--at", at), Recording(file)
-    blocks = recording.samples(recording.loudest_channel(0, 4000), rate_at(target), gain=10 ** (gain_db / 20))
-    with _plain_errors(run), Client(run, key=key) as client:
+    at_s, sound = None if at is None else options.duration_s("--at", at), Sound(file)
+    with _plain_errors(run), Client(run, key=key) as client, progress_bar("Playing") as show:
+        recording = Recording(sound, show)
+        if sound.flaw:
+            print(f"{file}: {sound.flaw}.", file=sys.stderr)
+        blocks = recording.samples(recording.loudest_channel(0, 4000), rate_at(target), gain=10 ** (gain_db / 20))
         start_s = None
         for block in blocks:
             answer = client.inject(target, block, position=position, port=pair, at_s=at_s if start_s is None else None)
@@ -107,15 +140,21 @@ def inject(
 @app.command()
 def bridge(
     run: BusArgument,
-    tap: Annotated[str | None, typer.Option(metavar="NODE", help="Send what this node hears to GNU Radio.")] = None,
+    tap: Annotated[
+        str | None, typer.Option(parser=_target, metavar="NODE", help="Send what this node hears to GNU Radio.")
+    ] = None,
     publish: Annotated[str, typer.Option(help="Listen here, for its ZMQ Source block.")] = "tcp://127.0.0.1:5555",
     port: PortOption = None,
-    inject: Annotated[str | None, typer.Option(metavar="TARGET", help="Play what GNU Radio sends here.")] = None,
+    inject: Annotated[
+        str | None, typer.Option(parser=_target, metavar="TARGET", help="Play what GNU Radio sends here.")
+    ] = None,
     subscribe: Annotated[str, typer.Option(help="Connect here, to its ZMQ Sink block.")] = "tcp://127.0.0.1:5556",
     position: PositionOption = 0.5,
     pair: PairOption = "line",
     gain_db: GainOption = 0.0,
-    sockets: Annotated[Literal["pub-sub", "push-pull"], typer.Option(help="The kind of ZMQ blocks.")] = "pub-sub",
+    sockets: Annotated[
+        Literal["pub-sub", "push-pull"], typer.Option(case_sensitive=False, help="The kind of ZMQ blocks.")
+    ] = "pub-sub",
     key: KeyOption = None,
 ) -> None:
     """Exchange bare float32 samples with GNU Radio's ZeroMQ blocks, until the run ends."""
@@ -135,7 +174,7 @@ def bridge(
 @app.command()
 def node(
     run: BusArgument,
-    name: Annotated[str, typer.Argument(help="A node that the run has marked as external.")],
+    name: Annotated[str, typer.Argument(parser=_target, help="A node that the run has marked as external.")],
     key: KeyOption = None,
     wait: Annotated[str, typer.Option(help="How long to wait for the run to come up.")] = "60s",
 ) -> None:
@@ -183,8 +222,9 @@ def keys(
     from peregon.bus.keys import BUS_FILE, TOOL_ROLES, BusKeys
     from peregon.config.problems import suggest
 
+    role = [each.lower() for each in role or ()]
     ring = BusKeys.read(folder) if (folder / BUS_FILE).exists() else BusKeys.new()
-    if unknown := [each for each in role or () if each not in TOOL_ROLES]:
+    if unknown := [each for each in role if each not in TOOL_ROLES]:
         raise InputError(f'--role: there is no role "{unknown[0]}". {suggest(unknown[0], TOOL_ROLES)}')
     if client is not None and (not re.fullmatch(r"\w[\w.-]{0,59}", client) or client in (*ring.clients, "bus")):
         raise InputError(

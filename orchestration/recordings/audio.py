@@ -1,145 +1,119 @@
-"""Reads a recording of any length in blocks, at any rate, gain and sample format."""
+"""Gives the receivers a recording of any length in blocks, whatever its rate, gain and offset."""
 
 import math
+from array import array
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
-import soundfile
 import soxr
-from numpy.typing import NDArray
-from scipy import signal
 
 from peregon.bus.frames import Samples
-from peregon.config.problems import InputError
+from peregon.config.units import decibels
+from peregon.orchestration.recordings.baseline import TRACE_S, Baseline
+from peregon.orchestration.recordings.sound_file import Sound
+from peregon.orchestration.recordings.spectrum import Spectrum
 
-BLOCK_S = 4.0
-LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200, 384000
-MOST_CHANNELS = 32
-SPECTRUM_HZ = 2.0
-Progress = Callable[[float], None]
-"""Told the seconds of each block read."""
+MOST_BLOCK_SAMPLES = 1 << 20
+MOST_BLOCK_WINDOWS = 8
+LONGEST_STEP_S = 0.6
+"""A shorter silence at an end of a recording may be a break that belongs to a direct-current code."""
+Progress = Callable[[float, float], None]
+"""Told how many passes through the file are done, and of how many."""
 
 
 class Recording:
-    """Opening it reads it once, for each channel's peak and spectrum."""
+    """Opening it reads it once, for each channel's range, baseline and spectrum."""
 
-    def __init__(self, path: Path, progress: Progress = lambda seconds: None) -> None:
-        self.path, self._progress = path, progress
-        with open_sound(path) as file:
-            self.rate_hz: int = file.samplerate
-            channels = self.channels = file.channels
-        self._least, self._most = np.full(channels, np.inf), np.full(channels, -np.inf)
-        self._window = signal.windows.hann(round(self.rate_hz / SPECTRUM_HZ), sym=False)
-        self._hz = np.fft.rfftfreq(len(self._window), 1 / self.rate_hz)
-        self._peaks, self._power = np.zeros(channels), np.zeros((len(self._hz), channels))
-        self.duration_s, windows = 0.0, 0
+    def __init__(self, sound: Sound, progress: Progress = lambda done, total: None, passes: int = 2) -> None:
+        """`passes` is how many times it is expected to be read, this one included."""
+        self.path, self.rate_hz, self.channels = sound.path, sound.rate_hz, sound.channels
+        self._sound, self._progress, self._passes, self._passes_done = sound, progress, passes, 0
+        self._spectrum = Spectrum(self.rate_hz, self.channels)
+        self._chosen: int | None = None
+        self._tried: set[int] = set()
+        self._least, self._most = np.full(self.channels, np.inf), np.full(self.channels, -np.inf)
+        traces, step = [array("f") for _ in range(self.channels)], self.rate_hz * TRACE_S
         for block in self._blocks():
-            self.duration_s += len(block) / self.rate_hz
-            self._least, self._most = (
-                np.minimum(self._least, block.min(axis=0)),
-                np.maximum(self._most, block.max(axis=0)),
-            )
-            block = block - block.mean(axis=0)
-            self._peaks = np.maximum(self._peaks, abs(block).max(axis=0))
-            for start in range(0, len(block), len(self._window)):
-                part = block[start : start + len(self._window)]
-                window = self._window if len(part) == len(self._window) else signal.windows.hann(len(part))
-                self._power += abs(np.fft.rfft(part * window[:, None], len(self._window), axis=0)) ** 2
-                windows += 1
-        self._power *= (2 / self._window.sum()) ** 2 / max(windows, 1)
+            self._least = np.minimum(self._least, block.min(axis=1))
+            self._most = np.maximum(self._most, block.max(axis=1))
+            self._spectrum.add(block)
+            edges = np.arange(0, block.shape[1], step).astype(int)
+            means = np.add.reduceat(block, edges, axis=1) / np.diff(edges, append=block.shape[1])
+            for trace, each in zip(traces, means, strict=True):
+                trace.extend(each)
+        self.duration_s = sound.read_frames / self.rate_hz
+        self._baselines = [Baseline(np.frombuffer(trace, np.float32)) for trace in traces]
 
     def loudest_channel(self, low_hz: float, high_hz: float) -> int:
-        """One channel is used, not their sum, in which opposite polarities would cancel."""
-        return int(self._power[(low_hz <= self._hz) & (self._hz <= high_hz)].sum(axis=0).argmax())
+        """One channel is used, not their sum, in which opposite polarities would cancel. Of equals, the first."""
+        strengths = {n: s for n, s in enumerate(self._spectrum.strengths(low_hz, high_hz)) if n not in self._tried}
+        self._chosen = next(n for n, strength in strengths.items() if not strength < 0.9 * max(strengths.values()))
+        return self._chosen
+
+    def try_another_channel(self) -> bool:
+        """Passes over the channel last chosen. If none is left that holds anything, it starts again and says no."""
+        if self._chosen is not None:
+            self._tried |= {self._chosen, *np.flatnonzero(self._most <= self._least).tolist()}
+            if len(self._tried) < self.channels:
+                self._passes += 1
+                return True
+        self._tried.clear()
+        return False
 
     def samples(self, channel: int, rate_hz: int, gain: float | None = None) -> Iterator[Samples]:
         """One channel at another rate. Without a gain, its offset is taken out and its peak brought to about 1."""
-        resampler = soxr.ResampleStream(self.rate_hz, rate_hz, 1)
-        offset, gain = (None, 1 / (self._peaks[channel] or 1)) if gain is None else (0.0, gain)
-        for block in self._blocks():
-            offset = block[:, channel].mean() if offset is None else offset
-            yield resampler.resample_chunk(((block[:, channel] - offset) * gain).astype(np.float32))
-        yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+        if gain is not None:
+            return self._resampled(channel, rate_hz, 0.0, gain)
+        offset = self._baselines[channel].offset
+        return self._resampled(channel, rate_hz, offset, 1 / (self._peak(channel, offset) or 1))
 
     def levels(self, channel: int, rate_hz: int, polar: bool) -> Iterator[Samples]:
         """One channel of direct current: from -1 to 1 if `polar`, and otherwise from 0 when dead to 1 when live."""
-        least, most = (float(each[channel]) if self.duration_s else 0.0 for each in (self._least, self._most))
-        dead, live = (0.0, max(most, -least)) if polar else (least, most) if most >= -0.9 * least else (most, least)
-        if not polar and abs(live - dead) <= abs(live) / 4:  # it never opens
-            dead = 0.0
-        return (
-            (block - np.float32(dead)) / np.float32(live - dead or 1)
-            for block in self.samples(channel, rate_hz, gain=1.0)
-        )
+        baseline = self._baselines[channel]
+        dead, live = baseline.polar() if polar else baseline.keyed()
+        gain = 1 / (live - dead or 1)
+        if polar:
+            return self._resampled(channel, rate_hz, dead, gain)
+        return (block + 1 for block in self._resampled(channel, rate_hz, live, gain, LONGEST_STEP_S))
 
     def contents(self) -> str:
         """What it holds, for when it does not hold what was asked for."""
-        power = self._power.max(axis=1)
-        if not self._peaks.any():
+        peak = max(self._peak(channel, 0.0) for channel in range(self.channels))
+        if not peak:
             return f"{self.duration_s:.1f} s of silence"
-        floor = max(30 * float(np.median(power)), power.max() / 1e4)
-        peaks = signal.find_peaks(power, height=floor, distance=max(round(20 / SPECTRUM_HZ), 1))[0]
-        strongest = sorted(sorted(peaks, key=lambda at: -power[at])[:6])
-        tones = [f"{self._hz[at]:.0f} Hz at {10 * math.log10(power[at]):.0f} dB" for at in strongest]
-        held = f"tones of {', '.join(tones)}" if tones else "noise, with no steady tone"
-        return (
-            f"{self.duration_s:.1f} s of {held}; its peak is {20 * math.log10(self._peaks.max()):.0f} dB of full scale"
-        )
+        if (self._most == self._least).all():
+            held = "a steady level"
+        elif tones := [f"{hz:.0f} Hz at {round(level_db)} dB" for hz, level_db in self._spectrum.tones()]:
+            held = f"tones of {', '.join(tones)}"
+        else:
+            held = "noise, with no steady tone"
+        return f"{self.duration_s:.1f} s of {held}; its peak is {round(decibels(peak))} dB of full scale"
 
-    def _blocks(self) -> Iterator[NDArray[np.float64]]:
-        with open_sound(self.path) as file:
-            while True:
-                try:
-                    parts = [file.read(self.rate_hz // 2, always_2d=True)]
-                    while len(parts[-1]) and len(parts) < 2 * BLOCK_S:
-                        parts.append(_read_on(file))
-                except soundfile.SoundFileError:  # cut short: what came before still counts
-                    return
-                if not len(block := np.concatenate(parts)):
-                    return
-                if not np.isfinite(block).all():
-                    at_s = (file.tell() - len(block) + int(np.isfinite(block).all(axis=1).argmin())) / self.rate_hz
-                    raise InputError(f"{self.path}: a sample at {at_s:.3f} s is not a finite number. Export it again.")
-                self._progress(len(block) / self.rate_hz)
-                yield block
+    def _peak(self, channel: int, offset: float) -> float:
+        return float(max(self._most[channel] - offset, offset - self._least[channel], 0))
 
+    def _resampled(
+        self, channel: int, rate_hz: int, rest: float, gain: float, least_silence_s: float = 0.0
+    ) -> Iterator[Samples]:
+        """`rest` becomes 0, and so does silence at either end, which would otherwise make a step."""
+        start_s, end_s = self._baselines[channel].body_s
+        first = round((start_s + TRACE_S) * self.rate_hz) if start_s > least_silence_s else 0
+        last = round((end_s - TRACE_S) * self.rate_hz) if self.duration_s - end_s > least_silence_s else math.inf
+        resampler, at = soxr.ResampleStream(self.rate_hz, rate_hz, 1), 0
+        for block in self._blocks():
+            samples = block[channel]
+            for end in (samples[: max(first - at, 0)], samples[int(min(max(last - at, 0), len(samples))) :]):
+                end[abs(end) < abs(rest) / 2] = rest
+            at += len(samples)
+            yield resampler.resample_chunk((samples - np.float32(rest)) * np.float32(gain))
+        yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
-def _read_on(file: soundfile.SoundFile) -> NDArray[np.float64]:
-    try:
-        part: NDArray[np.float64] = file.read(file.samplerate // 2, always_2d=True)
-    except soundfile.SoundFileError:
-        return np.zeros((0, file.channels))
-    return part
-
-
-def open_sound(path: Path) -> soundfile.SoundFile:
-    try:
-        path.open("rb").close()
-        if not path.is_file():
-            raise InputError(f"{path}: is not an ordinary file, and is read twice. Save it to a file first.")
-        file = soundfile.SoundFile(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a WAV or FLAC file.") from None
-    except (soundfile.SoundFileError, TypeError):
-        raise InputError(f"{path}: is not a sound file that can be read. Convert it to WAV or FLAC.") from None
-    if not LOWEST_RATE_HZ <= file.samplerate <= HIGHEST_RATE_HZ or file.channels > MOST_CHANNELS:
-        file.close()
-        shape = f"{file.channels} channel(s) at {file.samplerate} Hz"
-        raise InputError(f"{path}: has {shape}. Convert it to at most {MOST_CHANNELS}, at 200 to {HIGHEST_RATE_HZ} Hz.")
-    return file
-
-
-def create_sound(path: Path, rate_hz: int, subtype: str, overwrite: bool, channels: int = 1) -> soundfile.SoundFile:
-    """FLAC if the name ends so, and WAV otherwise."""
-    flac = path.suffix.lower() == ".flac"
-    try:
-        path.open("wb" if overwrite else "xb").close()
-        subtype = "PCM_24" if flac and subtype == "FLOAT" else subtype
-        return soundfile.SoundFile(path, "w", rate_hz, channels, subtype, format="FLAC" if flac else "WAV")
-    except FileExistsError:
-        raise InputError(f"{path}: already exists. Give another name, or add --overwrite.") from None
-    except (OSError, soundfile.SoundFileError) as error:
-        raise InputError(
-            f"{path}: cannot be written ({getattr(error, 'strerror', error)}). Give another path."
-        ) from None
+    def _blocks(self) -> Iterator[Samples]:
+        window = self._spectrum.window
+        windows = min(max(MOST_BLOCK_SAMPLES // (window * self.channels), 1), MOST_BLOCK_WINDOWS)
+        at, frames = 0, self._sound.read_frames or self._sound.frames
+        for block in self._sound.blocks(windows * window):
+            at += block.shape[1]
+            self._progress(self._passes_done + (at / frames if frames else 0), self._passes)
+            yield block
+        self._passes_done += 1

@@ -1,14 +1,18 @@
 """What every plot shares: its look, and the two ways that it is written out."""
 
 import io
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
 
 from peregon.config.problems import InputError
 
@@ -39,10 +43,35 @@ def check_plot_path(path: Path, overwrite: bool) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() != ".svg" and (missing := _find_fonts(figure)):
+        print(
+            f"Warning: no installed font has {' '.join(sorted(missing)[:8])}, so {path} shows boxes for such letters. "
+            "Install a font that has them, such as Noto Sans CJK, or end the name with .svg.",
+            file=sys.stderr,
+        )
     try:
         figure.savefig(path, dpi=130)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Give --plot another path.") from None
+
+
+def _find_fonts(figure: Figure) -> set[str]:
+    """Adds installed fonts for the letters that the usual one lacks. Returns those that no font has."""
+    texts, usual = figure.findobj(Text), FT2Font(font_manager.findfont(font_manager.FontProperties()))
+    letters = {letter for text in texts for letter in text.get_text() if not letter.isspace()}
+    missing = {letter for letter in letters if not usual.get_char_index(ord(letter))}
+    # Matplotlib's own list is cached, and would lack a font that was installed after the warning.
+    for file in (
+        sorted(font_manager.findSystemFonts(), key=lambda file: ("Regular" not in file, file)) if missing else ()
+    ):
+        with suppress(OSError, RuntimeError):
+            font = FT2Font(file)
+            if found := {letter for letter in missing if font.get_char_index(ord(letter))}:
+                font_manager.fontManager.addfont(file)
+                missing -= found
+                for text in texts:
+                    text.set_fontfamily([*text.get_fontfamily(), font.family_name])
+    return missing
 
 
 def inline_svg(figure: Figure) -> str:

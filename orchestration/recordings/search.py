@@ -1,0 +1,26 @@
+"""Looks for a code in each channel of a recording, since the loudest may hold only hum or speech."""
+
+from collections.abc import Iterator
+
+from peregon.orchestration.recordings.audio import Recording
+from peregon.orchestration.recordings.codec import Codec, Found, Settings
+
+MOST_HELD_BACK = 10000
+
+
+def search(codec: Codec, recording: Recording, settings: Settings) -> Iterator[Found]:
+    """What the first channel with a whole code holds. Failing that, the malformed codes of the loudest."""
+    failures: list[list[Found]] = []
+    while True:
+        held: list[Found] = []
+        codes = codec.decode(recording, settings)
+        for found in codes:
+            held.append(found)
+            if "rejected" not in found or len(held) > MOST_HELD_BACK:
+                yield from held
+                yield from codes
+                return
+        failures.append(held)
+        if not recording.try_another_channel():
+            yield from failures[0]
+            return
