@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -178,7 +178,7 @@ def _decode(raw: bytes, label: str) -> str:
                 f"{label}: is not a text file, or is cut short. Give a TOML file saved as UTF-8."
             ) from None
         raise _not_utf8(raw, error.start, label, _code_pages(raw), "the text is not UTF-8") from None
-    if not marked and (word := _garbled_word(text)) and ((pages := _code_pages(raw)) or len(word) > 1):
+    if not marked and (word := _garbled_word(text)) and ("GB18030" in (pages := _code_pages(raw)) or len(word) > 1):
         cause = f'as UTF-8 it reads "{_printable(word)}", which looks garbled'
         refusal = _not_utf8(raw, raw.index(word.encode()), label, pages, cause)
         raise InputError(f'{refusal}\nIf it is right as it is, make "{UTF8_LINE}" its first line.')
@@ -203,7 +203,9 @@ def _code_pages(raw: bytes) -> list[str]:
     shares = {}
     with suppress(UnicodeDecodeError):
         words = _words(re.sub("[«»№–—\xa0]", " ", raw.decode("cp1251")))
-        usual = sum(len(word) * (0.9 if word.isupper() else 1) for word in words if _RUSSIAN.fullmatch(word))
+        usual = sum(
+            len(word) * (0.9 if re.search(".[ЁІЇЄЎ]", word) else 1) for word in words if _RUSSIAN.fullmatch(word)
+        )
         shares["Windows-1251"] = usual / max(len("".join(words)), 1)
     with suppress(UnicodeDecodeError):
         # GB 2312 has the usual characters, and puts the commonest first.
@@ -222,8 +224,9 @@ def _garbled_word(text: str) -> str | None:
     """A few characters of a code page can be valid UTF-8 by chance, and then seldom make a word of any alphabet."""
     if text.isascii() or any(len(word.encode()) - len(word) > 3 and _is_a_word(word) for word in _words(text)):
         return None  # chance makes no word of four letters, or of two Chinese characters
-    strings = (prose for prose in _PROSE.findall(text) if prose[0] != "#")
-    return next((word for word in _words(" ".join(strings)) if not _is_a_word(word)), None)
+    strings = " ".join(prose for prose in _PROSE.findall(text) if prose[0] != "#")
+    alone = (word for word in re.findall('"([\x80-\u07ff])"', strings) if not word.isupper())
+    return next(chain(alone, (word for word in _words(strings) if not _is_a_word(word))), None)
 
 
 def _is_a_word(word: str) -> bool:
@@ -237,7 +240,7 @@ def _is_a_word(word: str) -> bool:
     if len(scripts) > 1 or any(a.islower() and b.isupper() for a, b in pairwise(letters)):
         return False
     if scripts == {"CYRILLIC"}:
-        return (has_ascii or len(letters) > 1 or word.isupper()) and any("А" <= each <= "я" for each in letters)
+        return any("А" <= each <= "я" for each in letters)
     return has_ascii if scripts == {"LATIN"} else len(letters) > 2
 
 

@@ -13,6 +13,8 @@ from peregon.config.problems import InputError
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200, 384000
 MOST_CHANNELS = 32
+MOST_DAMAGED_BLOCKS = 8
+"""If it cannot be read again this soon after an error, it is taken to end there."""
 _SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 _STREAMING_SIZE = 0x7FFF0000
 """A program that writes WAV to a pipe states this many bytes of samples, or more."""
@@ -87,10 +89,14 @@ class Sound:
                     return
                 except soundfile.SoundFileError:  # what was filled in before the error still counts
                     block = space[~np.isnan(space[:, -1])]
-            if (file := self._opened_at(at + frames)) is not None:
-                self._damaged_at = self._damaged_at or at + len(block)
-                at, block = at + frames, np.nan_to_num(space)
-            yield block
+            tries = ((count, self._opened_at(at + count * frames)) for count in range(1, MOST_DAMAGED_BLOCKS + 1))
+            lost, file = next((each for each in tries if each[1] is not None), (0, None))
+            if lost:
+                self._damaged_at, at = self._damaged_at or at + len(block), at + lost * frames
+                yield np.nan_to_num(space)
+                yield from (np.zeros_like(space) for _ in range(lost - 1))
+            else:
+                yield block
 
     def _opened_at(self, frame: int) -> soundfile.SoundFile | None:
         file = soundfile.SoundFile(bytes(self.path))
