@@ -18,12 +18,12 @@ def check_script(script: Script, layout: Layout, orders: dict[str, dict[str, Ord
     for index, order in enumerate(script.orders):
         yield from check_order(order, orders, ("order", index))
     names = dict.fromkeys([TRAFFIC, *(name for group in layout.targets.values() for name in group)])
+    named = {"station": list(layout.station), "train": [n.partition(":")[2] for n in layout.targets["loco"]]}
+    named |= {"rule": list(HAZARD_RULES), "aspect": list(Aspect)}
     for index, expectation in enumerate(script.expectations):
         if (node := expectation.node) and node not in names:
             yield Problem(("expect", index, "node"), f'there is no node "{node}"', suggest(node, names))
-        known = {"station": list(layout.station), "train": [n.partition(":")[2] for n in layout.targets["loco"]]}
-        known |= {"rule": list(HAZARD_RULES), "aspect": list(Aspect)}
-        known |= {"kind": list(DEGRADATIONS)} if expectation.event == "degradation" else {}
+        known = named | ({"kind": list(DEGRADATIONS)} if expectation.event == "degradation" else {})
         kinds = [kind for kind, events in REPORTED_BY.items() if expectation.event.startswith(events)]
         if (
             node
@@ -40,8 +40,9 @@ def check_script(script: Script, layout: Layout, orders: dict[str, dict[str, Ord
 
 
 def check_fault(fault: Fault, layout: Layout, path: KeyPath = ()) -> Iterator[Problem]:
-    targets = [name for group in fault_kind(fault.kind).targets for name in layout.targets[group]]
-    if fault.target not in targets:
+    groups = fault_kind(fault.kind).targets
+    if not any(fault.target in layout.targets[group] for group in groups):
+        targets = [name for group in groups for name in layout.targets[group]]
         exists = fault.target == TRAFFIC or any(fault.target in group for group in layout.targets.values())
         message = f'a {fault.kind} fault cannot act on "{fault.target}"' if exists else f'there is no "{fault.target}"'
         yield Problem((*path, "target"), message, suggest(fault.target, targets))

@@ -15,7 +15,8 @@ from peregon.config.model import Section
 from peregon.config.plan import Plan
 from peregon.config.problems import MOST_PROBLEMS, InputError, Problem, suggest
 from peregon.config.script_model import Scenario
-from peregon.config.toml_file import UTF8_LINE, Document, read_toml
+from peregon.config.text_encoding import UTF8_LINE
+from peregon.config.toml_file import Document, read_toml
 from peregon.config.validation import Model, Validated
 
 Source = str | os.PathLike[str]

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator
 from functools import cache, cached_property
+from itertools import islice
 
 from peregon.config.checks import check_script
 from peregon.config.electrical.rails import CircuitDesign, design_circuit
@@ -13,7 +14,7 @@ from peregon.config.levels import Levels, plan_levels
 from peregon.config.model import Section, Train
 from peregon.config.placement import place_nodes
 from peregon.config.places import StationSite
-from peregon.config.problems import Problem, suggest
+from peregon.config.problems import MOST_PROBLEMS, Problem, suggest
 from peregon.config.railway import Heading, Route
 from peregon.config.systems import cyclic, on_demand
 from peregon.config.systems.figures import Rpk, Rsk, Rvk
@@ -52,7 +53,7 @@ class Plan:
         self.placement = place_nodes(section.nodes, [*built_in, TRAFFIC], self.problems)
         self.external = [name for name, entry in self.placement.items() if entry.external]
         self.problems += check_trains(section, layout, self.working_tracks)
-        self.problems += check_script(section, layout, self.orders)
+        self.problems += islice(check_script(section, layout, self.orders), MOST_PROBLEMS + 1)
 
     def _routes(self, site: StationSite) -> list[Route]:
         listed = self.section.stations[site.index].routes

@@ -1,38 +1,19 @@
 """Reads a TOML file as people save it, and finds the line of any key in it."""
 
-import codecs
 import re
-import shlex
 import tomllib
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any
 
 from peregon.config.problems import MOST_PROBLEMS, InputError, KeyPath, Problem, place
+from peregon.config.text_encoding import PROSE, as_printable, decode_text
 
 LARGEST_FILE_BYTES = 8_000_000
-UTF8_LINE = "# encoding: utf-8"
-"""As a file's first line it settles the encoding, as a byte-order mark does."""
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (UTF8_LINE.encode(), "utf-8"),
-)
-_WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
-_RUSSIAN = re.compile("[А-ЯЁІЇЄЎ]?[а-яёіїєў]*|[А-ЯЁІЇЄЎ]+")
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.]+)\s*\]")
 _KEY = re.compile(r"""\s*["']?([\w -]+?)["']?\s*[=.]""")
-_PROSE = re.compile(r'(?s:""".*?"""|' + r"'''.*?'''" + r""")|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*""")
-"""Strings and comments."""
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])(-?\d+)[,，](\d+)(?![\d.])")
 _SYNTAX_HINTS = (
     (r"[“”„«»‘’]", 'Use plain double quotes (") around text.'),
@@ -100,7 +81,7 @@ def read_toml(path: Path, most: Mapping[str, int] | None = None) -> Document:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a TOML file.") from None
     if len(raw) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of 8 MB. Check that it is the file you meant.")
-    return parse_toml(_decode(raw, str(path)), str(path), most)
+    return parse_toml(decode_text(raw, str(path)), str(path), most)
 
 
 def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> Document:
@@ -110,7 +91,7 @@ def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> 
     _check_counts(folded, label, most or {})
     _check_lists(folded, label)
     if re.search(r"=[\s\[]*(T[Rr]|F[Aa])", folded):
-        folded = re.sub(rf"({_PROSE.pattern})|(?i:\b(?:true|false)\b)", lambda at: at[1] or at[0].lower(), folded)
+        folded = re.sub(rf"({PROSE.pattern})|(?i:\b(?:true|false)\b)", lambda at: at[1] or at[0].lower(), folded)
     try:
         return Document(label, _lower_keys(tomllib.loads(folded), label), text)
     except RecursionError:
@@ -121,16 +102,12 @@ def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> 
         number = min(int(at[1]), len(lines)) if at and at[1] else len(lines)
         line, cause = lines[number - 1][:500], str(error)[: at.start() if at else 200]
         remedy = _comma_hint(line) or _syntax_hint(line)
-        raise InputError(f"{label}:{number}: not valid TOML ({cause}): {_printable(line)}\n{remedy}") from None
-
-
-def _printable(line: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in line.strip()[:80])
+        raise InputError(f"{label}:{number}: not valid TOML ({cause}): {as_printable(line)}\n{remedy}") from None
 
 
 def _bare(text: str) -> str:
     """Without its strings and comments, but with all its lines."""
-    return _PROSE.sub(lambda prose: '""' + "\n" * prose[0].count("\n"), text)
+    return PROSE.sub(lambda prose: '""' + "\n" * prose[0].count("\n"), text)
 
 
 def _comma_hint(line: str) -> str:
@@ -164,84 +141,6 @@ def _check_lists(text: str, label: str) -> None:
             raise InputError(
                 f"{label}:{line}: this list can be read in two ways. {hint} If not, put a space after every comma."
             )
-
-
-def _decode(raw: bytes, label: str) -> str:
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if not marked and b"\0" in raw[:2]:  # a TOML file starts in ASCII, so this is UTF-16 without a mark
-        marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(marked or "utf-8").lstrip("\ufeff").removesuffix("\x1a")
-    except UnicodeDecodeError as error:
-        if b"\0" in raw:
-            raise InputError(
-                f"{label}: is not a text file, or is cut short. Give a TOML file saved as UTF-8."
-            ) from None
-        raise _not_utf8(raw, error.start, label, _code_pages(raw), "the text is not UTF-8") from None
-    if not marked and (word := _garbled_word(text)) and ("GB18030" in (pages := _code_pages(raw)) or len(word) > 1):
-        cause = f'as UTF-8 it reads "{_printable(word)}", which looks garbled'
-        refusal = _not_utf8(raw, raw.index(word.encode()), label, pages, cause)
-        raise InputError(f'{refusal}\nIf it is right as it is, make "{UTF8_LINE}" its first line.')
-    return text
-
-
-def _not_utf8(raw: bytes, at: int, label: str, pages: list[str], cause: str) -> InputError:
-    line, number = raw[raw.rfind(b"\n", 0, at) + 1 :].partition(b"\n")[0], raw.count(b"\n", 0, at) + 1
-    readings = " or ".join(f"{page} ({_printable(line.decode(page, 'replace'))})" for page in pages)
-    guess = f"it is probably {readings}" if pages else "it is probably another"
-    commands = " or ".join(
-        f"iconv -f {page.upper()} -t UTF-8 {shlex.quote(label)} > new.toml" for page in pages or ["CODE-PAGE"]
-    )
-    return InputError(
-        f"{label}:{number}: {cause}. Of Windows-1251, GB18030 and other code pages, {guess}. "
-        f"Save it as UTF-8, or convert it: {commands}"
-    )
-
-
-def _code_pages(raw: bytes) -> list[str]:
-    """The likelier of the two, both if they tie, or neither: by how much of the text reads as usual words in each."""
-    shares = {}
-    with suppress(UnicodeDecodeError):
-        words = _words(re.sub("[«»№–—\xa0]", " ", raw.decode("cp1251")))
-        usual = sum(
-            len(word) * (0.9 if re.search(".[ЁІЇЄЎ]", word) else 1) for word in words if _RUSSIAN.fullmatch(word)
-        )
-        shares["Windows-1251"] = usual / max(len("".join(words)), 1)
-    with suppress(UnicodeDecodeError):
-        # GB 2312 has the usual characters, and puts the commonest first.
-        codes = [each.encode("gb2312", "ignore") for each in "".join(_words(raw.decode("gb18030").lstrip("\ufeff")))]
-        weights = [0.0 if not code else 1.0 if code < b"\xd8" else 0.5 for code in codes if len(code) != 1]
-        shares["GB18030"] = sum(weights) / max(len(weights), 1)
-    return [page for page, share in shares.items() if share == max(shares.values()) and share >= 0.5]
-
-
-def _words(text: str) -> list[str]:
-    """The first words that are not plain ASCII."""
-    return list(islice((word for word in dict.fromkeys(_WORD.findall(text)) if not word.isascii()), 1000))
-
-
-def _garbled_word(text: str) -> str | None:
-    """A few characters of a code page can be valid UTF-8 by chance, and then seldom make a word of any alphabet."""
-    if text.isascii() or any(len(word.encode()) - len(word) > 3 and _is_a_word(word) for word in _words(text)):
-        return None  # chance makes no word of four letters, or of two Chinese characters
-    strings = " ".join(prose for prose in _PROSE.findall(text) if prose[0] != "#")
-    alone = (word for word in re.findall('"([\x80-\u07ff])"', strings) if not word.isupper())
-    return next(chain(alone, (word for word in _words(strings) if not _is_a_word(word))), None)
-
-
-def _is_a_word(word: str) -> bool:
-    if max(word) >= "\u0800":  # chance all but never makes a three-byte character that exists
-        return not any(unicodedata.category(each) in ("Cn", "Co") for each in word)
-    letters = [each for each in unicodedata.normalize("NFC", word) if each > "\xbf" and each not in "×÷"]
-    has_ascii = min(word) < "\x80"
-    if not letters:
-        return has_ascii or len(word) == 1
-    scripts = {unicodedata.name(each, "?").split()[0] for each in letters}
-    if len(scripts) > 1 or any(a.islower() and b.isupper() for a, b in pairwise(letters)):
-        return False
-    if scripts == {"CYRILLIC"}:
-        return any("А" <= each <= "я" for each in letters)
-    return has_ascii if scripts == {"LATIN"} else len(letters) > 2
 
 
 def _lower_keys(value: Any, label: str) -> Any:

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import socket
+import sys
 import time
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -168,7 +169,8 @@ class Tail:
 
 
 def fresh_folder(title: str) -> Path:
-    words = re.sub(r"\W+", "-", title.lower()).strip("-")[:40] or "run"
+    encoding = sys.getfilesystemencoding()
+    words = re.sub(r"\W+", "-", title.lower().encode(encoding, "ignore").decode(encoding)).strip("-")[:40] or "run"
     Path("runs").mkdir(exist_ok=True)
     stem = f"{words}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in count(1):

@@ -38,6 +38,8 @@ def test_the_manuals_files_load_and_its_scenario_passes():
         TWO_STATIONS.read_text() + blocks("faults.md", "toml")[0] + blocks("machines.md", "toml")[0]
     )
     assert len(load("more.toml").placement) == 4
+    Path("branch.toml").write_text(blocks("section-file.md", "toml")[0] + "".join(blocks("layouts.md", "toml")))
+    assert {"point:Quarry", "crossing:Mill Lane"} < set(load("branch.toml").nodes)
     Path("scenario.toml").write_text(blocks("faults.md", "toml")[1])
     assert Story(load(None, "scenario.toml")).run(34).trial.summary()["failures"] == []
 

@@ -16,7 +16,7 @@ from test_recordings import cli
 from peregon.config import InputError
 from peregon.config.loader import as_toml, load
 from peregon.config.problems import MOST_PROBLEMS, suggest
-from peregon.config.toml_file import UTF8_LINE
+from peregon.config.text_encoding import UTF8_LINE
 
 TEXT = TWO_STATIONS.read_text()
 

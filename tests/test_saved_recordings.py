@@ -18,6 +18,8 @@ pytestmark = needs("sox", "flac")
 WORDS = {
     "neva-command": COMMAND,
     "chdc-command": {"address": "236", "group_address": "718", "bits": "01000010"},
+    "chdc-indication": {"address": "127", "bits": "0100001011"},
+    "tsdts-indication": {"channel": 1, "bits": "01000010110100001011"},
     "tsdts-command": {"address": "127", "bits": "0100001011"},
     "pchdts-indication": {"group": 5, "bits": "0100001011"},
     "pchdts-command": {"direction": "command", "group": 5, "bits": "0100001011"},

@@ -30,7 +30,8 @@ def compare(
     from peregon.orchestration.reports.figures import check_plot_path
     from peregon.orchestration.reports.plots import plot_comparison
 
-    if unknown := [name for name in system or () if name not in PLANNERS]:
+    system = [name.lower() for name in system or ()]
+    if unknown := [name for name in system if name not in PLANNERS]:
         raise InputError(f'--system: there is no system "{unknown[0]}". {suggest(unknown[0], PLANNERS)}')
     if plot:
         check_plot_path(plot, overwrite)

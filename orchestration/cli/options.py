@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -47,6 +48,8 @@ def duration_s(option: str, text: str) -> float:
 def speed_of(text: str) -> float | None:
     if text.lower() == "max":
         return None
+    if re.search(r"\d,\d", text):
+        raise InputError(f'--speed: "{text}" has a decimal comma. Write {text.replace(",", ".")}.')
     try:
         if 0.01 <= (speed := float(text.lower().removesuffix("x"))) <= 1e6:
             return speed

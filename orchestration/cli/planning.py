@@ -30,7 +30,7 @@ def init(
     from peregon.config.loader import TEMPLATE, bundled
     from peregon.config.problems import suggest
 
-    examples = bundled("scenario") | bundled("section")
+    examples, example = bundled("scenario") | bundled("section"), example and example.lower()
     if example is not None and example not in examples:
         raise InputError(f'--example: nothing called "{example}" is bundled. {suggest(example, examples, most=60)}')
     try:

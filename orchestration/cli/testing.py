@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from peregon.config.problems import InputError
-from peregon.config.units import clock_text
+from peregon.config.units import clock_text, number_parser
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.running import Place, print_summary, start
 from peregon.orchestration.exits import CLEAN, FAILED
@@ -62,10 +62,14 @@ def soak(
     seeds: Annotated[int, typer.Option(min=1, max=10000, help="How many seeds, counting up from the first.")] = 1,
     jobs: Annotated[int | None, typer.Option(min=1, help="How many seeds run side by side; one for each core.")] = None,
     mix: Annotated[
-        Literal["stock", "harsh"], typer.Option(help="Harsh goes beyond what the equipment survives.")
+        Literal["stock", "harsh"],
+        typer.Option(case_sensitive=False, help="Harsh goes beyond what the equipment survives."),
     ] = "stock",
     faults_per_hour: Annotated[
-        float | None, typer.Option(min=0, max=36000, help="By default, 3 for each node.")
+        float | None,
+        typer.Option(
+            parser=number_parser("--faults-per-hour", 0, 36000), metavar="N", help="By default, 3 for each node."
+        ),
     ] = None,
     shrink_for: Annotated[str, typer.Option(help="The most wall time to spend on shrinking a hazard.")] = "10m",
     junit: options.JunitOption = None,

@@ -76,6 +76,10 @@ class Recording:
             return self._resampled(channel, rate_hz, dead, gain)
         return (block + 1 for block in self._resampled(channel, rate_hz, live, gain, LONGEST_STEP_S))
 
+    def noise(self, channel: int, width_hz: float) -> float:
+        """What `samples` gives in a filter this wide where there is no tone."""
+        return self._spectrum.noise(channel, width_hz) / (self._peak(channel, self._baselines[channel].offset) or 1)
+
     def contents(self) -> str:
         """What it holds, for when it does not hold what was asked for."""
         peak = max(self._peak(channel, 0.0) for channel in range(self.channels))

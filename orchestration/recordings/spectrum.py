@@ -36,6 +36,11 @@ class Spectrum:
         """Each channel's power in a band."""
         return [float(each) for each in self._total[:, (low_hz <= self._hz) & (self._hz <= high_hz)].sum(axis=1)]
 
+    def noise(self, channel: int, width_hz: float) -> float:
+        """The amplitude that noise gives in a filter this wide, from the quieter parts of the line's band."""
+        band = self._total[channel, (self._hz >= 300) & (self._hz <= 3400)] / (self._windows or 1)
+        return math.sqrt(np.quantile(band, 0.25) * width_hz / (1.5 * self._hz[1]))
+
     def tones(self) -> list[tuple[float, float]]:
         """The strongest, each with the level in dB of full scale that it has at its loudest."""
         power = self._greatest.max(axis=0) + 1e-30

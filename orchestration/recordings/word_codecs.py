@@ -17,7 +17,7 @@ from peregon.nodes.systems import seizure_codes, tsdts
 from peregon.nodes.systems.relay_codes import COMMAND, INDICATION, loop_code
 from peregon.orchestration.recordings import word_readers
 from peregon.orchestration.recordings.audio import Recording
-from peregon.orchestration.recordings.codec import FAINTEST, LEAD_S, Codec, Settings, line_samples
+from peregon.orchestration.recordings.codec import FAINTEST, LEAD_S, SPILL, Codec, Settings, line_samples
 from peregon.orchestration.recordings.labels import WordLabels
 from peregon.orchestration.recordings.word_readers import EITHER_WEIGHT, Reader, written
 
@@ -38,13 +38,13 @@ def _codec(
     word_s: float,
     encode: Callable[[Settings], Samples],
     samples: Callable[[Recording, Settings], Iterator[Samples]],
-    reader: Callable[[Settings], Reader],
+    reader: Callable[[Recording, Settings], Reader],
 ) -> Codec:
     def decode(recording: Recording, settings: Settings) -> Iterator[dict[str, Any]]:
-        return chain.from_iterable(map(reader(settings), samples(recording, settings)))
+        return chain.from_iterable(map(reader(recording, settings), samples(recording, settings)))
 
     def listen(recording: Recording, settings: Settings) -> tuple[Iterator[Samples], WordLabels]:
-        return samples(recording, settings), WordLabels({"code": (reader(settings), word_s)})
+        return samples(recording, settings), WordLabels({"code": (reader(recording, settings), word_s)})
 
     return Codec(rate_hz, lambda _: top_hz, encode, decode, listen, max(1.5 * word_s, 0.7))
 
@@ -114,17 +114,22 @@ def _tsdts_indication(settings: Settings) -> Samples:
     return _tones((tsdts.group_keying(_tsdts_channels(settings)[0], bits) for bits in settings.words(20)), None, 0.04)
 
 
-def _tsdts_command_reader(settings: Settings) -> Reader:
+def _tsdts_command_reader(recording: Recording, settings: Settings) -> Reader:
     """Without a section to say which weight is in use, an address of either is taken."""
     figures = settings.tables["tsdts"]
     addresses = NINE_PULSE_ADDRESSES[figures.address_weight] if settings.from_section else EITHER_WEIGHT
     return word_readers.tsdts_commands(figures, 10 * FAINTEST, addresses)
 
 
-def _chdc_indication_reader(settings: Settings) -> Reader:
+def _above_noise(recording: Recording) -> float:
+    """An indication's last pulse is ended by silence, so noise must not count as a tone."""
+    return min(max(20 * FAINTEST, 5 * recording.noise(recording.loudest_channel(1600, 2600), 150)), 0.25)
+
+
+def _chdc_indication_reader(recording: Recording, settings: Settings) -> Reader:
     figures = settings.tables["chdc"]
     addresses = NINE_PULSE_ADDRESSES[figures.address_weight] if settings.from_section else EITHER_WEIGHT
-    return word_readers.tone_indications(figures, 20 * FAINTEST, addresses)
+    return word_readers.tone_indications(figures, _above_noise(recording), addresses)
 
 
 def _loop_codec(system: str, word_s: float) -> Codec:
@@ -154,7 +159,7 @@ def _loop_codec(system: str, word_s: float) -> Codec:
         return (block for block in chain(map(np.column_stack, circuits), [after]) if len(block))
 
     return _codec(
-        TRACK_RATE_HZ, 90, word_s, encode, samples, lambda s: word_readers.loop_words(s.tables[system], 0.5, True)
+        TRACK_RATE_HZ, 90, word_s, encode, samples, lambda _, s: word_readers.loop_words(s.tables[system], 0.5, True)
     )
 
 
@@ -173,7 +178,7 @@ WORD_CODECS = {
         1.044,
         _chdc_command,
         _low,
-        lambda s: word_readers.chdc_commands(s.tables["chdc"], 10 * FAINTEST),
+        lambda _, s: word_readers.chdc_commands(s.tables["chdc"], 10 * FAINTEST),
     ),
     "chdc-indication": _codec(
         LINE_RATE_HZ, 2550, 0.26, lambda s: _tone_indication(s, "chdc"), _high, _chdc_indication_reader
@@ -185,12 +190,12 @@ WORD_CODECS = {
         0.16,
         _tsdts_indication,
         _high,
-        lambda s: word_readers.tsdts_indications(_tsdts_channels(s), 20 * FAINTEST),
+        lambda _, s: word_readers.tsdts_indications(_tsdts_channels(s), 20 * FAINTEST, 0 if s.channel else SPILL),
     ),
     "pchdts-command": _loop_codec("pchdts", 2.9),
     "pchdts-indication": _codec(
         *(LINE_RATE_HZ, 2550, 1.1, lambda s: _tone_indication(s, "pchdts"), _high),
-        lambda s: word_readers.tone_indications(s.tables["pchdts"], 20 * FAINTEST, []),
+        lambda recording, s: word_readers.tone_indications(s.tables["pchdts"], _above_noise(recording), []),
     ),
     "dvk": _loop_codec("dvk", 4.8),
     "rvk": _loop_codec("rvk", 5.0),

@@ -60,12 +60,14 @@ def tsdts_commands(figures: Tsdts, sensitivity: float, addresses: list[frozenset
     return lambda samples: _found(ear.feed(samples, len(samples)), LINE_RATE_HZ, fields)
 
 
-def tsdts_indications(channels: list[int], sensitivity: float) -> Reader:
+def tsdts_indications(channels: list[int], sensitivity: float, spill: float = 0.0) -> Reader:
+    """A malformed group weaker than `spill` is another channel's splash."""
     ear = GroupEar(channels, sensitivity)
     return lambda samples: [
         {"t": round(max(group.start, 0) / LINE_RATE_HZ, 3), "channel": group.channel}
         | ({"rejected": group.flaw} if group.flaw else {"bits": group.bits})
         for group in ear.feed(samples, len(samples))
+        if not group.flaw or group.amplitude >= spill
     ]
 
 

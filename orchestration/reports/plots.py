@@ -78,7 +78,7 @@ def plot_waveform(
                 dithered,
                 NFFT=size,
                 Fs=rate_hz,
-                noverlap=size * 7 // 8,
+                noverlap=size * 7 // 8 if len(samples) < 64000 else 0,
                 pad_to=512,
                 xextent=(start_s, end_s),
                 cmap="Greys",
