@@ -37,7 +37,13 @@ class StationCoding:
             if not interlocking.track_clear(track):
                 feed(Route(heading, True, track), track, site.tracks[track].name)
         for name, throat in interlocking.throats.items():
-            if (route := throat.route) and route.track in site.main_tracks and not throat.has("throat clear"):
+            route, has_codes = throat.route, throat.site.stretch.coding.reaches_cab
+            if (
+                route
+                and (route.entry or has_codes)
+                and route.track in site.main_tracks
+                and not throat.has("throat clear")
+            ):
                 feed(route, name, throat.site.circuit.name)
         figures, running = self._plan.section.track, self._transmitters
         self._transmitters = {
