@@ -108,7 +108,7 @@ def test_21_stations_are_too_many_and_20_are_not():
 
 def test_24_groups_on_a_channel_are_too_many():
     with pytest.raises(InputError, match="channel 2 would carry 24 groups, and holds at most 23"):
-        plan_of(station=stations(*[1] * 12, channel=2), train=[])
+        plan_of(station=stations(1, *[2] * 7, 2, channel=2), train=[])
 
 
 def test_stretches_whose_names_collide_are_refused():
