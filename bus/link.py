@@ -4,7 +4,7 @@ import asyncio
 import os
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import zmq
@@ -146,10 +146,28 @@ class Link(_Line):
     def run_node(self, step: Callable[[Heard], Sent]) -> None:
         """Steps a welcomed node until the run ends."""
         codec = NodeEnd()
+        for message in self._until_stopped("frame"):
+            heard = codec.decode(message)
+            self.send(codec.encode(heard.tick, step(heard)))
+
+    def run_pack(self, steps: Mapping[str, Callable[[Heard], Sent]]) -> None:
+        """Steps the nodes that share this connection. Their frames come in one message, and go back in one."""
+        codecs = {name: NodeEnd() for name in steps}
+        for message in self._until_stopped("frames"):
+            frames = message["frames"]
+            for name, frame in frames.items():
+                heard = codecs[name].decode(frame)
+                try:
+                    frames[name] = codecs[name].frame(heard.tick, steps[name](heard))
+                except Exception as error:
+                    error.add_note(f"The node was {name}.")
+                    raise
+            self.send(message)
+
+    def _until_stopped(self, kind: str) -> Iterator[Message]:
         while (message := self._next(None))["type"] != "stop":
-            if message["type"] == "frame":
-                heard = codec.decode(message)
-                self.send(codec.encode(heard.tick, step(heard)))
+            if message["type"] == kind:
+                yield message
             else:
                 self._unless_refused(message)
 

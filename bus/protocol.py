@@ -102,6 +102,9 @@ class BusEnd:
         self._closed = NO_CONTACTS
 
     def encode(self, heard: Heard) -> bytes:
+        return pack(self.frame(heard))
+
+    def frame(self, heard: Heard) -> Message:
         message: Message = {"type": "frame", "tick": heard.tick, "samples": pack_samples(heard.samples)}
         if heard.start is not None:
             message["start"] = heard.start
@@ -113,7 +116,7 @@ class BusEnd:
             message["conditions"] = self._conditions = heard.conditions
         if heard.orders:
             message["orders"] = heard.orders
-        return pack(message)
+        return message
 
     def decode(self, message: Message) -> Sent:
         """Changes nothing unless the whole frame is good."""
@@ -160,6 +163,9 @@ class NodeEnd:
         return Heard(message["tick"], samples, self._inputs, self._conditions, orders, message.get("start"))
 
     def encode(self, tick: int, sent: Sent) -> bytes:
+        return pack(self.frame(tick, sent))
+
+    def frame(self, tick: int, sent: Sent) -> Message:
         message: Message = {"type": "frame", "tick": tick, "samples": pack_samples(sent.samples)}
         if sent.contacts != self._closed:
             self._closed = sent.contacts
@@ -172,7 +178,7 @@ class NodeEnd:
             message["memory"] = sent.memory
         if sent.trains is not None:
             message["trains"] = sent.trains
-        return pack(message)
+        return message
 
 
 def plain(value: Any, depth: int) -> Any:

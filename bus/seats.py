@@ -1,4 +1,8 @@
-"""The hub's desk for nodes: one seat for each, held by one connection at a time, stepped in lockstep."""
+"""The hub's desk for nodes: one seat for each, held by one connection at a time, stepped in lockstep.
+
+A process of the run's own may hold several seats, and then its frames travel together, as {"type": "frames",
+"frames": {name: frame}}. That is between the run and itself, and no part of the public protocol.
+"""
 
 import secrets
 from dataclasses import dataclass
@@ -6,7 +10,7 @@ from importlib.metadata import version
 
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.hub import Hub, Peer
-from peregon.bus.protocol import BusEnd, Message, Refusal, field
+from peregon.bus.protocol import BusEnd, Message, Refusal, field, pack
 from peregon.config.loader import as_data
 from peregon.config.plan import Plan
 from peregon.config.problems import suggest
@@ -38,17 +42,23 @@ class Seats:
         self.last_reply_s = 0.0
         hub.desks["node"] = self
 
-    def offer(self, name: str) -> str:
-        """Returns the ticket for a new process."""
-        self.vacate(name)
-        ticket = self.seats[name].ticket = secrets.token_hex(8)
+    def offer(self, names: list[str]) -> str:
+        """Returns the ticket for a new process, which is to hold all of these seats."""
+        ticket = secrets.token_hex(8)
+        for name in names:
+            self.vacate(name)
+            self.seats[name].ticket = ticket
         return ticket
 
     def vacate(self, name: str) -> None:
         """Whatever the last holder sends from now on is refused as stale."""
+        if peer := self.seats[name].peer:
+            self._hub.forget(peer)
+        self.withdraw(name)
+
+    def withdraw(self, name: str) -> None:
+        """Takes one seat from its holder, which keeps any others."""
         seat = self.seats[name]
-        if seat.peer:
-            self._hub.forget(seat.peer)
         seat.ticket = seat.peer = seat.pid = seat.awaited_tick = seat.reply = None
 
     def begin(self, name: str, heard: Heard) -> None:
@@ -56,6 +66,15 @@ class Seats:
         seat.awaited_tick, seat.begun_s = heard.tick, self._hub.awake_s
         if seat.peer:
             self._hub.send(seat.peer, seat.codec.encode(heard))
+
+    def begin_together(self, heard_by: dict[str, Heard]) -> None:
+        """For seats that one connection holds."""
+        frames = {}
+        for name, heard in heard_by.items():
+            seat = self.seats[name]
+            seat.awaited_tick, seat.begun_s, frames[name] = heard.tick, self._hub.awake_s, seat.codec.frame(heard)
+        if seat.peer:
+            self._hub.send(seat.peer, pack({"type": "frames", "frames": frames}))
 
     def awaited(self) -> list[str]:
         """The nodes that the clock has been waiting for, for longer than a step should take."""
@@ -69,22 +88,41 @@ class Seats:
             raise Refusal("unknown", f'there is no node "{name}". {suggest(name, self.seats)}')
         if hello.get("peregon") != ours:
             raise Refusal("version", f"the run has Peregon {ours}, not {hello['peregon']!s:.40}; install the same")
+        taken = [seat]
         if name not in plan.external:
-            if seat.peer is not None or seat.ticket is None or hello.get("ticket") != seat.ticket:
+            taken = [each for each in self.seats.values() if each.ticket and each.ticket == hello.get("ticket")]
+            if not taken or taken[0].peer is not None:
                 raise Refusal("duplicate", f"the run has its own {name}; start it with --external to take its place")
         elif seat.peer is not None and not self._hub.is_gone(seat.peer):
             raise Refusal("duplicate", f"{name} has already joined")
         pid, host = field(hello, "pid", int, None), field(hello, "host", str, "")[:200]
-        seat.pid, seat.host = pid if pid and 0 < pid < 2**31 else None, host
-        seat.peer, seat.codec, seat.awaited_tick, spec = peer, BusEnd(plan, name), None, seat.spec
+        for each in taken:
+            each.pid, each.host = pid if pid and 0 < pid < 2**31 else None, host
+            each.peer, each.codec, each.awaited_tick = peer, BusEnd(plan, each.spec.name), None
+        spec = seat.spec
         welcome = {"kind": spec.kind, "period_ticks": spec.period_ticks, "hears": spec.hears, "sends": spec.sends}
         return welcome | ({"section": as_data(plan.section)} if hello.get("section") is True else {})
 
     def receive(self, peer: Peer, message: Message) -> None:
-        seat = self.seats[peer.name]
-        if message["type"] != "frame":
+        if message["type"] == "frame":
+            seat = self.seats[peer.name]
+            seat.reply, seat.message, seat.awaited_tick = _decode(seat, peer, message), message, None
+        elif message["type"] == "frames" and peer.name not in self._plan.external:
+            # All are taken or none, so that pack-mates are always lost in the same frame.
+            for seat, sent in [self._decode_packed(peer, *each) for each in field(message, "frames", dict).items()]:
+                seat.reply, seat.awaited_tick = sent, None
+        else:
             raise Refusal("malformed", "a node sends only frames")
-        if field(message, "tick", int) != seat.awaited_tick:
-            raise Refusal("stale", f"the frame for tick {message['tick']} is not the one awaited")
-        seat.reply, seat.message, seat.awaited_tick = seat.codec.decode(message), message, None
         self.last_reply_s = self._hub.awake_s
+
+    def _decode_packed(self, peer: Peer, name: str, frame: Message) -> tuple[Seat, Sent]:
+        try:
+            return self.seats[name], _decode(self.seats[name], peer, frame)
+        except Refusal as refusal:
+            raise Refusal(refusal.reason, f"{name}: {refusal}") from None
+
+
+def _decode(seat: Seat, peer: Peer, frame: Message) -> Sent:
+    if field(frame, "tick", int) != seat.awaited_tick or seat.peer is not peer:
+        raise Refusal("stale", f"the frame for tick {frame['tick']} is not the one awaited")
+    return seat.codec.decode(frame)

@@ -51,7 +51,7 @@ class Engine:
         self.seats = seats = Seats(hub, plan)
         self.hosts = Hosts(hub, job.ticket, self._journal.log)
         self.processes = (
-            None if job.inline else ProcessCrew(hub, seats, self.hosts, plan, job.workers, self._journal.log)
+            None if job.inline else ProcessCrew(hub, seats, self.hosts, plan, job.workers, job.pack, self._journal.log)
         )
         self.externals = ExternalCrew(hub, seats, plan, self._journal.record_frame, stopping)
         crew: Crew = self.processes or InlineCrew(plan)
@@ -95,7 +95,8 @@ class Engine:
             with contextlib.suppress(RunBroken):
                 self._journal.log(traceback.format_exc())
         trial.outcome = trial.outcome or "stopped"
-        processes = 1 if self._job.inline else 2 + len(self.seats.seats) + 2 * (len(self._job.workers) + 1)
+        helpers = 2 + 2 * (len(self._job.workers) + 1)
+        processes = helpers + len(self.processes.processes) + len(trial.plan.external) if self.processes else 1
         summary = trial.summary() | {"wall_s": round(self.wall_s, 3), "processes": processes, "message": message}
         summary["late_frames"] = self.pacer.late_frames
         self.hub.tell_all({"type": "stop"})

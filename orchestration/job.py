@@ -4,6 +4,9 @@ import secrets
 from dataclasses import dataclass, field
 from typing import Any
 
+LARGEST_PACK = 200
+"""A pack's frames travel as one message, which must stay well inside the bus's limit."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -11,6 +14,8 @@ class Job:
     """The run's folder, which already holds the resolved section."""
     speed: float | None = 1.0
     inline: bool = False
+    pack: int = 1
+    """The most nodes in one process."""
     soak: bool = False
     paused: bool = False
     bind: str = "127.0.0.1"

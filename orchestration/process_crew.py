@@ -1,10 +1,10 @@
-"""Nodes in processes of their own: starting them, noticing their loss, and restarting them."""
+"""Nodes in processes, alone or in packs: starting them, noticing their loss, and restarting them."""
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from peregon.bus.frames import Sent
+from peregon.bus.frames import Heard, Sent
 from peregon.bus.hub import Hub
 from peregon.bus.seats import SLOW_S, Seats
 from peregon.config.layout import TRAFFIC
@@ -13,6 +13,7 @@ from peregon.config.plan import Plan
 from peregon.orchestration.crew import NodeLost
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.hosts import Hosts
+from peregon.orchestration.packing import packs_of, split, title
 
 HUNG_S = 3.0
 """A node is hung when the clock has waited this long for it, with no other node's frame coming in."""
@@ -20,15 +21,21 @@ START_S = 30.0
 FIRST_BACK_OFF_S = 0.25
 LONGEST_BACK_OFF_S = 30.0
 STABLE_S = 60.0
-"""A node that has run this long starts again from the first back-off."""
+"""A process that has run this long starts again from the first back-off."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Process:
+    names: list[str]
     host: str = ""
+    ticket: str | None = None
+    packed: bool = False
+    """It was started with several nodes, however many it has now."""
     started_s: float = 0.0
     exited: bool = False
     back_off_s: float = FIRST_BACK_OFF_S
+    loss: str | None = None
+    """Why it was lost, until it has been replaced."""
 
 
 class ProcessCrew:
@@ -39,84 +46,131 @@ class ProcessCrew:
         hosts: Hosts,
         plan: Plan,
         workers: dict[str, list[str]],
+        pack: int,
         log: Callable[[str], None],
     ) -> None:
         self._hub, self._seats, self._hosts, self._workers, self._log = hub, seats, hosts, workers, log
         self._pins = {name: entry.host for name, entry in plan.placement.items() if entry.host}
-        self._processes = {name: _Process() for name in plan.nodes if name not in plan.external}
-        self._recovering: dict[str, float | None] = {}
-        """Lost nodes: when each is to be restarted, or None once it has been."""
-        self.begin = seats.begin
+        self._process_of: dict[str, _Process] = {}
+        for names in packs_of(plan, pack):
+            self._add(_Process(names))
+        self._unsent: dict[_Process, dict[str, Heard]] = {}
+        self._recovering: dict[_Process, float | None] = {}
+        """Lost processes: when each is to be restarted, or None once it has been."""
+        self._missed: set[str] = set()
+        """Their nodes that have missed a frame. One that had no power at the time has not."""
         self.starting: list[str] = []
         self.while_waiting: Callable[[], None] = lambda: None
         hosts.on_exit = self._exited
 
+    @property
+    def processes(self) -> list[_Process]:
+        return list(dict.fromkeys(self._process_of.values()))
+
     def start_all(self) -> None:
         self._wait(lambda: len(self._hosts.living) > len(self._workers), lambda: "the supervisors")
-        self._start(list(self._processes))
-        self._wait_seated(list(self._processes))
+        self._start(self.processes)
+        self._wait_seated(self.processes)
+
+    def begin(self, name: str, heard: Heard) -> None:
+        process = self._process_of[name]
+        if process.loss:
+            return
+        if not process.packed:
+            self._seats.begin(name, heard)
+            return
+        gathered = self._unsent.setdefault(process, {})
+        gathered[name] = heard
+        if len(gathered) == len(process.names):
+            self._seats.begin_together(self._unsent.pop(process))
 
     def finish(self, name: str) -> Sent:
-        seat, hub = self._seats.seats[name], self._hub
+        while self._unsent:  # packs in which some node is not stepping
+            self._seats.begin_together(self._unsent.popitem()[1])
+        seat = self._seats.seats[name]
         while seat.reply is None:
-            hub.serve_one()
-            if seat.reply is None and (cause := self._loss(name)):
-                self._log(f"{name} {cause}.")
-                self._restart_later(name)
+            if cause := self._process_of[name].loss:
+                self._missed.add(name)
                 raise NodeLost(cause)
+            self._hub.serve_one()
+            if seat.reply is None and (cause := self._loss(name)):
+                self._log(f"{', '.join(self._process_of[name].names)} {cause}.")
+                self._restart_later(self._process_of[name], cause)
         sent, seat.reply = seat.reply, None
         return sent
 
     def kill(self, name: str) -> None:
-        self._recovering.pop(name, None)
-        if ticket := self._seats.seats[name].ticket:
-            self._hosts.tell(self._processes[name].host, {"type": "kill", "ticket": ticket})
-        self._seats.vacate(name)
+        """A node with pack-mates is taken out of their process, which lives on. It comes back in one of its own."""
+        process = self._process_of[name]
+        self._missed.discard(name)
+        if len(process.names) == 1:
+            self._end(process)
+        else:
+            process.names.remove(name)
+            self._seats.withdraw(name)
+            self._add(_Process([name], process.host))
 
     def revive(self, name: str) -> None:
-        self._start([name])
-        self._wait_seated([name])
+        self._start([self._process_of[name]])
+        self._wait_seated([self._process_of[name]])
 
     def recovered(self) -> list[str]:
         self._drop_lost_hosts()
         back = []
-        for name, due_s in list(self._recovering.items()):
-            if due_s is None and self._seats.seats[name].peer:
-                del self._recovering[name]
-                back.append(name)
-            elif due_s is None and self._failed_to_start(name):
-                self._restart_later(name)
+        for process, due_s in list(self._recovering.items()):
+            if due_s is None and self._is_seated(process):
+                del self._recovering[process]
+                process.loss = None
+                back += [name for name in process.names if name in self._missed]
+            elif due_s is None and self._failed_to_start(process):
+                self._restart_later(process, "died")
             elif due_s is not None and self._hub.awake_s >= due_s:
-                self._recovering[name] = None
-                self._start([name])
+                self._recovering[process] = None
+                self._start([process])
+        self._missed.difference_update(back)
         return back
+
+    def _add(self, process: _Process) -> _Process:
+        self._process_of |= dict.fromkeys(process.names, process)
+        return process
+
+    def _end(self, process: _Process) -> None:
+        self._recovering.pop(process, None)
+        if process.ticket:
+            self._hosts.tell(process.host, {"type": "kill", "ticket": process.ticket})
+        process.ticket = process.loss = None
+        for name in process.names:
+            self._seats.vacate(name)
 
     def _loss(self, name: str) -> str | None:
         seat = self._seats.seats[name]
-        if self._processes[name].exited or seat.peer is None or seat.peer.gone:
+        if self._process_of[name].exited or seat.peer is None or seat.peer.gone:
             return "died"
         waited_s = self._hub.awake_s - max(seat.begun_s, self._seats.last_reply_s)
         if waited_s > SLOW_S:
             self._drop_lost_hosts()
         return "hung" if waited_s > HUNG_S else None
 
-    def _failed_to_start(self, name: str) -> bool:
-        process = self._processes[name]
+    def _is_seated(self, process: _Process) -> bool:
+        return self._seats.seats[process.names[0]].peer is not None
+
+    def _failed_to_start(self, process: _Process) -> bool:
         return process.exited or self._hub.awake_s - process.started_s > START_S
 
-    def _restart_later(self, name: str) -> None:
-        self.kill(name)
-        process, now_s = self._processes[name], self._hub.awake_s
-        if now_s - process.started_s > STABLE_S:
-            process.back_off_s = FIRST_BACK_OFF_S
-        self._recovering[name] = now_s + process.back_off_s
-        process.back_off_s = min(2 * process.back_off_s, LONGEST_BACK_OFF_S)
+    def _restart_later(self, process: _Process, cause: str) -> None:
+        """A pack that keeps failing is halved each time, so that one bad node cannot keep its mates down."""
+        self._end(process)
+        now_s = self._hub.awake_s
+        wait_s = FIRST_BACK_OFF_S if now_s - process.started_s > STABLE_S else process.back_off_s
+        for names in split(process.names, min(len(process.names), 1 if wait_s == FIRST_BACK_OFF_S else 2)):
+            successor = replace(process, names=names, loss=cause, back_off_s=min(2 * wait_s, LONGEST_BACK_OFF_S))
+            self._recovering[self._add(successor)] = now_s + wait_s
 
     def _drop_lost_hosts(self) -> None:
         for host in self._hosts.drop_lost():
             if host not in self._workers or not self._workers.keys() & self._hosts.living:
                 raise RunBroken(f"The supervisor on {host} is lost, and no other can take its place.")
-            for process in self._processes.values():
+            for process in self.processes:
                 process.exited |= process.host == host
 
     def _hosts_for(self, name: str) -> list[str]:
@@ -128,31 +182,33 @@ class ProcessCrew:
         local = [host for host in self._hosts.living if host not in self._workers]
         return pinned or (local if name == TRAFFIC or not workers else workers)
 
-    def _start(self, names: list[str]) -> None:
-        load = Counter(process.host for process in self._processes.values())
-        orders: dict[str, list[tuple[str, str]]] = {}
-        for name in sorted(names, key=lambda name: name not in self._pins):
-            process = self._processes[name]
+    def _start(self, processes: list[_Process]) -> None:
+        load = Counter(process.host for process in self._process_of.values())
+        orders: dict[str, list[tuple[list[str], str]]] = {}
+        for process in sorted(processes, key=lambda process: process.names[0] not in self._pins):
             if process.host not in self._hosts.living:
-                process.host = min(self._hosts_for(name), key=load.__getitem__)
-                load[process.host] += 1
-            process.exited, process.started_s = False, self._hub.awake_s
-            orders.setdefault(process.host, []).append((name, self._seats.offer(name)))
-        for host, nodes in orders.items():
-            self._hosts.tell(host, {"type": "start", "nodes": nodes})
+                process.host = min(self._hosts_for(process.names[0]), key=load.__getitem__)
+                load[process.host] += len(process.names)
+            process.exited, process.started_s, process.packed = False, self._hub.awake_s, len(process.names) > 1
+            process.ticket = self._seats.offer(process.names)
+            orders.setdefault(process.host, []).append((process.names, process.ticket))
+        for host, wanted in orders.items():
+            self._hosts.tell(host, {"type": "start", "processes": wanted})
 
-    def _wait_seated(self, names: list[str]) -> None:
-        absent = self.starting = list(names)
+    def _wait_seated(self, processes: list[_Process]) -> None:
+        absent = list(processes)
 
         def all_seated() -> bool:
             self._drop_lost_hosts()
-            absent[:] = [name for name in absent if not self._seats.seats[name].peer]
-            self._start([name for name in absent if self._processes[name].host not in self._hosts.living])
-            return not absent or any(self._processes[name].exited for name in absent)
+            absent[:] = [process for process in absent if not self._is_seated(process)]
+            self.starting = [name for process in absent for name in process.names]
+            if homeless := [process for process in absent if process.host not in self._hosts.living]:
+                self._start(homeless)
+            return not absent or any(process.exited for process in absent)
 
-        self._wait(all_seated, lambda: absent[0], START_S + len(names) / 10)
+        self._wait(all_seated, lambda: title(absent[0].names), START_S + len(processes) / 10)
         if absent:
-            raise RunBroken(f"{next(name for name in absent if self._processes[name].exited)} ended as it started.")
+            raise RunBroken(f"{next(title(each.names) for each in absent if each.exited)} ended as it started.")
 
     def _wait(self, done: Callable[[], bool], whom: Callable[[], str], limit_s: float = 2 * START_S) -> None:
         deadline_s = self._hub.awake_s + limit_s
@@ -163,7 +219,7 @@ class ProcessCrew:
             self.while_waiting()
 
     def _exited(self, ticket: str, status: int) -> None:
-        for name, seat in self._seats.seats.items():
-            if seat.ticket == ticket:
-                self._processes[name].exited = True
-                self._log(f"{name} exited with status {status}.")
+        for process in self.processes:
+            if process.ticket == ticket:
+                process.exited = True
+                self._log(f"{title(process.names)} exited with status {status}.")

@@ -31,6 +31,7 @@ from peregon.config.plan import Plan
 from peregon.config.problems import InputError
 from peregon.config.toml_file import Document
 from peregon.nodes.registry import Powered
+from peregon.orchestration.packing import title
 from peregon.orchestration.usage import usage_of
 
 ALIVE_MS = 500
@@ -91,8 +92,8 @@ class Supervisor:
 
     def _obey(self, order: Message) -> None:
         if order["type"] == "start":
-            for name, ticket in order["nodes"]:
-                self._children[self._fork(name, partial(_step, self._plan, self._job, name, ticket))] = ticket
+            for names, ticket in order["processes"]:
+                self._children[self._fork(title(names), partial(_step, self._plan, self._job, names, ticket))] = ticket
         elif order["type"] == "kill":
             for pid in [pid for pid, ticket in self._children.items() if ticket == order["ticket"]]:
                 os.kill(pid, signal.SIGKILL)
@@ -138,7 +139,7 @@ def _key(job: dict[str, Any]) -> ClientKey | None:
     return ClientKey(**job["key"]) if job["key"] else None
 
 
-def _step(plan: Plan, job: dict[str, Any], name: str, ticket: str) -> None:
+def _step(plan: Plan, job: dict[str, Any], names: list[str], ticket: str) -> None:
     parent = os.getppid()
 
     def end_if_orphaned() -> None:
@@ -147,8 +148,11 @@ def _step(plan: Plan, job: dict[str, Any], name: str, ticket: str) -> None:
 
     link = Link(job["bus"], _key(job), watchful=False)
     link.while_waiting = end_if_orphaned
-    link.ask(node_hello(name, ticket=ticket, host=job["host"]), timeout_s=None)
-    link.run_node(Powered(plan, name).step)
+    link.ask(node_hello(names[0], ticket=ticket, host=job["host"]), timeout_s=None)
+    if len(names) == 1:
+        link.run_node(Powered(plan, names[0]).step)
+    else:
+        link.run_pack({name: Powered(plan, name).step for name in names})
 
 
 def _relay(job: dict[str, Any], channel: socket.socket) -> None:

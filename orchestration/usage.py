@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from peregon.orchestration.packing import title
+
 
 class Usage(NamedTuple):
     cpu_s: float
@@ -37,11 +39,14 @@ def _proportional_sizes(pid: int) -> dict[str, int]:
 
 
 def measure(state: dict[str, Any]) -> dict[str, Usage]:
-    """By process name. A process with several names, as in an inline run, is counted under its first."""
+    """By process name. A pack is counted once, and so is an inline run, as the launcher."""
     remote = {(host, row[0]): Usage(*row[1:]) for host, rows in state["remote_usage"].items() for row in rows}
     here = {"", socket.gethostname(), f"{socket.gethostname()} (launcher)"} - set(state["remote_usage"])
+    packs: dict[tuple[str, int], list[str]] = {}
+    for node in state["nodes"]:
+        packs.setdefault((node["host"], node["pid"]), []).append(node["name"])
     names = {("", os.getpid()): "launcher"}
-    for name, host, pid in (*state["helpers"], *((node["name"], node["host"], node["pid"]) for node in state["nodes"])):
+    for name, host, pid in (*state["helpers"], *((title(nodes), *place) for place, nodes in packs.items())):
         if pid:
             names.setdefault(("" if host in here else host, pid), name)
     found = {name: remote.get((host, pid)) if host else usage_of(pid) for (host, pid), name in names.items()}

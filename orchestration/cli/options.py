@@ -10,6 +10,7 @@ from rich.cells import cell_len
 
 from peregon.config.problems import InputError
 from peregon.config.units import parse_duration
+from peregon.orchestration.job import LARGEST_PACK
 
 SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
@@ -18,6 +19,12 @@ SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Replaces
 OutOption = Annotated[Path | None, typer.Option(metavar="RUN", help="The run's folder; a new one under ./runs.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 InlineOption = Annotated[bool, typer.Option("--inline", help="One process, with the same results.")]
+PackOption = Annotated[
+    int,
+    typer.Option(
+        metavar="N", min=1, max=LARGEST_PACK, help="Up to this many nodes to a process, with the same results."
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML here.")]
 HttpPortOption = Annotated[int, typer.Option(min=0, max=65535, help="A fixed HTTP port; 0 takes any free one.")]
@@ -42,6 +49,11 @@ def duration_s(option: str, text: str) -> float:
     if not value:
         raise InputError(f'{option}: it is zero. Give a time such as "90s".')
     return value
+
+
+def check_placing(inline: bool, pack: int, scheduler: str | None) -> None:
+    if inline and (scheduler or pack > 1):
+        raise InputError(f"--inline and {'--scheduler' if scheduler else '--pack'} exclude each other. Keep one.")
 
 
 def speed_of(text: str) -> float | None:

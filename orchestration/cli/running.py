@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peregon.config.problems import InputError
 from peregon.config.units import clock_text
 from peregon.orchestration.cli import options
 from peregon.orchestration.exits import CLEAN, FAILED
@@ -36,6 +35,7 @@ def run(
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
     inline: options.InlineOption = False,
+    pack: options.PackOption = 1,
     paused: Annotated[bool, typer.Option("--paused", help="Hold the clock at 0 until it is resumed.")] = False,
     external: Annotated[
         list[str] | None, typer.Option(metavar="NODE", help="Wait for this node, or pattern, to join.")
@@ -57,6 +57,7 @@ def run(
     from peregon.config.loader import as_data, load, revise
     from peregon.orchestration.terminal import choose_view
 
+    options.check_placing(inline, pack, scheduler)
     pace, plan = options.speed_of(speed), load(section, scenario, seed=seed)
     if duration is not None:
         plan = revise(plan, duration=options.duration_s("--duration", duration))
@@ -68,6 +69,7 @@ def run(
         out,
         overwrite,
         inline,
+        pack,
         http_bind,
         http_port,
         scheduler,
@@ -89,6 +91,7 @@ class Place:
     out: Path | None
     overwrite: bool
     inline: bool
+    pack: int
     http_bind: str
     http_port: int
     scheduler: str | None
@@ -106,8 +109,6 @@ def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -
     from peregon.orchestration.launcher import Launcher
     from peregon.orchestration.network import Network, listen
 
-    if place.scheduler and place.inline:
-        raise InputError("--inline and --scheduler exclude each other. Keep one.")
     for warning in plan.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
     with ExitStack() as held:
@@ -119,7 +120,7 @@ def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -
         network = Network.choose(bind, place.bus_port, place.advertise, place.keys)
         folder = RunFolder.create(place.out, plan.section.name, as_toml(plan.section), overwrite=place.overwrite)
         network.issue_keys(folder.path)
-        job |= {"inline": place.inline, "bind": network.bind, "port": network.port}
+        job |= {"inline": place.inline, "pack": place.pack, "bind": network.bind, "port": network.port}
         job |= {"keys": network.keys and asdict(network.keys), "workers": cluster.workers if cluster else {}}
         return folder, Launcher(plan, folder, Job(str(folder.path), **job), network, http, cluster, observers).launch()
 

@@ -72,6 +72,7 @@ def soak(
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
     inline: options.InlineOption = False,
+    pack: options.PackOption = 1,
     scheduler: options.SchedulerOption = None,
     tls_ca_file: options.TlsOption = None,
     tls_cert: options.TlsOption = None,
@@ -86,17 +87,18 @@ def soak(
     from peregon.orchestration.soak.mixes import soak_plan
     from peregon.orchestration.soak.seeds import run_seeds
 
+    options.check_placing(inline, pack, scheduler)
     duration_s, shrink_s = options.duration_s("--duration", duration), options.duration_s("--shrink-for", shrink_for)
     plan = soak_plan(load(section, seed=seed), duration_s, mix, faults_per_hour)
     first = plan.section.seed
     if seeds == 1:
         tls = tls_ca_file, tls_cert, tls_key
-        place = Place(out, overwrite, inline, http_bind, http_port, scheduler, tls, bind, advertise)
+        place = Place(out, overwrite, inline, pack, http_bind, http_port, scheduler, tls, bind, advertise)
         results = {first: _soak_one(plan, place, shrink_s)}
     elif http_port:
         raise InputError("--http-port cannot serve several seeds at once. Leave it out, or soak one seed.")
     else:
-        arguments = [f"--duration={duration}", f"--mix={mix}", f"--shrink-for={shrink_for}"]
+        arguments = [f"--duration={duration}", f"--mix={mix}", f"--pack={pack}", f"--shrink-for={shrink_for}"]
         arguments += ["--inline"] * inline + ["--overwrite"] * overwrite
         passed: dict[str, object] = {
             "faults-per-hour": faults_per_hour,

@@ -1,0 +1,31 @@
+"""Which nodes share a process under `--pack`."""
+
+import math
+
+from peregon.config.layout import TRAFFIC
+from peregon.config.plan import Plan
+
+
+def packs_of(plan: Plan, size: int) -> list[list[str]]:
+    """The nodes of each process that the run starts.
+
+    Pack-mates have one frame length, so that one wake-up steps them all, and one `host` pattern. A node that the
+    plan kills is alone, as its SIGKILL must take nothing else. So is `traffic`, whose loss ends the run.
+    """
+    alone = {TRAFFIC, *(fault.target for fault in plan.section.faults if fault.kind == "kill")}
+    alike: dict[object, list[str]] = {}
+    for name, spec in plan.nodes.items():
+        if name not in plan.external:
+            pin = plan.placement[name].host if name in plan.placement else None
+            alike.setdefault(name if name in alone else (spec.period_ticks, pin), []).append(name)
+    return [pack for names in alike.values() for pack in split(names, math.ceil(len(names) / size))]
+
+
+def split(names: list[str], parts: int) -> list[list[str]]:
+    """As evenly as can be, keeping neighbours together."""
+    return [names[len(names) * part // parts : len(names) * (part + 1) // parts] for part in range(parts)]
+
+
+def title(names: list[str]) -> str:
+    """What the log and the metrics call a process."""
+    return names[0] if len(names) == 1 else f"pack:{names[0]}"
