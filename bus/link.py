@@ -4,16 +4,16 @@ import asyncio
 import os
 import socket
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import zmq
 import zmq.asyncio
 from zmq.utils.monitor import recv_monitor_message
 
-from peregon.bus.frames import Heard, Sent
+from peregon.bus import stepping
 from peregon.bus.keys import ClientKey
-from peregon.bus.protocol import PROTOCOL_VERSION, Message, NodeEnd, pack, unpack_reply
+from peregon.bus.protocol import PROTOCOL_VERSION, Message, pack, unpack_reply
 
 HEARTBEAT_MS = 1000
 SILENCE_MS = 5000
@@ -38,6 +38,12 @@ def hello(role: str, **fields: Any) -> Message:
 
 def node_hello(name: str, **fields: Any) -> Message:
     return hello("node", **{"name": name, "pid": os.getpid(), "host": socket.gethostname(), **fields})
+
+
+def unless_refused(message: Message) -> Message:
+    if message["type"] == "refused":
+        raise BusError(message["reason"], message["detail"])
+    return message
 
 
 class _Line:
@@ -94,12 +100,6 @@ class _Line:
         return message["type"] in ("welcome", "answer", "refused") and message.get("id", self._asked) == self._asked
 
     @staticmethod
-    def _unless_refused(message: Message) -> Message:
-        if message["type"] == "refused":
-            raise BusError(message["reason"], message["detail"])
-        return message
-
-    @staticmethod
     def _as_stop(error: BusError) -> Message:
         if error.reason != "gone":
             raise error
@@ -127,7 +127,7 @@ class Link(_Line):
 
     def receive(self, timeout_s: float | None = None) -> Message:
         """Raises `BusError` for a refusal too."""
-        return self._unless_refused(self._next(_deadline(timeout_s)))
+        return unless_refused(self._next(_deadline(timeout_s)))
 
     def receive_until_gone(self) -> Message:
         """A peer that had fallen behind may have had its `stop` dropped."""
@@ -141,35 +141,11 @@ class Link(_Line):
         deadline_s = _deadline(timeout_s)
         while not self._answers(answer := self._next(deadline_s)):
             pass
-        return self._unless_refused(answer)
+        return unless_refused(answer)
 
-    def run_node(self, step: Callable[[Heard], Sent]) -> None:
+    def run_node(self, step: stepping.Step) -> None:
         """Steps a welcomed node until the run ends."""
-        codec = NodeEnd()
-        for message in self._until_stopped("frame"):
-            heard = codec.decode(message)
-            self.send(codec.encode(heard.tick, step(heard)))
-
-    def run_pack(self, steps: Mapping[str, Callable[[Heard], Sent]]) -> None:
-        """Steps the nodes that share this connection. Their frames come in one message, and go back in one."""
-        codecs = {name: NodeEnd() for name in steps}
-        for message in self._until_stopped("frames"):
-            frames = message["frames"]
-            for name, frame in frames.items():
-                heard = codecs[name].decode(frame)
-                try:
-                    frames[name] = codecs[name].frame(heard.tick, steps[name](heard))
-                except Exception as error:
-                    error.add_note(f"The node was {name}.")
-                    raise
-            self.send(message)
-
-    def _until_stopped(self, kind: str) -> Iterator[Message]:
-        while (message := self._next(None))["type"] != "stop":
-            if message["type"] == kind:
-                yield message
-            else:
-                self._unless_refused(message)
+        stepping.run_node(self, step)
 
     def _next(self, deadline_s: float | None) -> Message:
         while True:
@@ -188,7 +164,7 @@ class AsyncLink(_Line):
 
     async def receive(self, timeout_s: float | None = None) -> Message:
         await asyncio.sleep(0)  # an await that is ready does not yield, and a busy bus is always ready
-        return self._unless_refused(await self._next(_deadline(timeout_s)))
+        return unless_refused(await self._next(_deadline(timeout_s)))
 
     async def receive_until_gone(self) -> Message:
         try:
@@ -205,7 +181,7 @@ class AsyncLink(_Line):
             deadline_s = _deadline(timeout_s)
             while not self._answers(answer := await self._next(deadline_s)):
                 pass
-            return self._unless_refused(answer)
+            return unless_refused(answer)
 
     async def _next(self, deadline_s: float | None) -> Message:
         while not await self.socket.poll(CHECK_MS):

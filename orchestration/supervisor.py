@@ -25,7 +25,9 @@ import zmq
 
 from peregon.bus.keys import ClientKey
 from peregon.bus.link import BusError, Link, hello, node_hello
+from peregon.bus.plain_link import PlainLink
 from peregon.bus.protocol import Message, pack
+from peregon.bus.stepping import run_node, run_pack
 from peregon.config.loader import plan_from
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError
@@ -146,13 +148,16 @@ def _step(plan: Plan, job: dict[str, Any], names: list[str], ticket: str) -> Non
         if os.getppid() != parent:
             os._exit(1)
 
-    link = Link(job["bus"], _key(job), watchful=False)
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):  # so that a woken node does not displace the bus, with more frames to send
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    link = Link(job["bus"], _key(job), watchful=False) if job["key"] else PlainLink(job["bus"])
     link.while_waiting = end_if_orphaned
-    link.ask(node_hello(names[0], ticket=ticket, host=job["host"]), timeout_s=None)
+    link.send(node_hello(names[0], ticket=ticket, host=job["host"]))
     if len(names) == 1:
-        link.run_node(Powered(plan, names[0]).step)
+        run_node(link, Powered(plan, names[0]).step)
     else:
-        link.run_pack({name: Powered(plan, name).step for name in names})
+        run_pack(link, {name: Powered(plan, name).step for name in names})
 
 
 def _relay(job: dict[str, Any], channel: socket.socket) -> None:
