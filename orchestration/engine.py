@@ -111,13 +111,13 @@ class Engine:
 
     def _loop(self) -> None:
         trial, control, pacer = self.trial, self.control, self.pacer
+        held = False
         while not trial.outcome and not self._stopping.is_set():
-            held = control.paused and not control.steps_left
             self.hub.serve(1.0 if held else 0.0)
             self._between_frames()
+            if held := control.paused and not control.steps_left:
+                continue
             if control.paused:
-                if not control.steps_left:
-                    continue
                 control.steps_left -= 1
             began_s = time.monotonic() - pacer.waited_s
             if events := trial.step(pacer.wait):
