@@ -9,6 +9,8 @@ from peregon.orchestration.live_run import USAGE_LIFE_S, LiveRun
 MOST_SAMPLES = 400
 WARM_UP_SHARE = 0.25
 FEWEST_SAMPLES = 12
+PROCESSES_A_SECOND = 15
+"""Measuring a process takes about 3 ms, so this holds the watch to a twentieth of a core."""
 KEYS = ("memory_bytes", "descriptors", "series")
 
 
@@ -26,7 +28,7 @@ class ResourceWatch:
             self.samples.append(sample)
             if len(self.samples) >= MOST_SAMPLES:
                 self.samples, every_s = self.samples[::2], 2 * every_s
-            await asyncio.sleep(every_s + 0.01)
+            await asyncio.sleep(max(every_s, len(usage) / PROCESSES_A_SECOND) + 0.01)
 
     def report(self) -> dict[str, Any]:
         """The first quarter is warm-up. Of the rest, the median of the last third is compared with the first's."""
