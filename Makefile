@@ -20,9 +20,11 @@ lint: $(VENV)/.installed-lint
 	mkdir -p build/typing/peregon
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typing/peregon/$$folder; done
 	$(BIN)/mypy
+	$(BIN)/mypy benchmarks
 
-bench: $(VENV)/.installed-test
-	$(BIN)/python benchmarks/reference.py
+# About 12 minutes, on an otherwise idle machine. For some parts only: make bench PARTS="speed size"
+bench: $(VENV)/.installed-bench
+	$(BIN)/python benchmarks/bench.py $(PARTS)
 
 docs: install
 	$(BIN)/python docs/update_tables.py

@@ -1,6 +1,6 @@
-"""Measures `reference`: start-up, memory, real time, full speed, and how soon losses are noticed. Run it alone.
+"""`reference` in real time: its start, its load with and without viewers, and how soon losses are noticed.
 
-The watched case needs Chromium, Prometheus and the test tools (`make test` installs those).
+The watched case needs Chromium, Prometheus and Playwright, and is left out without them.
 """
 
 import json
@@ -12,23 +12,29 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import psutil
+from runs import started
+from tables import print_table
 
-from peregon.bus import Client
-from peregon.orchestration import running
+from peregon.config.units import LINE_FRAME_TICKS, ticks
 
-REAL_TIME_S, FULL_SPEED_S, TRAINS_MOVING_S = 60, 10, 40
-
-
-def family(folder):
-    launcher = psutil.Process(json.loads((folder / "endpoints.json").read_text())["pid"])
-    return [launcher, *launcher.children(recursive=True)]
+REAL_TIME_S = 30
+Row = tuple[str, str]
 
 
-def watch(folder, stack):
+def main() -> None:
+    rows = list(real_time(watched=False))
+    if shutil.which("chromium") and shutil.which("prometheus") and find_spec("playwright"):
+        rows += real_time(watched=True)
+    print_table(("Measure", "Result"), [*rows, *losses()])
+
+
+def watch(folder: Path, stack: ExitStack) -> None:
     """Opens the panel with its oscilloscope running, and has Prometheus scrape every 2 s."""
     from playwright.sync_api import sync_playwright
 
@@ -58,77 +64,48 @@ def watch(folder, stack):
     page.wait_for_timeout(8000)
 
 
-def real_time(watched):
-    began_s = time.monotonic()
-    with (
-        running("reference", "--paused", "--duration", str(REAL_TIME_S)) as folder,
-        Client(folder) as client,
-        ExitStack() as stack,
-    ):
-        up_s, processes = time.monotonic() - began_s, family(folder)
+def real_time(watched: bool) -> Iterator[Row]:
+    with started("reference", "--speed", "1", "--duration", str(REAL_TIME_S)) as run, ExitStack() as stack:
         if watched:
-            watch(folder, stack)
-        client.resume()
-        began_s, used_s = time.monotonic(), sum(sum(each.cpu_times()[:2]) for each in processes)
-        time.sleep(REAL_TIME_S - 5)
-        cores = (sum(sum(each.cpu_times()[:2]) for each in processes) - used_s) / (time.monotonic() - began_s)
-        behind_s = time.monotonic() - began_s - client.status()["time_s"]
-        megabytes = sum(each.memory_full_info().pss for each in processes) / 1e6
-        wait_until(lambda: (folder / "summary.json").exists())
-        late = json.loads((folder / "summary.json").read_text())["late_frames"]
-    print(
-        f"Real time{', watched' * watched}: {len(processes)} processes up in {up_s:.1f} s, {megabytes:.0f} MB PSS,",
-        end=" ",
-    )
-    print(f"{cores:.2f} cores, {behind_s:.2f} s behind, {late} late frames of {REAL_TIME_S / 0.032:.0f}", flush=True)
+            watch(run.folder, stack)
+        else:
+            yield f"From the command to the section being up, in {len(run.family)} processes", f"{run.up_s:.1f} s"
+        run.client.resume()
+        began_s, used_s = time.monotonic(), run.cpu_s()
+        time.sleep(REAL_TIME_S - 2)
+        cores = (run.cpu_s() - used_s) / (time.monotonic() - began_s)
+        wait_until((run.folder / "summary.json").exists)
+        late = json.loads((run.folder / "summary.json").read_text())["late_frames"]
+    viewers = ", with the panel's oscilloscope open and Prometheus scraping every 2 s" * watched
+    frames = ticks(REAL_TIME_S) // LINE_FRAME_TICKS
+    yield f"{REAL_TIME_S} s in real time{viewers}", f"{late} late frames of {frames}, on {cores:.2f} of a core"
 
 
-def full_speed(*options):
-    with running("reference", "--speed", "max", *options) as folder, Client(folder) as client:
-        wait_until(lambda: client.status()["time_s"] > TRAINS_MOVING_S)
-        speeds = []
-        for _ in range(3):
-            began_s, from_s = time.monotonic(), client.status()["time_s"]
-            time.sleep(FULL_SPEED_S / 3)
-            speeds.append((client.status()["time_s"] - from_s) / (time.monotonic() - began_s))
-    print(
-        f"Full speed {' '.join(options) or 'in processes'}: {sorted(speeds)[1]:.1f} times real time (median of 3)",
-        flush=True,
-    )
-
-
-def losses():
-    with running("reference") as folder, Client(folder) as client:
-        for name, number in (("point:Elm", signal.SIGKILL), ("point:Fir", signal.SIGSTOP)):
-            events = client.watch(events=True)
-            os.kill(next(node["pid"] for node in client.status()["nodes"] if node["name"] == name), number)
+def losses() -> Iterator[Row]:
+    with started("reference", "--speed", "1") as run:
+        run.client.resume()
+        for name, number, what in (("point:Elm", signal.SIGKILL, "killed"), ("point:Fir", signal.SIGSTOP, "stopped")):
+            events = run.client.watch(events=True)
+            os.kill(next(node["pid"] for node in run.client.status()["nodes"] if node["name"] == name), number)
             began_s = time.monotonic()
-            next(event for event in events if event["event"] == "node_lost")
-            print(f"{number.name} to a node: named after {time.monotonic() - began_s:.1f} s")
-        processes = family(folder)
+            next(event for event in events if isinstance(event, dict) and event["event"] == "node_lost")
+            yield f"A {what} node is named", f"in {time.monotonic() - began_s:.1f} s"
+        processes = [run.family[0], *run.family[0].children(recursive=True)]
         processes[0].kill()
         began_s = time.monotonic()
         wait_until(lambda: not any(map(is_alive, processes)))
-        print(f"SIGKILL to the launcher: nothing left after {time.monotonic() - began_s:.1f} s")
+        yield "Nothing is left after SIGKILL to the launcher", f"in {time.monotonic() - began_s:.1f} s"
 
 
-def is_alive(process):
+def is_alive(process: psutil.Process) -> bool:
     with suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
-def wait_until(condition, within_s=120):
+def wait_until(condition: Callable[[], bool], within_s: float = 120) -> None:
     deadline_s = time.monotonic() + within_s
     while not condition():
         if time.monotonic() > deadline_s:
             raise TimeoutError
         time.sleep(0.05)
-
-
-if __name__ == "__main__":
-    real_time(watched=False)
-    if shutil.which("chromium") and shutil.which("prometheus"):
-        real_time(watched=True)
-    full_speed()
-    full_speed("--inline")
-    losses()

@@ -1,0 +1,86 @@
+"""A real `peregon run`, held paused, that a benchmark moves on and measures."""
+
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from peregon.bus import Client
+from peregon.bus.link import Link, hello
+from peregon.config.units import TRACK_FRAME_TICKS, seconds
+from peregon.orchestration import running
+from peregon.orchestration.usage import Usage, usage_of
+
+PACK = 50
+MODES = {"In processes": (), f"`--pack {PACK}`": ("--pack", str(PACK)), "Inline, on one core": ("--inline",)}
+PROCESSES, PACKED, INLINE = MODES
+PATIENCE_S = 1800
+
+
+class Lap(NamedTuple):
+    simulated_s: float
+    wall_s: float
+    cpu_s: float
+
+    @property
+    def speed(self) -> float:
+        return self.simulated_s / self.wall_s
+
+    @property
+    def cpu_ms(self) -> float:
+        """For each simulated second, in all processes."""
+        return 1000 * self.cpu_s / self.simulated_s
+
+
+class Run:
+    def __init__(self, folder: Path, up_s: float) -> None:
+        endpoints = json.loads((folder / "endpoints.json").read_text())
+        launcher = psutil.Process(endpoints["pid"])
+        self.folder, self.up_s, self.family = folder, up_s, [launcher, *launcher.children(recursive=True)]
+        self.client, self._link = Client(folder), Link(endpoints["local_bus"])
+        self._link.ask(hello("control"))
+        self.nodes, self.time_s = len(self.client.status()["nodes"]), 0.0
+
+    def close(self) -> None:
+        self.client.close()
+        self._link.close()
+
+    def advance(self, by_s: float) -> Lap:
+        """Fails if a node has been lost, as the run would then be doing less than it should."""
+        frames = max(round(by_s / seconds(TRACK_FRAME_TICKS)), 1)
+        from_s, used_s, began_s = self.time_s, self.cpu_s(), time.monotonic()
+        self.time_s = self._link.ask({"type": "step", "frames": frames}, PATIENCE_S)["time_s"]
+        lap = Lap(self.time_s - from_s, time.monotonic() - began_s, self.cpu_s() - used_s)
+        if self._link.ask({"type": "state"})["events"].get("node_lost"):
+            raise SystemExit("A node was lost during the benchmark. Run it again on an idle machine.")
+        return lap
+
+    def trains_moving(self) -> int:
+        return sum(train["speed_ms"] > 0 for train in self._link.ask({"type": "state"})["trains"])
+
+    def cpu_s(self) -> float:
+        """From the scheduler's nanoseconds: a thousand counters of whole clock ticks would not add up."""
+        threads = (path for each in self.family for path in Path(f"/proc/{each.pid}/task").glob("*/schedstat"))
+        return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+
+    def usage(self) -> Usage:
+        return Usage(*map(sum, zip(*(usage_of(each.pid) or () for each in self.family), strict=True)))
+
+
+@contextmanager
+def started(section: str | Path, *options: str) -> Iterator[Run]:
+    """At full speed and without end, unless the options say otherwise. An inline run is confined to one core."""
+    cores, began_s = os.sched_getaffinity(0), time.monotonic()
+    os.sched_setaffinity(0, {max(cores)} if "--inline" in options else cores)
+    with running(section, "--paused", "--speed", "max", "--duration", "100h", *options) as folder:
+        os.sched_setaffinity(0, cores)
+        run = Run(folder, time.monotonic() - began_s)
+        try:
+            yield run
+        finally:
+            run.close()

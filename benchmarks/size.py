@@ -1,0 +1,40 @@
+"""Cost against the number of nodes."""
+
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from runs import INLINE, MODES, PACKED, PROCESSES, started
+from sections import write_section
+from tables import print_table, print_targets
+
+SCALES = (1, 3, 10)
+WARM_UP_S = {PROCESSES: 35, PACKED: 35, INLINE: 150}
+"""Trains leave one by one from 25 s on. Only inline is it affordable to wait for many."""
+LAPS, LAP_S = 3, {PROCESSES: 3.072, PACKED: 10.24, INLINE: 10.24}
+
+
+def main() -> None:
+    rows, speeds, node_mb = [], {}, {}
+    with tempfile.TemporaryDirectory() as folder:
+        for mode, options in MODES.items():
+            for scale in SCALES:
+                with started(write_section(Path(folder), scale), *options) as run:
+                    run.advance(WARM_UP_S[mode])
+                    laps = [run.advance(LAP_S[mode]) for _ in range(LAPS)]
+                    megabytes, moving = run.usage().memory_bytes / 1e6, run.trains_moving()
+                speed = speeds[mode, scale] = median(lap.speed for lap in laps)
+                node_mb[mode, scale] = megabytes / run.nodes
+                counts = mode, f"{run.nodes:,}", moving, f"{len(run.family):,}", f"{run.up_s:.1f}", f"{speed:.2f}"
+                cpu_ms = median(lap.cpu_ms for lap in laps)
+                rows.append((*counts, f"{cpu_ms:,.0f}", f"{megabytes:,.0f}", f"{node_mb[mode, scale]:.1f}"))
+    heads = "", "Nodes", "Trains moving", "Processes", "Up in (s)", "Times real time"
+    print_table((*heads, "CPU ms a simulated second", "PSS (MB)", "MB a node"), rows)
+    costs = {mode: speeds[mode, 1] / speeds[mode, 10] for mode in MODES}
+    asked, worst_mb = "ten times the coders and trains in at most 12 times the time", max(node_mb.values())
+    print_targets(
+        [
+            *((f"{mode}: {asked}", f"{cost:.1f} times", cost <= 12) for mode, cost in costs.items()),
+            ("Under 12 MB a node at every size", f"at most {worst_mb:.1f} MB", worst_mb < 12),
+        ]
+    )
