@@ -21,6 +21,8 @@ GREATEST_SAMPLE = 1e6
 SAMPLE_TYPE = np.dtype("<f4")
 
 Message = dict[str, Any]
+_SMALL_TOP_BYTES = bytes(top for top in range(256) if top & 0x7F < 0x49)
+"""A float32 that ends in one of these is finite and under 2**19, which is quicker to see than to ask NumPy."""
 _NOT_FROM_NODES = ("hazard", "degradation", "fault_started", "fault_ended", "node_lost", "node_joined")
 
 
@@ -85,7 +87,7 @@ def unpack_samples(data: object, count: int | None = None) -> Samples:
     if type(data) is not bytes or len(data) % 4 or (count is not None and len(data) != 4 * count):
         raise Refusal("malformed", f"samples must be a bin of {count or 'whole'} little-endian float32 values")
     samples: Samples = np.frombuffer(data, SAMPLE_TYPE)
-    if len(samples) and not np.abs(samples).max() <= GREATEST_SAMPLE:
+    if data[3::4].translate(None, _SMALL_TOP_BYTES) and not np.abs(samples).max() <= GREATEST_SAMPLE:
         raise Refusal("non_finite", f"samples must be finite, and no greater than {GREATEST_SAMPLE:g}")
     return samples
 
