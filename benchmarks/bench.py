@@ -25,7 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; all of them")
     parser.add_argument("--rounds", type=int, default=5, help="for speed: how many turns each takes")
-    parser.add_argument("--minutes", type=float, help="for duration: the simulated time of each run")
+    parser.add_argument("--minutes", type=float, help="for duration: the simulated time that each run is timed for")
     given = parser.parse_args()
     chosen = given.parts or list(parts)
     if unknown := [name for name in chosen if name not in parts]:

@@ -1,11 +1,11 @@
-"""Cost against the length of a run: `reference`, timed in tenths."""
+"""Cost against the length of a run: `reference`, timed in tenths once its trains are out, so that only age differs."""
 
-from runs import INLINE, MODES, PROCESSES, started
+from runs import INLINE, MODES, PROCESSES, TRAINS_OUT_S, started
 from tables import Target, print_table, print_targets
 
-MINUTES = {PROCESSES: 10.0, INLINE: 30.0}
+MINUTES = {PROCESSES: 8.0, INLINE: 20.0}
 FLAT = 0.02
-"""Memory is flat if it grows by less than this in the second half. In the first, trains are still coming out."""
+"""Memory is flat if it grows by less than this in the second half."""
 
 
 def main(minutes: float | None) -> None:
@@ -13,6 +13,7 @@ def main(minutes: float | None) -> None:
     for mode, usual_minutes in MINUTES.items():
         laps, heaps = [], []
         with started("reference", *MODES[mode]) as run:
+            run.advance(TRAINS_OUT_S)
             for tenth in range(1, 11):
                 laps.append(lap := run.advance((minutes or usual_minutes) * 6))
                 heaps.append(run.usage().heap_bytes / 1e6)

@@ -18,7 +18,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import psutil
-from runs import started
+from runs import cpu_s, started
 from tables import print_table
 
 from peregon.config.units import LINE_FRAME_TICKS, ticks
@@ -71,9 +71,9 @@ def real_time(watched: bool) -> Iterator[Row]:
         else:
             yield f"From the command to the section being up, in {len(run.family)} processes", f"{run.up_s:.1f} s"
         run.client.resume()
-        began_s, used_s = time.monotonic(), run.cpu_s()
+        began_s, used_s = time.monotonic(), cpu_s(run.family)
         time.sleep(REAL_TIME_S - 2)
-        cores = (run.cpu_s() - used_s) / (time.monotonic() - began_s)
+        cores = (cpu_s(run.family) - used_s) / (time.monotonic() - began_s)
         wait_until((run.folder / "summary.json").exists)
         late = json.loads((run.folder / "summary.json").read_text())["late_frames"]
     viewers = ", with the panel's oscilloscope open and Prometheus scraping every 2 s" * watched

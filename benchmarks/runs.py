@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import psutil
 
 from peregon.bus import Client
 from peregon.bus.link import Link, hello
+from peregon.bus.protocol import Message
 from peregon.config.units import TRACK_FRAME_TICKS, seconds
 from peregon.orchestration import running
 from peregon.orchestration.usage import Usage, usage_of
@@ -19,22 +20,24 @@ from peregon.orchestration.usage import Usage, usage_of
 PACK = 50
 MODES = {"In processes": (), f"`--pack {PACK}`": ("--pack", str(PACK)), "Inline, on one core": ("--inline",)}
 PROCESSES, PACKED, INLINE = MODES
-PATIENCE_S = 1800
+TRAINS_OUT_S = 270
+"""By then six of the eight trains of `reference` are moving, which is usual for its first hour."""
+PATIENCE_S = 7200
 
 
 class Lap(NamedTuple):
-    simulated_s: float
     wall_s: float
-    cpu_s: float
+    speed: float
+    cpu_ms: float
+    """For each simulated second, in all processes."""
+    bus_ms: float
+    """The part of that in the bus's process."""
 
-    @property
-    def speed(self) -> float:
-        return self.simulated_s / self.wall_s
 
-    @property
-    def cpu_ms(self) -> float:
-        """For each simulated second, in all processes."""
-        return 1000 * self.cpu_s / self.simulated_s
+def cpu_s(processes: Iterable[psutil.Process]) -> float:
+    """From the scheduler's nanoseconds: a thousand counters of whole clock ticks would not add up."""
+    threads = (path for each in processes for path in Path(f"/proc/{each.pid}/task").glob("*/schedstat"))
+    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
 class Run:
@@ -45,6 +48,7 @@ class Run:
         self.client, self._link = Client(folder), Link(endpoints["local_bus"])
         self._link.ask(hello("control"))
         self.nodes, self.time_s = len(self.client.status()["nodes"]), 0.0
+        self._bus = [psutil.Process(pid) for role, _, pid in self._state()["helpers"] if role == "bus"]
 
     def close(self) -> None:
         self.client.close()
@@ -53,20 +57,19 @@ class Run:
     def advance(self, by_s: float) -> Lap:
         """Fails if a node has been lost, as the run would then be doing less than it should."""
         frames = max(round(by_s / seconds(TRACK_FRAME_TICKS)), 1)
-        from_s, used_s, began_s = self.time_s, self.cpu_s(), time.monotonic()
+        from_s, all_s, bus_s, began_s = self.time_s, cpu_s(self.family), cpu_s(self._bus), time.monotonic()
         self.time_s = self._link.ask({"type": "step", "frames": frames}, PATIENCE_S)["time_s"]
-        lap = Lap(self.time_s - from_s, time.monotonic() - began_s, self.cpu_s() - used_s)
-        if self._link.ask({"type": "state"})["events"].get("node_lost"):
+        wall_s, simulated_s = time.monotonic() - began_s, self.time_s - from_s
+        bus_s, all_s = cpu_s(self._bus) - bus_s, cpu_s(self.family) - all_s
+        if self._state()["events"].get("node_lost"):
             raise SystemExit("A node was lost during the benchmark. Run it again on an idle machine.")
-        return lap
+        return Lap(wall_s, simulated_s / wall_s, 1000 * all_s / simulated_s, 1000 * bus_s / simulated_s)
 
     def trains_moving(self) -> int:
-        return sum(train["speed_ms"] > 0 for train in self._link.ask({"type": "state"})["trains"])
+        return sum(train["speed_ms"] > 0 for train in self._state()["trains"])
 
-    def cpu_s(self) -> float:
-        """From the scheduler's nanoseconds: a thousand counters of whole clock ticks would not add up."""
-        threads = (path for each in self.family for path in Path(f"/proc/{each.pid}/task").glob("*/schedstat"))
-        return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+    def _state(self) -> Message:
+        return self._link.ask({"type": "state"})
 
     def usage(self) -> Usage:
         return Usage(*map(sum, zip(*(usage_of(each.pid) or () for each in self.family), strict=True)))

@@ -9,7 +9,7 @@ from sections import write_section
 from tables import print_table, print_targets
 
 SCALES = (1, 3, 10)
-WARM_UP_S = {PROCESSES: 35, PACKED: 35, INLINE: 150}
+WARM_UP_S = {PROCESSES: 50, PACKED: 50, INLINE: 270}
 """Trains leave one by one from 25 s on. Only inline is it affordable to wait for many."""
 LAPS, LAP_S = 3, {PROCESSES: 3.072, PACKED: 10.24, INLINE: 10.24}
 
@@ -25,11 +25,12 @@ def main() -> None:
                     megabytes, moving = run.usage().memory_bytes / 1e6, run.trains_moving()
                 speed = speeds[mode, scale] = median(lap.speed for lap in laps)
                 node_mb[mode, scale] = megabytes / run.nodes
-                counts = mode, f"{run.nodes:,}", moving, f"{len(run.family):,}", f"{run.up_s:.1f}", f"{speed:.2f}"
-                cpu_ms = median(lap.cpu_ms for lap in laps)
-                rows.append((*counts, f"{cpu_ms:,.0f}", f"{megabytes:,.0f}", f"{node_mb[mode, scale]:.1f}"))
+                counts = [mode, f"{run.nodes:,}", moving, f"{len(run.family):,}", f"{run.up_s:.1f}", f"{speed:.2f}"]
+                cpu_ms, bus_ms = median(lap.cpu_ms for lap in laps), median(lap.bus_ms for lap in laps)
+                counts += f"{cpu_ms:,.0f}", "" if mode == INLINE else f"{bus_ms:,.0f}"
+                rows.append((*counts, f"{megabytes:,.0f}", f"{node_mb[mode, scale]:.1f}"))
     heads = "", "Nodes", "Trains moving", "Processes", "Up in (s)", "Times real time"
-    print_table((*heads, "CPU ms a simulated second", "PSS (MB)", "MB a node"), rows)
+    print_table((*heads, "CPU ms a simulated second", "In the bus", "PSS (MB)", "MB a node"), rows)
     costs = {mode: speeds[mode, 1] / speeds[mode, 10] for mode in MODES}
     asked, worst_mb = "ten times the coders and trains in at most 12 times the time", max(node_mb.values())
     print_targets(

@@ -7,12 +7,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
-from runs import INLINE, MODES, PACKED, PROCESSES, started
+from runs import INLINE, MODES, PACKED, PROCESSES, TRAINS_OUT_S, started
 from tables import print_table, print_targets
 
 STEPS_IN_A_SECOND = 1190
 """17 line nodes in 32 ms frames and 84 track nodes in 128 ms frames make 1,187.5."""
-TRAINS_MOVING_S = 300
 LAPS_S = {PROCESSES: 20, PACKED: 40, INLINE: 60}
 BASELINES = {"The floor": "bare_zeromq.py", "HELICS": "bare_helics.py"}
 SCHEDULING = {"usual": (), "batch": ("--batch",)}
@@ -29,7 +28,7 @@ def main(rounds: int) -> None:
     with ExitStack() as stack:
         runs = {mode: stack.enter_context(started("reference", *options)) for mode, options in MODES.items()}
         for run in runs.values():
-            run.advance(TRAINS_MOVING_S)
+            run.advance(TRAINS_OUT_S)
         for _ in range(rounds):
             for name, script in BASELINES.items():
                 for policy, options in SCHEDULING.items():
