@@ -19,6 +19,13 @@ HEARTBEAT_MS = 1000
 SILENCE_MS = 5000
 """A bus that has not answered ZeroMQ's heartbeats for this long is gone."""
 CHECK_MS = 200
+_HEARTBEATS = {zmq.HEARTBEAT_IVL: HEARTBEAT_MS, zmq.HEARTBEAT_TIMEOUT: SILENCE_MS}
+_TCP_PROBES = {
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: HEARTBEAT_MS // 1000,
+    zmq.TCP_KEEPALIVE_INTVL: HEARTBEAT_MS // 1000,
+    zmq.TCP_KEEPALIVE_CNT: SILENCE_MS // HEARTBEAT_MS,
+}
 _TURNED_AWAY = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
@@ -49,15 +56,19 @@ def unless_refused(message: Message) -> Message:
 class _Line:
     """What the two kinds of link share."""
 
-    def __init__(self, dealer: zmq.Socket[Any], address: str, key: ClientKey | None, watchful: bool) -> None:
+    def __init__(
+        self, dealer: zmq.Socket[Any], address: str, key: ClientKey | None, watchful: bool, may_lag: bool
+    ) -> None:
+        """A link that `may_lag` lets its queue fill. With heartbeats on such a link libzmq 4.3.5 aborts the process,
+        so TCP's own probes stand in for them."""
         self.address, self._dealer = address, dealer
         self._monitor: zmq.Socket[bytes] | None = None
         self._failure: BusError | None = None
         self._asked = 0
         dealer.linger = 0
         if watchful:
-            dealer.setsockopt(zmq.HEARTBEAT_IVL, HEARTBEAT_MS)
-            dealer.setsockopt(zmq.HEARTBEAT_TIMEOUT, SILENCE_MS)
+            for option, value in (_TCP_PROBES if may_lag else _HEARTBEATS).items():
+                dealer.setsockopt(option, value)
             self._events = dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED | _TURNED_AWAY)
             self._monitor = zmq.Socket.shadow(self._events.underlying)
         try:
@@ -111,13 +122,15 @@ def _deadline(timeout_s: float | None) -> float | None:
 
 
 class Link(_Line):
-    def __init__(self, address: str, key: ClientKey | None = None, *, watchful: bool = True) -> None:
+    def __init__(
+        self, address: str, key: ClientKey | None = None, *, watchful: bool = True, may_lag: bool = False
+    ) -> None:
         """A link that is not `watchful` is lighter, but never notices that the bus has gone."""
         self.socket: zmq.Socket[bytes] = zmq.Context().socket(zmq.DEALER)
         self.socket.setsockopt(zmq.RCVTIMEO, CHECK_MS if watchful else 5 * CHECK_MS)
         self.socket.setsockopt(zmq.SNDTIMEO, SILENCE_MS)
         self.while_waiting: Callable[[], None] = lambda: None
-        super().__init__(self.socket, address, key, watchful)
+        super().__init__(self.socket, address, key, watchful, may_lag)
 
     def send(self, message: Message | bytes) -> None:
         try:
@@ -157,10 +170,10 @@ class Link(_Line):
 
 
 class AsyncLink(_Line):
-    def __init__(self, address: str, key: ClientKey | None = None) -> None:
+    def __init__(self, address: str, key: ClientKey | None = None, *, may_lag: bool = False) -> None:
         self.socket = zmq.asyncio.Context().socket(zmq.DEALER)
         self._turn = asyncio.Lock()
-        super().__init__(self.socket, address, key, watchful=True)
+        super().__init__(self.socket, address, key, watchful=True, may_lag=may_lag)
 
     async def receive(self, timeout_s: float | None = None) -> Message:
         await asyncio.sleep(0)  # an await that is ready does not yield, and a busy bus is always ready
