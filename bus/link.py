@@ -11,14 +11,21 @@ import zmq
 import zmq.asyncio
 from zmq.utils.monitor import recv_monitor_message
 
-from peregon.bus.frames import Heard, Sent
+from peregon.bus import stepping
 from peregon.bus.keys import ClientKey
-from peregon.bus.protocol import PROTOCOL_VERSION, Message, NodeEnd, pack, unpack_reply
+from peregon.bus.protocol import PROTOCOL_VERSION, Message, pack, unpack_reply
 
 HEARTBEAT_MS = 1000
 SILENCE_MS = 5000
 """A bus that has not answered ZeroMQ's heartbeats for this long is gone."""
 CHECK_MS = 200
+_HEARTBEATS = {zmq.HEARTBEAT_IVL: HEARTBEAT_MS, zmq.HEARTBEAT_TIMEOUT: SILENCE_MS}
+_TCP_PROBES = {
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: HEARTBEAT_MS // 1000,
+    zmq.TCP_KEEPALIVE_INTVL: HEARTBEAT_MS // 1000,
+    zmq.TCP_KEEPALIVE_CNT: SILENCE_MS // HEARTBEAT_MS,
+}
 _TURNED_AWAY = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
@@ -40,18 +47,28 @@ def node_hello(name: str, **fields: Any) -> Message:
     return hello("node", **{"name": name, "pid": os.getpid(), "host": socket.gethostname(), **fields})
 
 
+def unless_refused(message: Message) -> Message:
+    if message["type"] == "refused":
+        raise BusError(message["reason"], message["detail"])
+    return message
+
+
 class _Line:
     """What the two kinds of link share."""
 
-    def __init__(self, dealer: zmq.Socket[Any], address: str, key: ClientKey | None, watchful: bool) -> None:
+    def __init__(
+        self, dealer: zmq.Socket[Any], address: str, key: ClientKey | None, watchful: bool, may_lag: bool
+    ) -> None:
+        """A link that `may_lag` lets its queue fill. With heartbeats on such a link libzmq 4.3.5 aborts the process,
+        so TCP's own probes stand in for them."""
         self.address, self._dealer = address, dealer
         self._monitor: zmq.Socket[bytes] | None = None
         self._failure: BusError | None = None
         self._asked = 0
         dealer.linger = 0
         if watchful:
-            dealer.setsockopt(zmq.HEARTBEAT_IVL, HEARTBEAT_MS)
-            dealer.setsockopt(zmq.HEARTBEAT_TIMEOUT, SILENCE_MS)
+            for option, value in (_TCP_PROBES if may_lag else _HEARTBEATS).items():
+                dealer.setsockopt(option, value)
             self._events = dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED | _TURNED_AWAY)
             self._monitor = zmq.Socket.shadow(self._events.underlying)
         try:
@@ -94,12 +111,6 @@ class _Line:
         return message["type"] in ("welcome", "answer", "refused") and message.get("id", self._asked) == self._asked
 
     @staticmethod
-    def _unless_refused(message: Message) -> Message:
-        if message["type"] == "refused":
-            raise BusError(message["reason"], message["detail"])
-        return message
-
-    @staticmethod
     def _as_stop(error: BusError) -> Message:
         if error.reason != "gone":
             raise error
@@ -111,13 +122,15 @@ def _deadline(timeout_s: float | None) -> float | None:
 
 
 class Link(_Line):
-    def __init__(self, address: str, key: ClientKey | None = None, *, watchful: bool = True) -> None:
+    def __init__(
+        self, address: str, key: ClientKey | None = None, *, watchful: bool = True, may_lag: bool = False
+    ) -> None:
         """A link that is not `watchful` is lighter, but never notices that the bus has gone."""
         self.socket: zmq.Socket[bytes] = zmq.Context().socket(zmq.DEALER)
         self.socket.setsockopt(zmq.RCVTIMEO, CHECK_MS if watchful else 5 * CHECK_MS)
         self.socket.setsockopt(zmq.SNDTIMEO, SILENCE_MS)
         self.while_waiting: Callable[[], None] = lambda: None
-        super().__init__(self.socket, address, key, watchful)
+        super().__init__(self.socket, address, key, watchful, may_lag)
 
     def send(self, message: Message | bytes) -> None:
         try:
@@ -127,7 +140,7 @@ class Link(_Line):
 
     def receive(self, timeout_s: float | None = None) -> Message:
         """Raises `BusError` for a refusal too."""
-        return self._unless_refused(self._next(_deadline(timeout_s)))
+        return unless_refused(self._next(_deadline(timeout_s)))
 
     def receive_until_gone(self) -> Message:
         """A peer that had fallen behind may have had its `stop` dropped."""
@@ -141,17 +154,11 @@ class Link(_Line):
         deadline_s = _deadline(timeout_s)
         while not self._answers(answer := self._next(deadline_s)):
             pass
-        return self._unless_refused(answer)
+        return unless_refused(answer)
 
-    def run_node(self, step: Callable[[Heard], Sent]) -> None:
+    def run_node(self, step: stepping.Step) -> None:
         """Steps a welcomed node until the run ends."""
-        codec = NodeEnd()
-        while (message := self._next(None))["type"] != "stop":
-            if message["type"] == "frame":
-                heard = codec.decode(message)
-                self.send(codec.encode(heard.tick, step(heard)))
-            else:
-                self._unless_refused(message)
+        stepping.run_node(self, step)
 
     def _next(self, deadline_s: float | None) -> Message:
         while True:
@@ -163,14 +170,14 @@ class Link(_Line):
 
 
 class AsyncLink(_Line):
-    def __init__(self, address: str, key: ClientKey | None = None) -> None:
+    def __init__(self, address: str, key: ClientKey | None = None, *, may_lag: bool = False) -> None:
         self.socket = zmq.asyncio.Context().socket(zmq.DEALER)
         self._turn = asyncio.Lock()
-        super().__init__(self.socket, address, key, watchful=True)
+        super().__init__(self.socket, address, key, watchful=True, may_lag=may_lag)
 
     async def receive(self, timeout_s: float | None = None) -> Message:
         await asyncio.sleep(0)  # an await that is ready does not yield, and a busy bus is always ready
-        return self._unless_refused(await self._next(_deadline(timeout_s)))
+        return unless_refused(await self._next(_deadline(timeout_s)))
 
     async def receive_until_gone(self) -> Message:
         try:
@@ -187,7 +194,7 @@ class AsyncLink(_Line):
             deadline_s = _deadline(timeout_s)
             while not self._answers(answer := await self._next(deadline_s)):
                 pass
-            return self._unless_refused(answer)
+            return unless_refused(answer)
 
     async def _next(self, deadline_s: float | None) -> Message:
         while not await self.socket.poll(CHECK_MS):

@@ -21,6 +21,8 @@ GREATEST_SAMPLE = 1e6
 SAMPLE_TYPE = np.dtype("<f4")
 
 Message = dict[str, Any]
+_SMALL_TOP_BYTES = bytes(top for top in range(256) if top & 0x7F < 0x49)
+"""A float32 that ends in one of these is finite and under 2**19, which is quicker to see than to ask NumPy."""
 _NOT_FROM_NODES = ("hazard", "degradation", "fault_started", "fault_ended", "node_lost", "node_joined")
 
 
@@ -85,7 +87,7 @@ def unpack_samples(data: object, count: int | None = None) -> Samples:
     if type(data) is not bytes or len(data) % 4 or (count is not None and len(data) != 4 * count):
         raise Refusal("malformed", f"samples must be a bin of {count or 'whole'} little-endian float32 values")
     samples: Samples = np.frombuffer(data, SAMPLE_TYPE)
-    if len(samples) and not np.abs(samples).max() <= GREATEST_SAMPLE:
+    if data[3::4].translate(None, _SMALL_TOP_BYTES) and not np.abs(samples).max() <= GREATEST_SAMPLE:
         raise Refusal("non_finite", f"samples must be finite, and no greater than {GREATEST_SAMPLE:g}")
     return samples
 
@@ -102,6 +104,9 @@ class BusEnd:
         self._closed = NO_CONTACTS
 
     def encode(self, heard: Heard) -> bytes:
+        return pack(self.frame(heard))
+
+    def frame(self, heard: Heard) -> Message:
         message: Message = {"type": "frame", "tick": heard.tick, "samples": pack_samples(heard.samples)}
         if heard.start is not None:
             message["start"] = heard.start
@@ -113,7 +118,7 @@ class BusEnd:
             message["conditions"] = self._conditions = heard.conditions
         if heard.orders:
             message["orders"] = heard.orders
-        return pack(message)
+        return message
 
     def decode(self, message: Message) -> Sent:
         """Changes nothing unless the whole frame is good."""
@@ -160,6 +165,9 @@ class NodeEnd:
         return Heard(message["tick"], samples, self._inputs, self._conditions, orders, message.get("start"))
 
     def encode(self, tick: int, sent: Sent) -> bytes:
+        return pack(self.frame(tick, sent))
+
+    def frame(self, tick: int, sent: Sent) -> Message:
         message: Message = {"type": "frame", "tick": tick, "samples": pack_samples(sent.samples)}
         if sent.contacts != self._closed:
             self._closed = sent.contacts
@@ -172,7 +180,7 @@ class NodeEnd:
             message["memory"] = sent.memory
         if sent.trains is not None:
             message["trains"] = sent.trains
-        return pack(message)
+        return message
 
 
 def plain(value: Any, depth: int) -> Any:
