@@ -206,7 +206,7 @@ class Client(_Requests[dict[str, Any]]):
         self._join(node_hello(name))[0].run_node(step)
 
     def _join(self, greeting: Message) -> tuple[Link, Message]:
-        self._opened.append(link := Link(self._address, self._key))
+        self._opened.append(link := Link(self._address, self._key, may_lag=greeting["role"] == "watch"))
         return link, link.ask(greeting)
 
     def _ask(self, role: str, message: Message) -> dict[str, Any]:
@@ -252,7 +252,7 @@ class AsyncClient(_Requests[Awaitable[dict[str, Any]]]):
                 await link.socket.send(codec.encode(heard.tick, await sent if inspect.isawaitable(sent) else sent))
 
     async def _join(self, greeting: Message) -> tuple[AsyncLink, Message]:
-        self._opened.append(link := AsyncLink(self._address, self._key))
+        self._opened.append(link := AsyncLink(self._address, self._key, may_lag=greeting["role"] == "watch"))
         return link, await link.ask(greeting)
 
     async def _ask(self, role: str, message: Message) -> dict[str, Any]:

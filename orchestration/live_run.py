@@ -15,6 +15,8 @@ from peregon.orchestration.usage import Usage, measure
 STATE_LIFE_S = 0.1
 """However many people are watching, the bus is asked for its state no more often than this."""
 USAGE_LIFE_S = 2.0
+PROCESSES_A_SECOND = 15
+"""Measuring one takes about 3 ms, so a large run is measured less often."""
 
 
 class LiveRun:
@@ -50,7 +52,8 @@ class LiveRun:
 
     async def usage(self) -> dict[str, Usage]:
         async with self._measuring:
-            if self._usage is None or time.monotonic() - self._usage[0] > USAGE_LIFE_S:
+            life_s = max(USAGE_LIFE_S, len(self._usage[1]) / PROCESSES_A_SECOND) if self._usage else 0.0
+            if self._usage is None or time.monotonic() - self._usage[0] > life_s:
                 self._usage = time.monotonic(), await asyncio.to_thread(measure, await self.state())
             return self._usage[1]
 

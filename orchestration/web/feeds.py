@@ -35,7 +35,7 @@ async def live_feed(run: LiveRun) -> Feed:
 
 
 async def scope_feed(run: LiveRun, node: str) -> Feed:
-    with closing(AsyncLink(run.bus, run.key)) as link:
+    with closing(AsyncLink(run.bus, run.key, may_lag=True)) as link:
         watch = AsyncWatch(link, await link.ask(hello("watch", nodes=[node])))
         if not watch.rates_hz[node]:
             raise BusError("invalid", f"{node} hears no samples")
