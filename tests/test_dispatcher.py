@@ -128,3 +128,14 @@ def test_the_full_cycle_takes_5376_ms_on_the_bus():
             heard.add(round((story.bus.tick - 1) // 8192 * 1.024 - age_s, 3))
     first, second = sorted(heard)[:2]
     assert second - first == pytest.approx(5.376, abs=0.001)
+
+
+def test_a_train_is_not_lost_when_a_late_repeat_sets_its_route_again_just_after_the_release():
+    story = Story(plan_of(station=stations(2, 2, km=3.5), train=[train(1, "A", "B")], dispatch={"hand_hold_s": 1}))
+    story.until("train_departed")
+    story.fail("broken_rail", "rails:A/track1", 50)
+    story.run(story.time_s + 49.3).order("A", "odd exit 1")
+    released, locked = story.until("route_released", 2, cause="train"), story.until("route_locked", 3, station="A")
+    assert locked["t"] - released["t"] < 2
+    story.until("route_locked", 60, station="B")
+    story.until("route_released", 60, station="A", cause="cancelled")

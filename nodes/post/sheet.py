@@ -159,7 +159,8 @@ class Sheet:
 
     def _follow_passage(self, now: int, site: StationSite, view: View, throat: ThroatSite, track: int) -> bool:
         """Moves the train that explains a thrown passage relay, if the other indications bear it out."""
-        if view.has(throat, f"route {track}"):
+        routed = view.has(throat, f"route {track}")  # a late repeat of the order may have set it again
+        if routed and view.has(throat, "route setting"):
             return False
         standing, coming = self.standing(site, track), self.approaching(site, throat)
         if standing and standing.stop.exit is throat and not view.occupied(track):
@@ -168,7 +169,8 @@ class Sheet:
             return True
         if coming and not standing:
             leaving = coming.stop.exit
-            if not leaving or view.occupied(track) or self.passage_pending(site, view, leaving, track):
+            has_gone = self.passage_pending(site, view, leaving, track) if leaving else not routed
+            if has_gone or view.occupied(track):
                 coming.step, coming.track = coming.next_step, track
                 coming.status = Status.STATION if leaving else Status.ARRIVED
                 return True
