@@ -15,7 +15,7 @@ from peregon.bus.link import Link, hello
 from peregon.bus.protocol import Message
 from peregon.config.units import TRACK_FRAME_TICKS, seconds
 from peregon.orchestration import running
-from peregon.orchestration.usage import Usage, usage_of
+from peregon.orchestration.launch.usage import Usage, usage_of
 
 PACK = 50
 MODES = {"In processes": (), f"`--pack {PACK}`": ("--pack", str(PACK)), "Inline, on one core": ("--inline",)}

@@ -16,7 +16,7 @@ from typing import Any
 from peregon.config.loader import Source, load, revise
 from peregon.config.problems import InputError
 from peregon.orchestration.exits import BAD_INPUT, RunBroken
-from peregon.orchestration.lifeline import LIFELINE_VARIABLE
+from peregon.orchestration.launch.lifeline import LIFELINE_VARIABLE
 from peregon.orchestration.trial import Trial
 
 START_S = 120.0

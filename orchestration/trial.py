@@ -6,12 +6,12 @@ from typing import Any, Protocol
 from peregon.bus.frames import Event
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError
-from peregon.orchestration import trends
 from peregon.orchestration.crew import Crew, InlineCrew
 from peregon.orchestration.exits import BROKEN, CLEAN, FAILED
 from peregon.orchestration.expectations import Expectations
-from peregon.orchestration.journal import Journal
-from peregon.orchestration.run_folder import RUN_FORMAT
+from peregon.orchestration.records import trends
+from peregon.orchestration.records.journal import Journal
+from peregon.orchestration.records.run_folder import RUN_FORMAT
 from peregon.orchestration.simulation import Input, Simulation
 from peregon.orchestration.tally import Tally
 

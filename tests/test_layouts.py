@@ -7,7 +7,7 @@ import pytest
 from support import Story, plan_of, stations, train
 
 from peregon.config import InputError
-from peregon.orchestration.diagram import diagram
+from peregon.orchestration.cli.diagram import diagram
 
 
 def double(*tracks):

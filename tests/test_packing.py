@@ -19,9 +19,9 @@ from peregon.config.loader import as_toml
 from peregon.config.problems import InputError
 from peregon.orchestration import simulate
 from peregon.orchestration.cli import app
-from peregon.orchestration.packing import packs_of
-from peregon.orchestration.replay import replay
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.engine.packing import packs_of
+from peregon.orchestration.records.replay import replay
+from peregon.orchestration.records.run_folder import RunFolder
 
 LINE = ["post", "point:Alder", "point:Birch"]
 CODERS = [f"coder:Alder-Birch/{n}" for n in range(4)]

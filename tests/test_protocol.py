@@ -11,7 +11,7 @@ from support import plan_of
 
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.protocol import BusEnd, NodeEnd, Refusal, unpack
-from peregon.orchestration.journal import as_lines
+from peregon.orchestration.records.journal import as_lines
 
 PLAN = plan_of()
 PLAIN = st.none() | st.booleans() | st.integers(-(2**63), 2**63 - 1) | st.floats() | st.text(max_size=8)

@@ -17,9 +17,9 @@ from peregon.config.railway import Aspect, Code
 from peregon.nodes.count_code.block_decoder import BlockDecoder
 from peregon.nodes.count_code.cab_decoder import CabDecoder
 from peregon.orchestration.recordings.codecs import CODECS
-from peregon.orchestration.sweep import LINKS, ideal_eb_n0_db, ideal_error_rate, margin_db, measure
-from peregon.orchestration.sweep_axes import Conditions
-from peregon.orchestration.sweep_link import Choices
+from peregon.orchestration.sweep.axes import Conditions
+from peregon.orchestration.sweep.link import Choices
+from peregon.orchestration.sweep.rates import LINKS, ideal_eb_n0_db, ideal_error_rate, margin_db, measure
 
 COMMANDS = ["neva-command", "chdc-command", "tsdts-command"]
 

@@ -23,7 +23,7 @@ from peregon.orchestration.cli import (
     watching,
 )
 from peregon.orchestration.exits import BAD_INPUT, BROKEN, RunBroken
-from peregon.orchestration.lifeline import LIFELINE_VARIABLE, when_let_go
+from peregon.orchestration.launch.lifeline import LIFELINE_VARIABLE, when_let_go
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True, rich_markup_mode=None)
 for _module in (running, planning, remote, testing, recording, tools, watching, comparing, sweeping):

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from peregon.config.problems import InputError
 from peregon.config.units import parse_duration
-from peregon.orchestration.job import LARGEST_PACK
+from peregon.orchestration.engine.job import LARGEST_PACK
 
 SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]

@@ -17,7 +17,7 @@ from peregon.config.units import clock_text
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.options import print_json, print_table
 from peregon.orchestration.exits import RunBroken
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.records.run_folder import RunFolder
 
 ANSWER_S = 70.0
 STOP_S = 20.0

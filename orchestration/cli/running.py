@@ -11,14 +11,14 @@ import typer
 
 from peregon.config.units import clock_text
 from peregon.orchestration.cli import options
+from peregon.orchestration.engine.job import Job
 from peregon.orchestration.exits import CLEAN, FAILED
-from peregon.orchestration.job import Job
-from peregon.orchestration.junit import problems_of
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.records.junit import problems_of
+from peregon.orchestration.records.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from peregon.config.plan import Plan
-    from peregon.orchestration.launcher import Observer
+    from peregon.orchestration.launch.launcher import Observer
 
 app = typer.Typer()
 
@@ -55,7 +55,7 @@ def run(
 ) -> None:
     """Run a section, a process for each node."""
     from peregon.config.loader import as_data, load, revise
-    from peregon.orchestration.terminal import choose_view
+    from peregon.orchestration.cli.terminal import choose_view
 
     options.check_placing(inline, pack, scheduler)
     pace, plan = options.speed_of(speed), load(section, scenario, seed=seed)
@@ -105,9 +105,9 @@ class Place:
 def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -> tuple[RunFolder, dict[str, Any]]:
     """Everything that can be bad input is tried before the folder is made."""
     from peregon.config.loader import as_toml
-    from peregon.orchestration.cluster import Cluster, Tls
-    from peregon.orchestration.launcher import Launcher
-    from peregon.orchestration.network import Network, listen
+    from peregon.orchestration.launch.cluster import Cluster, Tls
+    from peregon.orchestration.launch.launcher import Launcher
+    from peregon.orchestration.launch.network import Network, listen
 
     for warning in plan.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
@@ -126,7 +126,7 @@ def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
-    from peregon.orchestration.terminal import say
+    from peregon.orchestration.cli.terminal import say
 
     simulated_s, wall_s = summary["simulated_s"], summary["wall_s"]
     pace = f"{simulated_s / wall_s:.1f}x real time" if wall_s else "not started"
@@ -153,7 +153,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
 def replay(run: options.RunArgument) -> None:
     """Repeat a run, with its live inputs and lost nodes, and compare the digests."""
     from peregon.orchestration.cli.progress import progress_bar
-    from peregon.orchestration.replay import replay
+    from peregon.orchestration.records.replay import replay
 
     with progress_bar("Replaying") as show:
         result = replay(RunFolder.open(run), show)

@@ -9,11 +9,11 @@ import typer
 from peregon.config.problems import InputError
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.recording import CarrierOption, ChannelOption, CodeOption, prepare
-from peregon.orchestration.sweep_axes import AXES, NOISE_ALONE, Axis, Conditions, Span, axis_named
+from peregon.orchestration.sweep.axes import AXES, NOISE_ALONE, Axis, Conditions, Span, axis_named
 
 if TYPE_CHECKING:
-    from peregon.orchestration.sweep import Point
-    from peregon.orchestration.sweep_link import Link
+    from peregon.orchestration.sweep.link import Link
+    from peregon.orchestration.sweep.rates import Point
 
 app = typer.Typer()
 MOST_WORDS = 1_000_000
@@ -64,7 +64,7 @@ def sweep(
         raise InputError(f"--duration: {duration} is too long. Give at most 2d.")
 
     from peregon.orchestration.cli.progress import progress_bar
-    from peregon.orchestration.sweep import default_span, measure
+    from peregon.orchestration.sweep.rates import default_span, measure
 
     if plot:
         from peregon.orchestration.reports.figures import check_plot_path
@@ -123,8 +123,8 @@ def _held(texts: list[str], varied: Axis) -> dict[Axis, float]:
 def _link(code: str, section: str | None, **given: Any) -> "Link":
     from peregon.config.loader import load
     from peregon.config.model import Section
-    from peregon.orchestration.sweep import LINKS
-    from peregon.orchestration.sweep_link import Choices
+    from peregon.orchestration.sweep.link import Choices
+    from peregon.orchestration.sweep.rates import LINKS
 
     prepare(code, None, carrier=given["carrier"])  # it refuses what `encode` and `decode` would
     link = LINKS[code](Choices(Section.model_construct() if section is None else load(section).section, **given))

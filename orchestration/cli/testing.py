@@ -13,8 +13,8 @@ from peregon.config.units import clock_text, number_parser
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.running import Place, print_summary, start
 from peregon.orchestration.exits import CLEAN, FAILED
-from peregon.orchestration.junit import problems_of, write_junit
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.records.junit import problems_of, write_junit
+from peregon.orchestration.records.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from peregon.config.plan import Plan
@@ -120,8 +120,8 @@ def soak(
 
 
 def _soak_one(plan: "Plan", place: Place, shrink_s: float) -> dict[str, Any]:
+    from peregon.orchestration.cli.terminal import choose_view
     from peregon.orchestration.soak.resources import KEYS, ResourceWatch
-    from peregon.orchestration.terminal import choose_view
 
     watch = ResourceWatch()
     folder, summary = start(plan, place, [choose_view(("hazard",)), watch], speed=None, soak=True)

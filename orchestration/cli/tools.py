@@ -81,8 +81,8 @@ def tap(
 ) -> None:
     """Record what a node hears."""
     from peregon.bus import Client
+    from peregon.orchestration.cli.streams import Tap
     from peregon.orchestration.recordings.sound_file import create_sound
-    from peregon.orchestration.streams import Tap
 
     if (wav is None) == (not raw):
         raise InputError("Give either --wav FILE or --raw.")
@@ -119,9 +119,9 @@ def inject(
     """Play a recording into the line or the rails, and wait until it has played."""
     from peregon.bus import Client
     from peregon.orchestration.cli.progress import progress_bar
+    from peregon.orchestration.cli.streams import rate_at
     from peregon.orchestration.recordings.audio import Recording
     from peregon.orchestration.recordings.sound_file import Sound
-    from peregon.orchestration.streams import rate_at
 
     at_s, sound = None if at is None else options.duration_s("--at", at), Sound(file)
     with _plain_errors(run), Client(run, key=key) as client, progress_bar("Playing") as show:
@@ -158,7 +158,7 @@ def bridge(
     key: KeyOption = None,
 ) -> None:
     """Exchange bare float32 samples with GNU Radio's ZeroMQ blocks, until the run ends."""
-    from peregon.orchestration.bridge import Bridge
+    from peregon.orchestration.cli.bridge import Bridge
 
     if not tap and not inject:
         raise InputError("Give --tap NODE, --inject TARGET, or both.")

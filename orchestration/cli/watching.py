@@ -9,7 +9,7 @@ import typer
 
 from peregon.config.problems import InputError
 from peregon.orchestration.cli import options
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.records.run_folder import RunFolder
 
 app = typer.Typer()
 
@@ -21,9 +21,9 @@ def report(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Write a run's report as one self-contained HTML file."""
-    from peregon.orchestration.monitoring import write_files
     from peregon.orchestration.reports.history import History
     from peregon.orchestration.reports.report import report_html
+    from peregon.orchestration.web.monitoring import write_files
 
     folder = RunFolder.open(run)
     try:
@@ -46,7 +46,7 @@ def monitoring(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Write the Prometheus configuration, alert rules and Grafana dashboards for a run."""
-    from peregon.orchestration.monitoring import monitoring_files, write_files
+    from peregon.orchestration.web.monitoring import monitoring_files, write_files
 
     if not Path(run).is_dir() and run.rpartition(":")[2].isdecimal():
         target = run.removeprefix("http://") if ":" in run else f"127.0.0.1:{run}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from peregon.config.loader import load
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.records.run_folder import RunFolder
 
 CONSEQUENCES = {
     "hazard": "hazard",

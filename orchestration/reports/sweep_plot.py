@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from peregon.orchestration.reports.figures import house_style, save
-from peregon.orchestration.sweep import Point, margin_db, theory
-from peregon.orchestration.sweep_axes import NOISE_ALONE, Axis, Conditions
-from peregon.orchestration.sweep_link import Link
+from peregon.orchestration.sweep.axes import NOISE_ALONE, Axis, Conditions
+from peregon.orchestration.sweep.link import Link
+from peregon.orchestration.sweep.rates import Point, margin_db, theory
 
 
 def plot_sweep(

@@ -4,7 +4,7 @@ import asyncio
 from statistics import median
 from typing import Any
 
-from peregon.orchestration.live_run import USAGE_LIFE_S, LiveRun
+from peregon.orchestration.launch.live_run import USAGE_LIFE_S, LiveRun
 
 MOST_SAMPLES = 400
 WARM_UP_SHARE = 0.25

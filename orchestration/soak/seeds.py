@@ -15,8 +15,8 @@ from peregon.config.plan import Plan
 from peregon.config.problems import InputError
 from peregon.orchestration.cli.progress import progress_bar
 from peregon.orchestration.exits import BROKEN
-from peregon.orchestration.lifeline import LIFELINE_VARIABLE
-from peregon.orchestration.run_folder import RunFolder, fresh_folder
+from peregon.orchestration.launch.lifeline import LIFELINE_VARIABLE
+from peregon.orchestration.records.run_folder import RunFolder, fresh_folder
 
 POLL_S = 0.2
 

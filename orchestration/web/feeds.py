@@ -14,9 +14,9 @@ from peregon.bus.frames import Samples
 from peregon.bus.link import AsyncLink, BusError, hello
 from peregon.config.plan import Plan
 from peregon.config.units import LINE_RATE_HZ, TRACK_FRAME_TICKS, seconds
-from peregon.orchestration.live_run import LiveRun
+from peregon.orchestration.launch.live_run import LiveRun
 from peregon.orchestration.recordings.labels import Label, labels_at
-from peregon.orchestration.run_folder import Tail
+from peregon.orchestration.records.run_folder import Tail
 
 Feed = AsyncGenerator[dict[str, Any], None]
 REFRESH_S = 0.25

@@ -14,8 +14,8 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from peregon.bus.link import BusError
-from peregon.orchestration.live_run import LiveRun
-from peregon.orchestration.network import EVERYWHERE, LOOPBACK, is_loopback
+from peregon.orchestration.launch.live_run import LiveRun
+from peregon.orchestration.launch.network import EVERYWHERE, LOOPBACK, is_loopback
 from peregon.orchestration.web.description import describe
 from peregon.orchestration.web.feeds import Feed, live_feed, scope_feed
 

@@ -12,8 +12,8 @@ from dataclasses import asdict
 from typing import Any
 
 from peregon.config.plan import Plan
-from peregon.orchestration.job import Job
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.engine.job import Job
+from peregon.orchestration.records.run_folder import RunFolder
 
 GRACE_S = 6.0
 
@@ -73,7 +73,7 @@ class InlineBus:
     """The bus as a thread of the launcher, behind the same methods as its process."""
 
     def __init__(self, plan: Plan, job: Job) -> None:
-        from peregon.orchestration.engine import serve
+        from peregon.orchestration.engine.process import serve
 
         self._news: asyncio.Queue[dict[str, Any]] = asyncio.Queue()
         self._stopping = threading.Event()
@@ -103,6 +103,6 @@ class InlineBus:
 async def start_bus(plan: Plan, folder: RunFolder, job: Job) -> Child | InlineBus:
     if job.inline:
         return InlineBus(plan, job)
-    child = await Child.start("engine", folder)
+    child = await Child.start("engine.process", folder)
     child.tell(asdict(job))
     return child

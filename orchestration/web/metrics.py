@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 from peregon.config.events import HAZARD_RULES
 from peregon.config.plan import Plan
 from peregon.config.railway import CAB_ASPECTS, Aspect
+from peregon.orchestration.launch.usage import Usage
 from peregon.orchestration.tally import BREAKDOWN
-from peregon.orchestration.usage import Usage
 
 Rows = Iterable[tuple[Iterable[str], Any]]
 

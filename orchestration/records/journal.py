@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from peregon.orchestration.exits import RunBroken
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.records.run_folder import RunFolder
 
 LARGEST_LOG_BYTES = 10_000_000
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode

@@ -19,18 +19,18 @@ from peregon.bus.watchers import Watchers
 from peregon.config.loader import load
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError
-from peregon.orchestration.control import ControlDesk
 from peregon.orchestration.crew import Crew, InlineCrew, MixedCrew
+from peregon.orchestration.engine.control import ControlDesk
+from peregon.orchestration.engine.external_crew import ExternalCrew
+from peregon.orchestration.engine.hosts import Hosts
+from peregon.orchestration.engine.injectors import Injectors
+from peregon.orchestration.engine.job import Job
+from peregon.orchestration.engine.pacer import Pacer
+from peregon.orchestration.engine.process_crew import ProcessCrew
 from peregon.orchestration.exits import BROKEN, RunBroken
-from peregon.orchestration.external_crew import ExternalCrew
-from peregon.orchestration.hosts import Hosts
-from peregon.orchestration.injectors import Injectors
-from peregon.orchestration.job import Job
-from peregon.orchestration.journal import Journal
-from peregon.orchestration.lifeline import when_let_go
-from peregon.orchestration.pacer import Pacer
-from peregon.orchestration.process_crew import ProcessCrew
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.launch.lifeline import when_let_go
+from peregon.orchestration.records.journal import Journal
+from peregon.orchestration.records.run_folder import RunFolder
 from peregon.orchestration.soak.recovery import Recovery
 from peregon.orchestration.tally import Histogram
 from peregon.orchestration.trial import Timetable, Trial

@@ -11,7 +11,7 @@ from peregon.config.railway import CAB_ASPECTS, WAYSIDE_ASPECTS
 from peregon.config.units import seconds
 
 if TYPE_CHECKING:
-    from peregon.orchestration.engine import Engine
+    from peregon.orchestration.engine.process import Engine
 
 STATE_FOR_CAUSE = {"kill": "killed", "lost": "lost", "power": "unpowered"}
 MOST_FAULTS_LISTED = 1000

@@ -8,9 +8,9 @@ from peregon.bus.keys import ClientKey
 from peregon.bus.link import AsyncLink, hello
 from peregon.bus.protocol import Message
 from peregon.config.plan import Plan
-from peregon.orchestration.metrics import SectionMetrics
-from peregon.orchestration.run_folder import RunFolder
-from peregon.orchestration.usage import Usage, measure
+from peregon.orchestration.launch.usage import Usage, measure
+from peregon.orchestration.records.run_folder import RunFolder
+from peregon.orchestration.web.metrics import SectionMetrics
 
 STATE_LIFE_S = 0.1
 """However many people are watching, the bus is asked for its state no more often than this."""

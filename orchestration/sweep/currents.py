@@ -18,8 +18,8 @@ from peregon.nodes.modems.loop_codes import LoopKey, LoopReader, Word
 from peregon.nodes.systems.loop_terminal import FRAME_MS
 from peregon.nodes.systems.relay_codes import COMMAND, loop_code
 from peregon.orchestration.recordings.word_codecs import LOOP_WORDS
-from peregon.orchestration.sweep_axes import NOISE_ALONE, Conditions, Span
-from peregon.orchestration.sweep_link import Choices, Heard, Link, Receiver, Sending, one_of, random_bits
+from peregon.orchestration.sweep.axes import NOISE_ALONE, Conditions, Span
+from peregon.orchestration.sweep.link import Choices, Heard, Link, Receiver, Sending, one_of, random_bits
 
 MAINS_HZ = 50
 TIMING_SPANS = {"drift": Span(-60, 100, 20), "stretch": Span(-60, 140, 20)}

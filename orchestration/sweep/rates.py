@@ -13,21 +13,21 @@ from scipy.stats import binomtest
 from peregon.bus.frames import Samples
 from peregon.bus.media.interference import sine
 from peregon.config.units import decibels
-from peregon.orchestration import sweep_currents, sweep_tones
-from peregon.orchestration.sweep_axes import NOISE_ALONE, Conditions, Span
-from peregon.orchestration.sweep_link import Choices, Link
+from peregon.orchestration.sweep import currents, tones
+from peregon.orchestration.sweep.axes import NOISE_ALONE, Conditions, Span
+from peregon.orchestration.sweep.link import Choices, Link
 
 LINKS: dict[str, Callable[[Choices], Link]] = {
-    "neva-command": sweep_tones.neva_commands,
-    "neva-indication": sweep_tones.neva_indications,
-    "count-code": sweep_currents.count_codes,
-    "chdc-command": sweep_tones.chdc_commands,
-    "chdc-indication": lambda choices: sweep_tones.seizure_indications(choices.section, choices.section.chdc),
-    "tsdts-command": sweep_tones.tsdts_commands,
-    "tsdts-indication": sweep_tones.tsdts_indications,
-    "pchdts-command": partial(sweep_currents.loop_words, system="pchdts"),
-    "pchdts-indication": lambda choices: sweep_tones.seizure_indications(choices.section, choices.section.pchdts),
-    **{system: partial(sweep_currents.loop_words, system=system) for system in ("dvk", "rvk", "rsk", "rpk")},
+    "neva-command": tones.neva_commands,
+    "neva-indication": tones.neva_indications,
+    "count-code": currents.count_codes,
+    "chdc-command": tones.chdc_commands,
+    "chdc-indication": lambda choices: tones.seizure_indications(choices.section, choices.section.chdc),
+    "tsdts-command": tones.tsdts_commands,
+    "tsdts-indication": tones.tsdts_indications,
+    "pchdts-command": partial(currents.loop_words, system="pchdts"),
+    "pchdts-indication": lambda choices: tones.seizure_indications(choices.section, choices.section.pchdts),
+    **{system: partial(currents.loop_words, system=system) for system in ("dvk", "rvk", "rsk", "rpk")},
 }
 UNCOUNTED_WORDS = 2
 """These go before and after those that count, so that neither switching on nor the end is measured."""

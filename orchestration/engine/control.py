@@ -13,10 +13,10 @@ from peregon.config.loader import as_data, checked
 from peregon.config.problems import InputError, suggest
 from peregon.config.script_model import CONTROL_ORDERS, TimedOrder
 from peregon.config.toml_file import Document
-from peregon.orchestration import snapshot
+from peregon.orchestration.engine import snapshot
 
 if TYPE_CHECKING:
-    from peregon.orchestration.engine import Engine
+    from peregon.orchestration.engine.process import Engine
 
 MOST_WAITING = 256
 MOST_LIVE_FAULTS = 1000

@@ -16,9 +16,9 @@ from rich.text import Text
 
 from peregon.bus.frames import Event
 from peregon.config.units import clock_text
-from peregon.orchestration.diagram import STYLES, diagram
-from peregon.orchestration.live_run import LiveRun
-from peregon.orchestration.run_folder import Tail
+from peregon.orchestration.cli.diagram import STYLES, diagram
+from peregon.orchestration.launch.live_run import LiveRun
+from peregon.orchestration.records.run_folder import Tail
 
 REFRESH_S = 0.25
 PLAIN_PROGRESS_S = 5.0

@@ -20,7 +20,7 @@ async def start_supervisor(job: dict[str, Any], names: dict[str, str], dask_work
 def _start(job: dict[str, Any]) -> str | None:
     # Workers are daemonic, so multiprocessing will not start children in them.
     with tempfile.TemporaryFile() as errors:
-        command = [sys.executable, "-P", "-m", "peregon.orchestration.supervisor"]
+        command = [sys.executable, "-P", "-m", "peregon.orchestration.launch.supervisor"]
         process = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,

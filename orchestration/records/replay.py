@@ -15,10 +15,10 @@ from peregon.config.problems import InputError
 from peregon.config.script_model import TimedOrder
 from peregon.config.toml_file import Document
 from peregon.orchestration.crew import InlineCrew, MixedCrew
-from peregon.orchestration.external_crew import RecordedCrew
-from peregon.orchestration.injectors import check_place
-from peregon.orchestration.journal import as_lines
-from peregon.orchestration.run_folder import RunFolder
+from peregon.orchestration.engine.external_crew import RecordedCrew
+from peregon.orchestration.engine.injectors import check_place
+from peregon.orchestration.records.journal import as_lines
+from peregon.orchestration.records.run_folder import RunFolder
 from peregon.orchestration.simulation import Input
 from peregon.orchestration.trial import Trial
 

@@ -16,13 +16,13 @@ import uvloop
 from peregon.bus.link import BusError
 from peregon.config.loader import as_data
 from peregon.config.plan import Plan
-from peregon.orchestration.children import Child, InlineBus, start_bus
-from peregon.orchestration.cluster import Cluster
+from peregon.orchestration.engine.job import Job
 from peregon.orchestration.exits import RunBroken
-from peregon.orchestration.job import Job
-from peregon.orchestration.live_run import LiveRun
-from peregon.orchestration.network import OPERATOR_KEY, Network
-from peregon.orchestration.run_folder import RUN_FORMAT, RunFolder
+from peregon.orchestration.launch.children import Child, InlineBus, start_bus
+from peregon.orchestration.launch.cluster import Cluster
+from peregon.orchestration.launch.live_run import LiveRun
+from peregon.orchestration.launch.network import OPERATOR_KEY, Network
+from peregon.orchestration.records.run_folder import RUN_FORMAT, RunFolder
 from peregon.orchestration.web.server import Server
 
 Observer = Callable[[LiveRun], Awaitable[None]]
@@ -55,7 +55,7 @@ class Launcher:
     async def _run(self, cleanup: contextlib.AsyncExitStack) -> dict[str, Any]:
         supervisor = None
         if not self.job.inline:
-            supervisor = await Child.start("supervisor", self.folder)
+            supervisor = await Child.start("launch.supervisor", self.folder)
             cleanup.push_async_callback(supervisor.end)
         bus = await start_bus(self.plan, self.folder, self.job)
         cleanup.push_async_callback(bus.end)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from peregon.orchestration.packing import title
+from peregon.orchestration.engine.packing import title
 
 
 class Usage(NamedTuple):

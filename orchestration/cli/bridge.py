@@ -11,7 +11,7 @@ import zmq
 
 from peregon.bus import BusError, Client
 from peregon.config.problems import InputError
-from peregon.orchestration.streams import Tap, rate_at
+from peregon.orchestration.cli.streams import Tap, rate_at
 
 POLL_MS = 250
 BATCH_S = 0.5

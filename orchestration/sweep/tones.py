@@ -29,8 +29,8 @@ from peregon.nodes.systems.neva import codes
 from peregon.nodes.systems.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected
 from peregon.nodes.systems.relay_codes import COMMAND, INDICATION
 from peregon.nodes.systems.seizure_codes import Keying
-from peregon.orchestration.sweep_axes import Conditions, Span
-from peregon.orchestration.sweep_link import Choices, Heard, Link, Receiver, Sending, one_of, random_bits
+from peregon.orchestration.sweep.axes import Conditions, Span
+from peregon.orchestration.sweep.link import Choices, Heard, Link, Receiver, Sending, one_of, random_bits
 
 Feed = Callable[[Samples, int], Iterable[object]]
 Spans = Mapping[str, Span]

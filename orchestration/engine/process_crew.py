@@ -11,9 +11,9 @@ from peregon.config.layout import TRAFFIC
 from peregon.config.placement import matches
 from peregon.config.plan import Plan
 from peregon.orchestration.crew import NodeLost
+from peregon.orchestration.engine.hosts import Hosts
+from peregon.orchestration.engine.packing import packs_of, split, title
 from peregon.orchestration.exits import RunBroken
-from peregon.orchestration.hosts import Hosts
-from peregon.orchestration.packing import packs_of, split, title
 
 HUNG_S = 3.0
 """A node is hung when the clock has waited this long for it, with no other node's frame coming in."""

@@ -33,8 +33,8 @@ from peregon.config.plan import Plan
 from peregon.config.problems import InputError
 from peregon.config.toml_file import Document
 from peregon.nodes.registry import Powered
-from peregon.orchestration.packing import title
-from peregon.orchestration.usage import usage_of
+from peregon.orchestration.engine.packing import title
+from peregon.orchestration.launch.usage import usage_of
 
 ALIVE_MS = 500
 CONNECT_S = 20.0

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from peregon.bus.frames import Samples
 from peregon.config.model import Section
-from peregon.orchestration.sweep_axes import Conditions, Span
+from peregon.orchestration.sweep.axes import Conditions, Span
 
 Item = TypeVar("Item")
 Sending = Iterator[tuple[object, Samples]]

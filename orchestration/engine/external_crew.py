@@ -13,7 +13,7 @@ from peregon.bus.seats import Seats
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError
 from peregon.orchestration.crew import InlineCrew, NodeLost
-from peregon.orchestration.process_crew import HUNG_S
+from peregon.orchestration.engine.process_crew import HUNG_S
 
 PING_S = 0.5
 

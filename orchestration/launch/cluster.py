@@ -11,8 +11,8 @@ from peregon.config.placement import matches
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError
 from peregon.orchestration.exits import RunBroken
-from peregon.orchestration.network import address_facing, is_loopback
-from peregon.orchestration.worker import start_supervisor
+from peregon.orchestration.launch.network import address_facing, is_loopback
+from peregon.orchestration.launch.worker import start_supervisor
 
 CONNECT_S = 10
 WORKERS_S = 20

@@ -1,0 +1,1 @@
+"""Error rates of the nodes' own transmitters and receivers."""
