@@ -1,6 +1,7 @@
 """The wire format: one msgpack map in each single-part ZeroMQ message. docs/protocol.md is its specification."""
 
 import math
+import threading
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -38,8 +39,16 @@ class Refusal(Exception):
         return {"type": "refused", "reason": self.reason, "detail": str(self)}
 
 
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer()  # making one costs more than packing a frame
+
+
+_THREAD = _PerThread()
+
+
 def pack(message: Message) -> bytes:
-    packed: bytes = msgpack.packb(message)
+    packed: bytes = _THREAD.packer.pack(message)
     return packed
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class CodeTransmitter:
 
     def __init__(self, cams: Transmitter, carrier_hz: int, first_code_at: int = 0) -> None:
         self._elements = {Code.GREEN: cams.green, Code.YELLOW: cams.yellow, Code.RED_YELLOW: cams.red_yellow}
-        self._carrier = _carrier(carrier_hz)
+        self._carrier_hz = carrier_hz
         self._next_code_at = first_code_at
         self._pulses: deque[tuple[int, int]] = deque()
         self.speed = 1.0
@@ -40,24 +40,28 @@ class CodeTransmitter:
         self._next_code_at = round(at)
         if not pulses or pulses[0][0] >= end:
             return None
-        samples = np.zeros(count, np.float32)
-        for on, off in pulses:
-            if on < end:
-                first, length = max(on, start), min(off, end) - max(on, start)
-                phase = first % TRACK_RATE_HZ
-                samples[first - start : first - start + length] = self._carrier[phase : phase + length]
+        samples = carrier = steady_carrier(self._carrier_hz, amps_rms, start, count)
+        if pulses[0][0] > start or pulses[0][1] < end:
+            samples = np.zeros(count, np.float32)
+            for on, off in pulses:
+                if on < end:
+                    keyed = slice(max(on - start, 0), max(off - start, 0))
+                    samples[keyed] = carrier[keyed]
         while pulses and pulses[0][1] <= end:
             self.finished.append(pulses.popleft())
-        samples *= amps_rms
         return samples
 
 
-def steady_carrier(hz: int, start: int, count: int) -> Samples:
-    """At most a second, at one ampere rms."""
-    return _carrier(hz)[start % TRACK_RATE_HZ :][:count]
+def steady_carrier(hz: int, amps_rms: float, start: int, count: int) -> Samples:
+    """At most a second."""
+    phase = start % TRACK_RATE_HZ
+    return _carrier(hz, amps_rms)[phase : phase + count]
 
 
-@cache
-def _carrier(hz: int) -> Samples:
-    """Two seconds at one ampere rms. Every transmitter draws on the same mains, so all are in phase."""
-    return (math.sqrt(2) * np.sin(math.tau * hz * np.arange(2 * TRACK_RATE_HZ) / TRACK_RATE_HZ)).astype(np.float32)
+@lru_cache(maxsize=1024)
+def _carrier(hz: int, amps_rms: float) -> Samples:
+    """Two seconds. Every transmitter draws on the same mains, so all are in phase."""
+    wave = (math.sqrt(2) * np.sin(math.tau * hz * np.arange(2 * TRACK_RATE_HZ) / TRACK_RATE_HZ)).astype(np.float32)
+    wave *= amps_rms
+    wave.flags.writeable = False
+    return wave

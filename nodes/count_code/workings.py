@@ -114,7 +114,7 @@ class SteadyWorking:
             samples = self._transmitter.render(code, polarity * feed_amps, now, TRACK_FRAME_SAMPLES)
         else:
             self._transmitter = None
-            samples = polarity * feed_amps * steady_carrier(self._track.carrier_hz, now, TRACK_FRAME_SAMPLES)
+            samples = steady_carrier(self._track.carrier_hz, polarity * feed_amps, now, TRACK_FRAME_SAMPLES)
         if samples is not None:
             sent.samples[side.value] = samples
 

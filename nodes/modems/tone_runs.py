@@ -53,9 +53,9 @@ class ToneRuns:
         if amplitudes is None:
             leaders = [silence] * (self._bank.readings - reading)
         else:
-            strongest = amplitudes.argmax(axis=1)
-            strongest[amplitudes.max(axis=1) <= self._sensitivity] = silence
-            leaders = strongest.tolist()
+            # A process that has just woken pays more for each NumPy call than for this loop.
+            least = self._sensitivity
+            leaders = [row.index(top) if (top := max(row)) > least else silence for row in amplitudes.tolist()]
         for tone, alike in groupby(leaders):
             hops = len(list(alike))
             if tone == self._tone:

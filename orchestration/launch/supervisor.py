@@ -32,6 +32,7 @@ from peregon.config.loader import plan_from
 from peregon.config.plan import Plan
 from peregon.config.problems import InputError
 from peregon.config.toml_file import Document
+from peregon.config.units import TRACK_FRAME_TICKS
 from peregon.nodes.registry import Powered
 from peregon.orchestration.engine.packing import title
 from peregon.orchestration.launch.usage import usage_of
@@ -40,6 +41,9 @@ ALIVE_MS = 500
 CONNECT_S = 20.0
 USAGE_S = 10.0
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+
+TRACK_NICENESS = 10
+"""A track node has four line frames to answer in. So it gives way to the line nodes, and runs while the bus works."""
 
 
 class Supervisor:
@@ -151,6 +155,8 @@ def _step(plan: Plan, job: dict[str, Any], names: list[str], ticket: str) -> Non
     if sys.platform == "linux":
         with contextlib.suppress(OSError):  # so that a woken node does not displace the bus, with more frames to send
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    if plan.nodes[names[0]].period_ticks == TRACK_FRAME_TICKS:
+        os.nice(TRACK_NICENESS)
     link = Link(job["bus"], _key(job), watchful=False) if job["key"] else PlainLink(job["bus"])
     link.while_waiting = end_if_orphaned
     link.send(node_hello(names[0], ticket=ticket, host=job["host"]))
