@@ -22,7 +22,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/mypy benchmarks
 
-# About 12 minutes, on an otherwise idle machine. For some parts only: make bench PARTS="speed size"
+# About 20 minutes, on an otherwise idle machine. For some parts only: make bench PARTS="speed size"
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/bench.py $(PARTS)
 

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import duration
+import psutil
 import reference
 import size
 import speed
@@ -39,9 +40,11 @@ def main() -> None:
     print(f"Python {platform.python_version()}, load {os.getloadavg()[0]:.1f} at the start.\n")
     for name in chosen:
         print(f"## {name}\n", flush=True)
-        began_s = time.monotonic()
+        began_s, before = time.monotonic(), psutil.cpu_times()
         parts[name]()
-        print(f"That took {time.monotonic() - began_s:.0f} s.\n", flush=True)
+        took_s = time.monotonic() - began_s
+        stolen = (psutil.cpu_times().steal - before.steal) / took_s
+        print(f"That took {took_s:.0f} s. Other virtual machines took {stolen:.2f} of a core.\n", flush=True)
 
 
 if __name__ == "__main__":

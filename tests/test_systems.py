@@ -48,7 +48,7 @@ def test_its_section_gets_the_trains_through_and_the_oscilloscope_reads_its_code
     assert story.all("degradation") == story.all("station_silent") == []
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", [*SYSTEMS, "junction"])
 def test_one_digest_inline_and_in_processes(system):
     peregon("run", system, "--speed", "max", "--duration", 15, "--out", "run")
     assert read_summary("run")["digest"] == simulate(system, duration=15).summary["digest"]
