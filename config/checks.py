@@ -56,6 +56,9 @@ def check_order(order: TimedOrder, orders: dict[str, dict[str, Order]], path: Ke
         yield Problem((*path, "station"), f'there is no station "{order.station}"', suggest(order.station, orders))
     elif order.order.removeprefix(LOCAL) in local_orders(orders[order.station]):
         pass
+    elif order.order.startswith(LOCAL):
+        message = f'the desk at {order.station} has no order "{order.order.removeprefix(LOCAL)}"'
+        yield Problem((*path, "order"), message, f"Its orders are: {', '.join(local_orders(orders[order.station]))}.")
     elif order.order not in (known := [*orders[order.station], *CONTROL_ORDERS]):
         message = f'{order.station} has no order "{order.order}"'
         yield Problem((*path, "order"), message, "Its orders are: " + ", ".join(known) + ".")

@@ -7,6 +7,8 @@ from pydantic import Field
 from peregon.config.fields import Duration, Keyword, Table, assumed, choice, sourced
 
 SystemName = Literal["neva", "chdc", "tsdts", "pchdts", "dvk", "rvk", "rsk", "rpk"]
+REPEATED_SYSTEMS = ("neva", "tsdts")
+"""Those whose line can have repeaters."""
 Weather = Annotated[Literal["dry", "damp", "wet", "frozen"], Keyword]
 CodingName = Annotated[Literal["continuous", "approach", "uncoded", "intermittent"], Keyword]
 Channel = Annotated[int, Field(ge=1, le=4)]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from peregon.config.checks import repeats
 from peregon.config.crossings import stretches_at
+from peregon.config.equipment import REPEATED_SYSTEMS
 from peregon.config.layout import NODE_KINDS, TRACK_MARGIN_M, Layout
 from peregon.config.model import Section
 from peregon.config.problems import Problem, suggest
@@ -34,7 +35,7 @@ def _code_line(section: Section, layout: Layout) -> Iterator[Problem]:
         if station.branch_from and system in ("chdc", "pchdts"):
             message = f"under {system} a station cuts off those beyond it, which a branch would get round"
             yield Problem(("station", index, "branch_from"), message, "Use another system.")
-        if station.repeater and system not in ("neva", "tsdts"):
+        if station.repeater and system not in REPEATED_SYSTEMS:
             yield Problem(("station", index, "repeater"), f"{system} has no repeaters", "Use neva or tsdts.")
         elif station.repeater and all(repeater.near != index for repeater in layout.line.repeaters):
             message = f"{station.name} is not between the post and another station"
@@ -86,13 +87,20 @@ def _junctions(section: Section, layout: Layout) -> Iterator[Problem]:
         elif station.branch_from and station.double:
             yield Problem((*path, "double"), "a branch leaves its junction on single track", "Remove it.")
     for site, station in zip(layout.stations, section.stations, strict=True):
+        if station.branch_tracks > 1 and all(each.branch_from != site.name for each in section.stations):
+            message = f"it describes a junction, and no branch starts from {site.name}"
+            yield Problem(("station", site.index, "branch_tracks"), message, "Move it to the junction.")
         for side in site.sides:
             throats = [throat for throat in site.throats.values() if throat.side is side]
             branches = [throat for throat in throats if "branch" in throat.name]
             needed = len(throats) + (station.branch_tracks - 1) * len(branches)
+            is_double = any(len(each.stretch.headings) == 1 for each in site.throats.values())
             if len(branches) > 1:
                 message = f"{site.name} has a branch on its {side} side already"
                 yield Problem(("station", branches[1].stretch.owner, "branch_from"), message, "Use another junction.")
+            elif branches and is_double and not 2 <= station.branch_tracks <= station.tracks - 2:
+                message = f"{site.name} is a junction on double track, so each line needs a track for each direction"
+                yield Problem(("station", site.index, "tracks"), message, "Give it tracks = 4 and branch_tracks = 2.")
             elif station.tracks < needed:
                 message = f"{len(throats)} lines meet on the {side} side of {site.name}, and each needs its own tracks"
                 yield Problem(("station", site.index, "tracks"), message, f"Make it at least {needed}.")

@@ -81,7 +81,7 @@ class Train(Table):
     acceleration_ms2: float = assumed(0.3, "Its acceleration, m/s²", ge=0.01, le=3)
     braking_ms2: float = assumed(0.45, "Its service braking", ge=0.05, le=3)
     emergency_ms2: float = assumed(0.9, "Its emergency braking", ge=0.05, le=5)
-    receiver: Literal[61, 65] = choice(65, "The type of its cab receiver: valves or transistors")
+    receiver: Literal[61, 65] = choice(65, "The type of its cab receiver: 61 (valves) or 65 (transistors)")
 
 
 class Crossing(Table):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from peregon.bus.frames import Event, Sent
+from peregon.config.equipment import REPEATED_SYSTEMS
 from peregon.config.layout import POST
 from peregon.config.loader import as_data, revise
 from peregon.config.plan import Plan
@@ -13,7 +14,7 @@ from peregon.config.systems.figures import Rpk, Rsk, Rvk
 from peregon.config.units import LINE_FRAME_TICKS, ticks
 from peregon.orchestration.trial import Trial
 
-SYSTEMS_OWN_KEYS = ("address", "channel", "slot", "send_db", "repeater", "commands", "indications")
+SYSTEMS_OWN_KEYS = ("address", "channel", "slot", "send_db", "commands", "indications")
 LONGEST_PULSE_S = 0.4
 """On a direct-current line, a station that keys again this soon is still sending."""
 
@@ -35,8 +36,9 @@ def under(plan: Plan, system: str) -> Plan:
     if system == plan.section.dispatch.system:
         return plan
     data = as_data(plan.section)
-    stations = [{key: value for key, value in row.items() if key not in SYSTEMS_OWN_KEYS} for row in data["station"]]
-    faults = [fault for fault in data["fault"] if fault["kind"] != "battery"]
+    dropped = SYSTEMS_OWN_KEYS if system in REPEATED_SYSTEMS else (*SYSTEMS_OWN_KEYS, "repeater")
+    stations = [{key: value for key, value in row.items() if key not in dropped} for row in data["station"]]
+    faults = [fault for fault in data["fault"] if fault["kind"] not in ("battery", "dead_repeater")]
     other = revise(plan, dispatch=data["dispatch"] | {"system": system}, station=stations, fault=faults, expect=[])
     if isinstance(figures := other.section.figures, Rvk | Rsk | Rpk):
         longest_km = max(loop.length_km for loop in other.code.loops)

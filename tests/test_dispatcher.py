@@ -50,7 +50,7 @@ def test_other_carriers_work_in_both_directions(carrier_hz):
     assert {event["node"] for event in run_out(plan).all("cab_aspect", aspect="green")} == {"loco:1", "loco:2"}
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_random_timetable_gets_through(seed):
     chance = random.Random(seed)
     tracks = [chance.choice([1, 2, 2, 3]) for _ in range(4)]

@@ -87,9 +87,12 @@ def consequences(*faults):
     return [event for event in story.events if not event["event"].startswith(("fault_", "node_"))]
 
 
+TESTED_APART = ("weather", "driver_asleep", "battery", "dead_repeater", "stuck_barriers")
+
+
 @pytest.mark.parametrize("kind", TELLING)
 def test_a_fault_has_consequences_from_when_it_starts_and_not_before(kind):
-    assert set(FAULT_KINDS) - set(TELLING) == {"weather", "driver_asleep", "battery"}, "those have tests of their own"
+    assert set(FAULT_KINDS) - set(TELLING) == set(TESTED_APART)
     sound, broken = consequences(), consequences(fault(kind, TELLING[kind][0], 8, **TELLING[kind][1]))
     assert broken != sound
     assert [event for event in broken if event["t"] < 8] == [event for event in sound if event["t"] < 8]

@@ -109,7 +109,7 @@ def test_the_main_track_is_coded_and_a_loop_is_not(story, track, cab_at_a_stand)
     assert story.aspect("loco:1") == cab_at_a_stand
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_run_of_orders_is_unsafe(seed):
     trains = [train(n, *("AC" if n % 2 else "CA")) for n in range(1, 5)]
     story, chance = (

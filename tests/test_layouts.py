@@ -73,7 +73,13 @@ def test_a_random_timetable_gets_through_a_junction_on_double_track():
             [],
             "E at km 5 is out of order after D at km 0. List the stations by falling",
         ),
-        ([*double(2, 3), *junction()[2:]], [train(1, "D", "A")], "no track at B leads its way"),
+        ([*double(2, 3), *junction()[2:]], [], "station 2, tracks: B is a junction on double track.*tracks = 4"),
+        (junction(branch_tracks=2), [], "no branch starts from D"),
+        (
+            [*junction(), {"name": "E", "km": 0, "branch_from": "B"}],
+            [train(1, "A", "D")],
+            "no track at B leads its way",
+        ),
     ],
 )
 def test_a_layout_that_cannot_work_is_refused(rows, trains, message):
@@ -83,11 +89,11 @@ def test_a_layout_that_cannot_work_is_refused(rows, trains, message):
 
 def test_the_terminal_draws_both_lines_and_the_branch():
     rows = junction()
-    rows[1] |= {"double": True}
+    rows[1] |= {"double": True, "tracks": 4, "branch_tracks": 2}
     layout = plan_of(station=rows, train=[]).layout
     state = {"trains": [], "readings": {}, "occupied": ["rails:A-B/even/1"], "crossings": {}}
     state |= {"signals": {signal.name: "red" for signal in layout.signals}}
     state |= {"directions": {stretch.name: stretch.headings[0] for stretch in layout.stretches}}
     lines = [line.plain for line in diagram(layout, state, 100)]
     assert ["━" in line for line in lines[:4]] == [False, False, True, False]
-    assert lines[5].startswith("(B)─────")
+    assert lines[6].startswith("(B)─────")

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import firwin
 
 from peregon.config.systems.figures import Neva
+from peregon.nodes.modems.streams import low_pass
 from peregon.nodes.systems.neva.codes import Command, command_tones
 from peregon.nodes.systems.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected, Sync
 from peregon.nodes.systems.neva.transmitters import CommandTransmitter, IndicationTransmitter
@@ -176,3 +178,7 @@ def test_at_12_db_at_least_97_percent_of_groups_are_wholly_right():
     )
     right = sum(not group.flaw and group.bits == sent[group.start // 1792] for group in heard)
     assert right >= 0.97 * len(sent)
+
+
+def test_the_low_pass_filter_is_scipys():
+    assert low_pass(65, 1130, 7.0) == pytest.approx(firwin(65, 1130, window=("kaiser", 7.0), fs=8000))

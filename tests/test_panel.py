@@ -151,6 +151,19 @@ def test_names_are_text_the_page_reconnects_and_without_the_token_it_only_watche
     assert page.locator("svg text", has_text=NAME).count() >= 1
 
 
+def test_a_route_is_set_from_a_branch_and_from_the_second_line_of_double_track(page, live):
+    run = live("junction", "--inline", "--speed", 4)
+    open_panel(page, run)
+    control(page, "Take over all").click()
+    for signal, track in (("Cedar branch even entry", "Cedar track 3"), ("Alder even entry", "Alder track 4")):
+        control(page, f"{signal} signal, stop").click()
+        control(page, f"{track}, clear").click()
+    control(page, "Alder even entry signal, proceed").click()
+    run.event("route_locked", station="Cedar", route="even entry 3")
+    run.event("command_executed", order="high-even cancel")
+    run.stop()
+
+
 def test_sixteen_stations_fit_a_laptop(page, live):
     run = live("reference", "--inline", "--paused")
     open_panel(page, run)

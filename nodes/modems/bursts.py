@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import firwin
 
 from peregon.bus.frames import Samples
 from peregon.config.units import LINE_RATE_HZ
-from peregon.nodes.modems.streams import ToneBank, windowed_tones
+from peregon.nodes.modems.streams import ToneBank, low_pass, windowed_tones
 
 HOPS_IN_A_PULSE = 16
 CHANNEL_TAPS = 97
@@ -114,8 +113,8 @@ class BurstReceiver:
 
 def _kernel(hz: float, pair: Sequence[float], pulse: int) -> NDArray[np.complex128]:
     half_width_hz = abs(pair[1] - pair[0]) / 2 + CHANNEL_SKIRT_HZ
-    low_pass = firwin(CHANNEL_TAPS, half_width_hz, window=("kaiser", 5.0), fs=LINE_RATE_HZ)
-    channel = low_pass * np.exp(2j * np.pi * (pair[0] + pair[1]) / 2 * np.arange(CHANNEL_TAPS) / LINE_RATE_HZ)
+    channel = low_pass(CHANNEL_TAPS, half_width_hz, 5.0)
+    channel = channel * np.exp(2j * np.pi * (pair[0] + pair[1]) / 2 * np.arange(CHANNEL_TAPS) / LINE_RATE_HZ)
     kernel = np.convolve(windowed_tones([hz], np.ones(pulse), LINE_RATE_HZ)[0], channel)
     gain = abs(kernel @ np.exp(-2j * np.pi * hz * np.arange(len(kernel)) / LINE_RATE_HZ))
     scaled: NDArray[np.complex128] = kernel * 2 / gain

@@ -2,7 +2,7 @@
 
 import math
 
-from scipy.signal import windows
+import numpy as np
 
 from peregon.bus.frames import Samples
 from peregon.config.units import TRACK_RATE_HZ
@@ -18,7 +18,7 @@ GAIN_CONTROL_RANGE = 30
 
 
 def carrier_bank(carrier_hz: float) -> ToneBank:
-    return ToneBank(windowed_tones([carrier_hz], windows.triang(WINDOW), TRACK_RATE_HZ), HOP)
+    return ToneBank(windowed_tones([carrier_hz], np.bartlett(WINDOW + 2)[1:-1], TRACK_RATE_HZ), HOP)
 
 
 class PulseRelay:

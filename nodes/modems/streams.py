@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import firwin
 
 from peregon.bus.frames import Samples
 from peregon.config.units import LINE_RATE_HZ
@@ -71,6 +70,12 @@ class Filter:
         return filtered
 
 
+def low_pass(taps: int, cut_off_hz: float, kaiser_beta: float) -> NDArray[np.float64]:
+    """A windowed sinc at the line's rate. Importing scipy.signal for it would double every process's start-up."""
+    kernel = np.sinc(2 * cut_off_hz / LINE_RATE_HZ * (np.arange(taps) - (taps - 1) / 2)) * np.kaiser(taps, kaiser_beta)
+    return np.asarray(kernel / kernel.sum(), np.float64)
+
+
 def command_filter() -> Filter:
     """The post's low-pass filter, which keeps its keying out of the indication channels."""
-    return Filter(firwin(65, 1130, window=("kaiser", 7.0), fs=LINE_RATE_HZ))
+    return Filter(low_pass(65, 1130, 7.0))

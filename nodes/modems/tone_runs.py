@@ -5,7 +5,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import windows
 
 from peregon.bus.frames import Samples
 from peregon.config.units import LINE_RATE_HZ, decibels, level_db
@@ -37,7 +36,7 @@ class ToneRuns:
         settle_hops: int = SETTLE_HOPS,
     ) -> None:
         """`sensitivity` is the least peak amplitude that counts as a tone."""
-        self._bank = ToneBank(windowed_tones(tones_hz, windows.hann(window, sym=False), LINE_RATE_HZ), hop)
+        self._bank = ToneBank(windowed_tones(tones_hz, np.hanning(window + 1)[:-1], LINE_RATE_HZ), hop)
         self._names: list[float | None] = [*tones_hz, None]
         self._sensitivity = sensitivity
         self._tone = self._rival = len(tones_hz)

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 import typer
 
 from peregon.config.problems import InputError
+from peregon.config.tables import LOCAL
 from peregon.config.units import clock_text
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.options import print_json, print_table
@@ -78,7 +79,8 @@ def send(
         print("\n".join(request(run, "orders", {"station": station})["orders"]))
     else:
         answer = request(run, "order", {"station": station, "order": " ".join(order)})
-        print(f"Given to the post at {clock_text(answer['time_s'])}. Its effect will be in {run / 'events.jsonl'}.")
+        desk = f"at {station}'s desk" if " ".join(order).lower().startswith(LOCAL) else "to the post"
+        print(f"Given {desk} at {clock_text(answer['time_s'])}. Its effect will be in {run / 'events.jsonl'}.")
 
 
 @app.command()

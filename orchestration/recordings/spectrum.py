@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from peregon.bus.frames import Samples
 
@@ -43,6 +43,8 @@ class Spectrum:
 
     def tones(self) -> list[tuple[float, float]]:
         """The strongest, each with the level in dB of full scale that it has at its loudest."""
+        from scipy import signal  # slow to import, and seldom needed
+
         power = self._greatest.max(axis=0) + 1e-30
         floor = max(30 * float(np.median(power[self._hz <= 4000])), power.max() / 1e4)
         peaks = signal.find_peaks(power, height=floor, distance=round(20 * WINDOW_S))[0]
@@ -56,5 +58,5 @@ class Spectrum:
 
 
 def _taper(length: int) -> Samples:
-    window = signal.windows.hann(length, sym=False)
+    window = np.hanning(length + 1)[:-1]
     return np.asarray(2 * window / window.sum(), np.float32)
