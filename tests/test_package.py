@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import site
 import subprocess
@@ -74,3 +75,10 @@ def test_installed_outside_the_checkout_the_demo_runs(source, tmp_path):
 def test_light_commands_do_not_load_numpy():
     code = "import sys, peregon.orchestration.cli; print(sorted({'numpy', 'scipy', 'zmq'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True, env=os.environ).strip() == "[]"
+
+
+def test_ci_installs_every_program_that_a_test_needs():
+    calls = [call for path in (ROOT / "tests").glob("*.py") for call in re.findall(r"needs\(.*\)", path.read_text())]
+    needed = {program for call in calls for program in re.findall(r'"([\w-]+)"', call)}
+    assert "sox" in needed
+    assert needed <= set(re.findall(r"\[([\w-]+)\]=", (ROOT / ".ci/run").read_text()))
