@@ -120,7 +120,7 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
     if kind == "value_error":
         message, _, remedy = str(context["error"]).rpartition("; ")
         return Problem(path, message, remedy[0].upper() + remedy[1:] + ("" if remedy[-1] in ".?" else "."))
-    if kind == "literal_error" and isinstance(given, str) and context["expected"][0].isdigit():
+    if kind == "literal_error" and isinstance(given, str) and given[:1].isdigit() and context["expected"][0].isdigit():
         kind = "int_type"
     if kind == "literal_error":
         return Problem(path, f"{shown} is not known", f"Use {context['expected']}.".replace("'", '"'))
@@ -142,6 +142,11 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
             return Problem(path, f'{shown} has the unit "{unit[2]}"', "Write a bare number." + _unit_note(path))
     if kind == "list_type" and len(path) == 1:
         return Problem(path, "it is not a list of tables", f"Give each double brackets: [[{path[0]}]].")
+    if kind == "model_type" and len(path) == 1 and isinstance(given, list):
+        singular = str(path[0]).removesuffix("s")
+        is_list = singular != path[0] and singular in _keys(model, ())
+        other = f" For a list of them, write [[{singular}]]." if is_list else ""
+        return Problem(path, "it must be one table", f"Give it single brackets: [{path[0]}].{other}")
     if kind in _WANTED:
         return Problem(path, f"{shown} does not fit", f"Write {_WANTED[kind]}.")
     return Problem(path, f"{shown} does not fit", f"{error['msg']}.")

@@ -86,6 +86,7 @@ def test_a_hazard_is_shrunk_to_a_scenario_that_repeats_it():
         "soak", "s.toml", "--inline", "--seed", 5, "--faults-per-hour", 600, "--out", "run", status=1
     ).stdout
     assert "Hazard with seed 5" in output
+    assert "Recovery" not in output
     assert read_summary("run")["faults_injected"] > 3
     assert [each.kind for each in load(None, "run/hazard.toml").section.faults] == ["shunt_loss"]
     peregon("test", "run/hazard.toml")
@@ -95,7 +96,7 @@ def test_a_hazard_is_shrunk_to_a_scenario_that_repeats_it():
 def test_seeds_run_side_by_side_in_processes_and_write_junit():
     options = ["--duration", "40s", "--faults-per-hour", 1500]
     peregon("soak", TWO_STATIONS, *options, "--seeds", 2, "--seed", 7, "--out", "many", "--junit", "soak.xml")
-    peregon("soak", TWO_STATIONS, *options, "--seed", 8, "--inline", "--out", "one")
+    assert "Recovery" in peregon("soak", TWO_STATIONS, *options, "--seed", 8, "--inline", "--out", "one").stdout
     assert (
         read_summary("many/seed-8")["digest"] == read_summary("one")["digest"] != read_summary("many/seed-7")["digest"]
     )

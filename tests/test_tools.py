@@ -130,6 +130,14 @@ def test_peregons_own_equipment_joined_from_outside_gives_the_same_digest(live, 
     peregon("replay", run.folder)
 
 
+def test_a_run_with_keys_prints_a_command_that_joins_it_by_address(live):
+    peregon("keys", "keys", "--client", "KEY", "--role", "node")
+    run = live(TWO_STATIONS, "--inline", "--speed", "max", "--duration", 2, "--keys", "keys", "--external", "post")
+    wait_for(lambda: "KEY.json" in run.output, "the command")
+    peregon(*re.search(r"peregon (node tcp://.*)", run.output)[1].split(), cwd="keys")
+    assert run.finish()["outcome"] == "completed"
+
+
 def test_a_stand_in_that_leaves_or_stalls_is_lost_and_may_come_back(live):
     Path("s.toml").write_text(TWO_STATIONS.read_text() + '[[node]]\nname = "loco:*"\nexternal = true\npatience_s = 1\n')
     run = live("s.toml", "--inline", "--speed", 20, "--duration", "1h")

@@ -46,7 +46,12 @@ def _introduction(run: LiveRun) -> list[str]:
     ]
     if external:
         names = ", ".join(external[:5]) + (f" and {len(external) - 5} more" if len(external) > 5 else "")
-        lines.append(f"Waiting for {names} to join, as with: peregon node {folder} {shlex.quote(external[0])}")
+        first = shlex.quote(external[0])
+        lines.append(f"Waiting for {names} to join, as with: peregon node {folder} {first}")
+        if run.key:
+            lines.append(
+                f"Or by address, with a key for the role node: peregon node {run.public_bus} {first} --key KEY.json"
+            )
     return lines
 
 

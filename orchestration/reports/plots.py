@@ -101,7 +101,9 @@ def plot_comparison(title: str, results: list[Measured], path: Path) -> None:
         figure.suptitle(title, x=0.01, ha="left")
         for axes, (name, values) in zip(figure.subplots(1, 4, sharey=True), measures.items(), strict=True):
             bars = axes.barh([each.system for each in results], [value or 0 for value in values], color="steelblue")
-            axes.bar_label(bars, ["-" if value is None else f"{value:.3g}" for value in values], padding=3)
+            axes.bar_label(bars, ["not measured" if value is None else f"{value:.3g}" for value in values], padding=3)
             axes.set(title=name, ylim=(len(results) - 0.5, -0.5))
             axes.margins(x=0.2)
+            if not any(values):
+                axes.set(xlim=(0, 1), xticks=[])
         save(figure, path)
