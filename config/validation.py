@@ -144,8 +144,7 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
         return Problem(path, "it is not a list of tables", f"Give each double brackets: [[{path[0]}]].")
     if kind == "model_type" and len(path) == 1 and isinstance(given, list):
         singular = str(path[0]).removesuffix("s")
-        is_list = singular != path[0] and singular in _keys(model, ())
-        other = f" For a list of them, write [[{singular}]]." if is_list else ""
+        other = f" For a list of them, write [[{singular}]]." if singular in {*_keys(model, ())} - {path[0]} else ""
         return Problem(path, "it must be one table", f"Give it single brackets: [{path[0]}].{other}")
     if kind in _WANTED:
         return Problem(path, f"{shown} does not fit", f"Write {_WANTED[kind]}.")

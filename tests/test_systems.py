@@ -2,6 +2,7 @@
 
 import json
 from itertools import groupby, pairwise
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -236,5 +237,7 @@ def test_compare_measures_each_system_that_can_carry_a_section():
     assert set(report["unable"]) == {"rvk", "rsk", "rpk"}
     assert command_s["tsdts"] < command_s["neva"] < command_s["chdc"] < command_s["pchdts"]
     assert all(0 < row["line_load"] <= 1 for row in report["systems"])
+    assert report["systems"][0]["train_delay_s"] is None
+    assert "not measured" in Path("c.svg").read_text()
     assert "loop Alder 2" in peregon("levels", "rsk").stdout
     assert "reports on demand" in peregon("check", "rvk", "--tables").stdout

@@ -140,6 +140,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
         "Faults": summary["faults_injected"],
         "Degradations": ", ".join(degradations).replace("delay s", "delay (s)") or "none",
         "Hazards": summary["hazards"],
+        **({"Recovery": "full, once the faults had ended"} if summary.get("recovered") else {}),
         "Digest": summary["digest"],
         "Run folder": shlex.quote(str(folder)),
     }

@@ -128,8 +128,6 @@ def _soak_one(plan: "Plan", place: Place, shrink_s: float) -> dict[str, Any]:
     print_summary(summary, folder.path)
     if summary["outcome"] == "broken":
         return summary
-    if summary.get("recovered"):
-        print(f"  {'Recovery':13} full, once the faults had ended")
     resources = watch.report()
     folder.write(folder.soak, {"format": 1, **resources})
     for key in (key for key in KEYS if key in resources):
