@@ -269,3 +269,12 @@ def test_a_tapped_recording_decodes_and_is_in_volts(live):
     assert {channel for channel, bits in decoded("line.wav", "neva-indication", "channel", "bits") if bits} == {2, 3}
     codes = decoded("cab.wav", "count-code", "code")
     assert (codes[0], codes[-1]) == (("red-yellow",), ("green",))
+
+
+def test_a_client_adds_lists_and_clears_faults(live):
+    run = live(*HELD)
+    with Client(run.folder) as client:
+        name = client.add_fault("loss", "line:Alder-Birch", lasts="1m", loss_db=6)["name"]
+        assert [each["name"] for each in client.faults()["faults"]] == [name]
+        assert client.clear_fault(name)["cleared"] == [name]
+        assert client.faults()["faults"] == []
