@@ -21,7 +21,7 @@ import psutil
 from runs import cpu_s, started
 from tables import print_table
 
-from peregon.config.units import LINE_FRAME_TICKS, ticks
+from peregon.config.file.units import LINE_FRAME_TICKS, ticks
 
 REAL_TIME_S = 30
 Row = tuple[str, str]

@@ -13,7 +13,7 @@ import psutil
 from peregon.bus import Client
 from peregon.bus.link import Link, hello
 from peregon.bus.protocol import Message
-from peregon.config.units import TRACK_FRAME_TICKS, seconds
+from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
 from peregon.orchestration import running
 from peregon.orchestration.launch.usage import Usage, usage_of
 

@@ -16,8 +16,8 @@ from peregon.bus.frames import Event, Heard, Samples, Sent
 from peregon.bus.keys import ClientKey
 from peregon.bus.link import AsyncLink, Link, hello, node_hello
 from peregon.bus.protocol import SAMPLE_TYPE, Message, NodeEnd
-from peregon.config.problems import InputError
-from peregon.config.units import LINE_RATE_HZ, seconds, ticks
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import LINE_RATE_HZ, seconds, ticks
 
 CLIP_SAMPLES = 100_000
 """Longer signals are injected in pieces of this length, which the bus joins without a gap."""

@@ -13,10 +13,10 @@ from peregon.bus.media.loops import DirectLines
 from peregon.bus.media.rails import Rails
 from peregon.bus.media.trackside import Trackside
 from peregon.bus.media.transport import Transport
-from peregon.config.layout import TRAFFIC
+from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS
 from peregon.config.plan import Plan
-from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS
-from peregon.config.wiring import CUT_CONTACT, INDUCTOR_PORT, LINE_PORT, indication_port, wires
+from peregon.config.railway.layout import TRAFFIC
+from peregon.config.railway.wiring import CUT_CONTACT, INDUCTOR_PORT, LINE_PORT, indication_port, wires
 
 INSIDE_EQUIPMENT = ("lamp", "clock_drift", "battery", "stuck_relay", "stuck_transmitter")
 """Faults that the equipment acts out itself."""

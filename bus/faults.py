@@ -8,9 +8,9 @@ from itertools import count
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.fault_model import Effect, Fault, fault_kind
+from peregon.config.file.units import ticks
 from peregon.config.plan import Plan
-from peregon.config.units import ticks
+from peregon.config.schema.fault_model import Effect, Fault, fault_kind
 
 
 @dataclass(eq=False)

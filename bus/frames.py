@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from peregon.config.railway import Heading
+from peregon.config.railway.terms import Heading
 
 Samples = NDArray[np.float32]
 Event = dict[str, Any]

@@ -11,7 +11,7 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from peregon.bus.keys import BusKeys
 from peregon.bus.protocol import LARGEST_MESSAGE_BYTES, PROTOCOL_VERSION, Message, Refusal, field, pack, unpack
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 WAIT_MS = 50
 QUEUE_MESSAGES = 256

@@ -9,7 +9,7 @@ from typing import Any
 
 import zmq
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 KEY_FORMAT = 1
 TOOL_ROLES = ("watch", "inject", "node", "control")

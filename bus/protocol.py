@@ -9,8 +9,8 @@ import msgpack
 import numpy as np
 
 from peregon.bus.frames import NO_CONTACTS, Event, Heard, Samples, Sent, TrainPlace
-from peregon.config.railway import Heading
-from peregon.config.units import LINE_RATE_HZ
+from peregon.config.file.units import LINE_RATE_HZ
+from peregon.config.railway.terms import Heading
 
 if TYPE_CHECKING:
     from peregon.config.plan import Plan

@@ -11,10 +11,10 @@ from importlib.metadata import version
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.hub import Hub, Peer
 from peregon.bus.protocol import BusEnd, Message, Refusal, field, pack
+from peregon.config.file.problems import suggest
 from peregon.config.loader import as_data
 from peregon.config.plan import Plan
-from peregon.config.problems import suggest
-from peregon.config.wiring import NodeSpec
+from peregon.config.railway.wiring import NodeSpec
 
 SLOW_S = 0.2
 

@@ -6,7 +6,7 @@ from peregon.bus.core import Bus
 from peregon.bus.frames import Event, Samples, Sent
 from peregon.bus.hub import Hub, Peer
 from peregon.bus.protocol import Message, Refusal, field, pack, pack_samples
-from peregon.config.problems import suggest
+from peregon.config.file.problems import suggest
 
 MOST_NODES_WATCHED = 256
 

@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 if TYPE_CHECKING:
-    from peregon.config.fault_model import FaultKind
+    from peregon.config.schema.fault_model import FaultKind
 
 __all__ = ["FaultKind", "InputError"]
 
@@ -14,5 +14,5 @@ __all__ = ["FaultKind", "InputError"]
 def __getattr__(name: str) -> Any:
     # The models take a while to build, which commands such as `status` should not wait for.
     if name == "FaultKind":
-        return import_module("peregon.config.fault_model").FaultKind
+        return import_module("peregon.config.schema.fault_model").FaultKind
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

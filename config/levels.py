@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from peregon.config.electrical.code_line import LineNetwork
-from peregon.config.line_map import LineMap
-from peregon.config.model import Section
+from peregon.config.file.units import decibels
+from peregon.config.railway.line_map import LineMap
+from peregon.config.schema.figures import ToneLevels
+from peregon.config.schema.model import Section
 from peregon.config.systems.code_plan import CodePlan
-from peregon.config.systems.figures import ToneLevels
-from peregon.config.units import decibels
 
 COMMAND_TOP_HZ = 800.0
 SHORTFALL_DB = 0.5

@@ -9,15 +9,15 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
-from peregon.config.checks import check_script
-from peregon.config.fields import FORMAT
-from peregon.config.model import Section
+from peregon.config.file.problems import MOST_PROBLEMS, InputError, Problem, suggest
+from peregon.config.file.text_encoding import UTF8_LINE
+from peregon.config.file.toml_file import Document, read_toml
+from peregon.config.file.validation import Model, Validated
 from peregon.config.plan import Plan
-from peregon.config.problems import MOST_PROBLEMS, InputError, Problem, suggest
-from peregon.config.script_model import Scenario
-from peregon.config.text_encoding import UTF8_LINE
-from peregon.config.toml_file import Document, read_toml
-from peregon.config.validation import Model, Validated
+from peregon.config.railway.checks import check_script
+from peregon.config.schema.fields import FORMAT
+from peregon.config.schema.model import Section
+from peregon.config.schema.script_model import Scenario
 
 Source = str | os.PathLike[str]
 _HERE = Path(__file__).parent

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 from itertools import islice
 
-from peregon.config.checks import check_script
 from peregon.config.electrical.rails import CircuitDesign, design_circuit
-from peregon.config.layout import NODE_KINDS, TRAFFIC, Layout
-from peregon.config.layout_checks import check_section, check_trains
+from peregon.config.file.problems import MOST_PROBLEMS, Problem, suggest
 from peregon.config.levels import Levels, plan_levels
-from peregon.config.model import Section, Train
-from peregon.config.placement import place_nodes
-from peregon.config.places import StationSite
-from peregon.config.problems import MOST_PROBLEMS, Problem, suggest
-from peregon.config.railway import Heading, Route
+from peregon.config.railway.checks import check_script
+from peregon.config.railway.layout import NODE_KINDS, TRAFFIC, Layout
+from peregon.config.railway.layout_checks import check_section, check_trains
+from peregon.config.railway.places import StationSite
+from peregon.config.railway.tables import orders_of, working_tracks
+from peregon.config.railway.terms import Heading, Route
+from peregon.config.railway.wiring import NodeSpec, node_specs
+from peregon.config.schema.figures import Rpk, Rsk, Rvk
+from peregon.config.schema.model import Section, Train
+from peregon.config.schema.placement import place_nodes
 from peregon.config.systems import cyclic, on_demand
-from peregon.config.systems.figures import Rpk, Rsk, Rvk
-from peregon.config.tables import orders_of, working_tracks
-from peregon.config.wiring import NodeSpec, node_specs
 
 PLANNERS = {
     "neva": cyclic.plan_neva,

@@ -9,13 +9,12 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from peregon.config import equipment, model, script_model
-from peregon.config.events import EVENTS
-from peregon.config.fault_model import FAULT_KINDS, Fault
+from peregon.config.file.toml_file import read_toml
 from peregon.config.loader import bundled
-from peregon.config.placement import NodeEntry
-from peregon.config.systems import figures
-from peregon.config.toml_file import read_toml
+from peregon.config.schema import equipment, figures, model, script_model
+from peregon.config.schema.events import EVENTS
+from peregon.config.schema.fault_model import FAULT_KINDS, Fault
+from peregon.config.schema.placement import NodeEntry
 from peregon.orchestration.soak.mixes import HARSH, STOCK
 
 MODELS = {name: each for module in (equipment, figures, model, script_model) for name, each in vars(module).items()}

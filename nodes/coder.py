@@ -6,10 +6,10 @@ those between have no signals either, and pass on what they get.
 """
 
 from peregon.bus.frames import NO_CONTACTS, Heard, Sent
+from peregon.config.file.units import READING_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
 from peregon.config.plan import Plan
-from peregon.config.railway import PROCEED_ASPECTS, Aspect, Code, Coding, Heading, Side
-from peregon.config.units import READING_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
-from peregon.config.wiring import INDUCTOR_PORT
+from peregon.config.railway.terms import PROCEED_ASPECTS, Aspect, Code, Coding, Heading, Side
+from peregon.config.railway.wiring import INDUCTOR_PORT
 from peregon.nodes.count_code.codes import ASPECT_FOR_CODE, CODE_FOR_ASPECT
 from peregon.nodes.count_code.inductor import INDUCTOR_FRAMES
 from peregon.nodes.count_code.workings import CodeWorking, End, SteadyWorking, Working

@@ -4,8 +4,8 @@ It holds its lights off and its barriers up, so whatever fails, the road is clos
 """
 
 from peregon.bus.frames import Heard, Sent
+from peregon.config.file.units import ticks
 from peregon.config.plan import Plan
-from peregon.config.units import ticks
 
 _CONTACTS = {True: frozenset({"lights off", "raise"}), False: frozenset({"raise"})}
 

@@ -1,11 +1,11 @@
 """A locomotive's cab signal and automatic stop: receiver, five aspects, whistle, vigilance handle and brake valve."""
 
 from peregon.bus.frames import Heard, Sent
-from peregon.config.layout import loco_of
+from peregon.config.file.units import READING_TICKS, TRACK_FRAME_SAMPLES, ticks
 from peregon.config.plan import Plan
-from peregon.config.railway import Aspect
-from peregon.config.units import READING_TICKS, TRACK_FRAME_SAMPLES, ticks
-from peregon.config.wiring import COILS_PORT, INDUCTOR_PORT
+from peregon.config.railway.layout import loco_of
+from peregon.config.railway.terms import Aspect
+from peregon.config.railway.wiring import COILS_PORT, INDUCTOR_PORT
 from peregon.nodes.conditions import stuck_relay
 from peregon.nodes.count_code.cab_decoder import CabDecoder
 from peregon.nodes.count_code.codes import CAB_ASPECT_FOR_CODE, CAB_ORDER

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from peregon.bus.frames import Heard, Node, NodeSetup, Sent
+from peregon.config.file.problems import InputError
 from peregon.config.plan import Plan
-from peregon.config.plugins import NODE_GROUP, load_plugin
-from peregon.config.problems import InputError
+from peregon.config.schema.plugins import NODE_GROUP, load_plugin
 from peregon.nodes.coder import Coder
 from peregon.nodes.crossing import LevelCrossing
 from peregon.nodes.locomotive import Locomotive

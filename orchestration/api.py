@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from peregon.config.file.problems import InputError
 from peregon.config.loader import Source, load, revise
-from peregon.config.problems import InputError
 from peregon.orchestration.exits import BAD_INPUT, RunBroken
 from peregon.orchestration.launch.lifeline import LIFELINE_VARIABLE
 from peregon.orchestration.trial import Trial

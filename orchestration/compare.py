@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from peregon.bus.frames import Event, Sent
-from peregon.config.equipment import REPEATED_SYSTEMS
-from peregon.config.layout import POST
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import LINE_FRAME_TICKS, ticks
 from peregon.config.loader import as_data, revise
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
-from peregon.config.systems.figures import Rpk, Rsk, Rvk
-from peregon.config.units import LINE_FRAME_TICKS, ticks
+from peregon.config.railway.layout import POST
+from peregon.config.schema.equipment import REPEATED_SYSTEMS
+from peregon.config.schema.figures import Rpk, Rsk, Rvk
 from peregon.orchestration.trial import Trial
 
 SYSTEMS_OWN_KEYS = ("address", "channel", "slot", "send_db", "commands", "indications")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from peregon.bus.frames import Event
-from peregon.config.script_model import Expectation
+from peregon.config.schema.script_model import Expectation
 
 SUBJECT_FIELDS = ("signal", "station", "object", "train")
 """These say which of a node's things an event is about; the other fields are that thing's state."""

@@ -9,12 +9,12 @@ from typing import Any
 from peregon.bus.core import Bus
 from peregon.bus.frames import Event, Sent
 from peregon.bus.protocol import unpack_samples
-from peregon.config.fault_model import Fault
-from peregon.config.layout import POST, TRAFFIC, loco_of
+from peregon.config.file.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
 from peregon.config.plan import Plan
-from peregon.config.script_model import CONTROL_ORDERS
-from peregon.config.tables import LOCAL
-from peregon.config.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
+from peregon.config.railway.layout import POST, TRAFFIC, loco_of
+from peregon.config.railway.tables import LOCAL
+from peregon.config.schema.fault_model import Fault
+from peregon.config.schema.script_model import CONTROL_ORDERS
 from peregon.orchestration.crew import Crew, NodeLost
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.hazards.monitor import HazardMonitor

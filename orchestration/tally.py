@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from peregon.bus.frames import Event
-from peregon.config.events import EVENTS
+from peregon.config.schema.events import EVENTS
 
 BREAKDOWN = {
     "command_sent": ("station",),

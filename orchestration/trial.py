@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 from peregon.bus.frames import Event
+from peregon.config.file.problems import InputError
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
 from peregon.orchestration.crew import Crew, InlineCrew
 from peregon.orchestration.exits import BROKEN, CLEAN, FAILED
 from peregon.orchestration.expectations import Expectations

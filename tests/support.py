@@ -14,8 +14,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from peregon.config.file.toml_file import Document, read_toml
 from peregon.config.loader import plan_from
-from peregon.config.toml_file import Document, read_toml
 from peregon.nodes.registry import build_node
 from peregon.orchestration.crew import InlineCrew
 from peregon.orchestration.trial import Trial

@@ -12,9 +12,9 @@ from peregon.bus.core import Bus
 from peregon.bus.frames import Sent
 from peregon.config.electrical.code_line import LineNetwork, SpanDamage
 from peregon.config.electrical.wire import cable_constants, wire_constants
-from peregon.config.equipment import Line
+from peregon.config.file.units import level_db, volts_rms
 from peregon.config.loader import load
-from peregon.config.units import level_db, volts_rms
+from peregon.config.schema.equipment import Line
 
 HZ = np.array([500.0, 800.0, 1225.0, 1825.0, 2425.0, 3025.0])
 

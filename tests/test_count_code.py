@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from peregon.config.equipment import Cab, Track
-from peregon.config.railway import Aspect, Code
+from peregon.config.railway.terms import Aspect, Code
+from peregon.config.schema.equipment import Cab, Track
 from peregon.nodes.count_code.block_decoder import BlockDecoder
 from peregon.nodes.count_code.cab_decoder import CabDecoder
 from peregon.nodes.count_code.counter import PulseCounter

@@ -7,8 +7,8 @@ import pytest
 from support import TWO_STATIONS, Story, fault, peregon, plan_of, stations, train
 
 from peregon.config import InputError
-from peregon.config.fault_model import FAULT_KINDS
 from peregon.config.loader import bundled, load
+from peregon.config.schema.fault_model import FAULT_KINDS
 
 
 @pytest.mark.parametrize("name", bundled("scenario"))

@@ -5,7 +5,7 @@ import random
 import pytest
 from support import Story, plan_of, stations, train
 
-from peregon.config.checks import local_orders
+from peregon.config.railway.checks import local_orders
 
 
 @pytest.fixture

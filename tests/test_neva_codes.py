@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import firwin
 
-from peregon.config.systems.figures import Neva
+from peregon.config.schema.figures import Neva
 from peregon.nodes.modems.streams import low_pass
 from peregon.nodes.systems.neva.codes import Command, command_tones
 from peregon.nodes.systems.neva.receivers import CommandReceiver, IndicationReceiver, Received, Rejected, Sync

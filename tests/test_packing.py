@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 from peregon.bus.link import BusError
 from peregon.bus.plain_link import PlainLink
 from peregon.bus.protocol import Refusal, pack, unpack
+from peregon.config.file.problems import InputError
 from peregon.config.loader import as_toml
-from peregon.config.problems import InputError
 from peregon.orchestration import simulate
 from peregon.orchestration.cli import app
 from peregon.orchestration.engine.packing import packs_of

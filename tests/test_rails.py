@@ -10,7 +10,7 @@ from peregon.bus.core import Bus
 from peregon.bus.frames import Sent, TrainPlace
 from peregon.config.electrical.rails import rail_impedance
 from peregon.config.loader import bundled, load
-from peregon.config.railway import Heading
+from peregon.config.railway.terms import Heading
 
 BLOCK = "rails:Alder-Birch/2"
 

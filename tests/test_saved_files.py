@@ -14,9 +14,9 @@ from support import TWO_STATIONS, needs
 from test_recordings import cli
 
 from peregon.config import InputError
+from peregon.config.file.problems import MOST_PROBLEMS, suggest
+from peregon.config.file.text_encoding import UTF8_LINE
 from peregon.config.loader import as_toml, load
-from peregon.config.problems import MOST_PROBLEMS, suggest
-from peregon.config.text_encoding import UTF8_LINE
 
 TEXT = TWO_STATIONS.read_text()
 

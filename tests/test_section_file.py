@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from support import TWO_STATIONS, Story, peregon, plan_of, stations, train
 
 from peregon.config import InputError
+from peregon.config.file.toml_file import Document, parse_toml
+from peregon.config.file.units import parse_duration
 from peregon.config.loader import TEMPLATE, as_data, as_toml, bundled, load, plan_from
-from peregon.config.toml_file import Document, parse_toml
-from peregon.config.units import parse_duration
 
 TEXT = TWO_STATIONS.read_text()
 

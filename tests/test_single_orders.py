@@ -3,7 +3,7 @@
 import pytest
 from support import Story, plan_of, stations, train
 
-from peregon.config.tables import objects_of
+from peregon.config.railway.tables import objects_of
 
 
 @pytest.fixture

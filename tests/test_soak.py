@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 from support import TWO_STATIONS, fault, peregon, plan_of, read_events, read_summary, stations, train, wait_for
 
-from peregon.config.fault_model import FAULT_KINDS
 from peregon.config.loader import as_toml, load
+from peregon.config.schema.fault_model import FAULT_KINDS
 from peregon.nodes.registry import build_node
 from peregon.orchestration.crew import InlineCrew
 from peregon.orchestration.soak import recovery

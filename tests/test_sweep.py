@@ -11,9 +11,9 @@ from test_count_code import coded
 from test_recordings import cli
 
 from peregon.config import InputError
-from peregon.config.equipment import Cab, Track
-from peregon.config.model import Section
-from peregon.config.railway import Aspect, Code
+from peregon.config.railway.terms import Aspect, Code
+from peregon.config.schema.equipment import Cab, Track
+from peregon.config.schema.model import Section
 from peregon.nodes.count_code.block_decoder import BlockDecoder
 from peregon.nodes.count_code.cab_decoder import CabDecoder
 from peregon.orchestration.recordings.codecs import CODECS

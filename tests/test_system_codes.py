@@ -5,8 +5,8 @@ import pytest
 from support import needs
 from test_recordings import cli, decode, sox, sox_tones
 
+from peregon.config.schema.figures import Chdc, Dvk, Pchdts, Rpk, Rsk, Rvk
 from peregon.config.systems.cyclic import NINE_PULSE_ADDRESSES
-from peregon.config.systems.figures import Chdc, Dvk, Pchdts, Rpk, Rsk, Rvk
 from peregon.nodes.modems.keyer import Keyer
 from peregon.nodes.modems.loop_codes import LoopKey, LoopReader, Read, Word
 from peregon.nodes.systems import tsdts

@@ -18,7 +18,7 @@ from peregon.bus import AsyncClient, BusError, Client, Frame, Sent
 from peregon.bus.core import Bus
 from peregon.bus.link import Link, hello, node_hello
 from peregon.bus.protocol import pack, unpack
-from peregon.config.units import level_db
+from peregon.config.file.units import level_db
 from peregon.nodes.registry import Powered
 from peregon.orchestration import simulate
 

@@ -16,9 +16,9 @@ from peregon.bus.frames import Samples
 from peregon.bus.media.clip import Clip
 from peregon.bus.media.interference import Source, line_source
 from peregon.config.electrical.code_line import LineNetwork, SpanDamage
-from peregon.config.layout import WHOLE_LINE
+from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_rms
 from peregon.config.plan import Plan
-from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_rms
+from peregon.config.railway.layout import WHOLE_LINE
 
 TRANSFORMER_DELAY_TICKS = 24
 """Added to every path. A band-limited filter rings before its peak, and this keeps that ringing causal."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from peregon.bus.frames import NO_CONTACTS
-from peregon.config.wiring import Wire
+from peregon.config.railway.wiring import Wire
 
 
 class Contacts:

@@ -1,9 +1,9 @@
 """The inductors of the intermittent cab signal. A locomotive hears one while over it, and facing its signal."""
 
 from peregon.bus.frames import Samples, TrainPlace
-from peregon.config.layout import loco_of
 from peregon.config.plan import Plan
-from peregon.config.wiring import INDUCTOR_PORT
+from peregon.config.railway.layout import loco_of
+from peregon.config.railway.wiring import INDUCTOR_PORT
 
 
 class Inductors:

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from peregon.bus.faults import Injected
 from peregon.bus.frames import Samples
-from peregon.config.systems.figures import Neva
-from peregon.config.units import (
+from peregon.config.file.units import (
     LINE_FRAME_TICKS,
     LINE_RATE_HZ,
     TICKS_PER_TRACK_SAMPLE,
@@ -16,6 +15,7 @@ from peregon.config.units import (
     volts_peak,
     volts_rms,
 )
+from peregon.config.schema.figures import Neva
 
 Wave = NDArray[np.float64]
 Source = Callable[[int], Wave]

@@ -12,11 +12,11 @@ import numpy as np
 from peregon.bus.faults import Injected
 from peregon.bus.frames import Samples
 from peregon.bus.media.interference import Source, line_source
-from peregon.config.layout import WHOLE_LINE
+from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
 from peregon.config.plan import Plan
+from peregon.config.railway.layout import WHOLE_LINE
+from peregon.config.schema.figures import Loops
 from peregon.config.systems.code_plan import Loop
-from peregon.config.systems.figures import Loops
-from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
 
 FRAME_SAMPLES = LINE_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
 WET_LEAKAGE = 5

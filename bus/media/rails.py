@@ -17,11 +17,11 @@ from peregon.bus.media.contacts import Contacts
 from peregon.bus.media.interference import rail_current
 from peregon.bus.media.track_circuit import Listener, RailConstants, TrackCircuit, Wheels, gains
 from peregon.config.electrical.rails import ballast_ohm_km, rail_impedance
-from peregon.config.layout import loco_of
+from peregon.config.file.units import TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_SAMPLES, TRACK_FRAME_TICKS, TRACK_RATE_HZ
 from peregon.config.plan import Plan
-from peregon.config.railway import Heading, Side
-from peregon.config.units import TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_SAMPLES, TRACK_FRAME_TICKS, TRACK_RATE_HZ
-from peregon.config.wiring import COILS_PORT, rail_ports
+from peregon.config.railway.layout import loco_of
+from peregon.config.railway.terms import Heading, Side
+from peregon.config.railway.wiring import COILS_PORT, rail_ports
 
 _CLEAR = frozenset({"clear"})
 _RELAY: Listener = ("", "track relay")

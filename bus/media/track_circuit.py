@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from peregon.config.electrical.rails import BREAK_OHM, Element, look_into
-from peregon.config.places import Circuit
-from peregon.config.railway import Heading, Side
+from peregon.config.railway.places import Circuit
+from peregon.config.railway.terms import Heading, Side
 
 Listener = tuple[str, str]
 """A node and its port."""

@@ -3,10 +3,10 @@
 from peregon.bus.faults import Injected
 from peregon.bus.frames import NO_CONTACTS
 from peregon.bus.media.contacts import Contacts
-from peregon.config.places import Stretch
+from peregon.config.file.units import TRACK_FRAME_TICKS, ticks
 from peregon.config.plan import Plan
-from peregon.config.railway import Heading
-from peregon.config.units import TRACK_FRAME_TICKS, ticks
+from peregon.config.railway.places import Stretch
+from peregon.config.railway.terms import Heading
 
 
 class Trackside:

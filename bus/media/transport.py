@@ -6,8 +6,8 @@ import numpy as np
 
 from peregon.bus.faults import Injected
 from peregon.bus.frames import Samples
+from peregon.config.file.units import LINE_RATE_HZ
 from peregon.config.plan import Plan
-from peregon.config.units import LINE_RATE_HZ
 
 
 class Transport:

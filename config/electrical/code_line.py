@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peregon.config.electrical.wire import Floats, Phasors, cable_constants, wire_constants
-from peregon.config.line_map import LineMap, Span
-from peregon.config.model import Section
+from peregon.config.railway.line_map import LineMap, Span
+from peregon.config.schema.model import Section
 
 BREAK_OHM = 1e9
 COMMAND_BAND_HZ = (450.0, 850.0)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from peregon.config.equipment import Track
-from peregon.config.model import Section
+from peregon.config.schema.equipment import Track
+from peregon.config.schema.model import Section
 
 BALLAST_OHM_KM = {"wet": 1.0, "damp": 1.5, "dry": 2.5, "frozen": 10.0}
 RAIL_IMPEDANCE = {25: (0.5, 52.0), 50: (0.8, 65.0), 75: (1.07, 68.0)}

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.constants import epsilon_0, mu_0
 from scipy.special import jve
 
-from peregon.config.equipment import Line
+from peregon.config.schema.equipment import Line
 
 Floats = NDArray[np.float64]
 Phasors = NDArray[np.complex128]

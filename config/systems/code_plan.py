@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, count
 
-from peregon.config.model import Station
-from peregon.config.places import StationSite
-from peregon.config.problems import Problem, suggest
-from peregon.config.railway import Heading, Side
-from peregon.config.tables import SINGLE_ORDERS, Order
+from peregon.config.file.problems import Problem, suggest
+from peregon.config.railway.places import StationSite
+from peregon.config.railway.tables import SINGLE_ORDERS, Order
+from peregon.config.railway.terms import Heading, Side
+from peregon.config.schema.model import Station
 
 Commands = dict[str, tuple[int, str]]
 """The group and the order pulses of each order."""

@@ -3,9 +3,10 @@
 import math
 from typing import NamedTuple
 
-from peregon.config.layout import Layout
-from peregon.config.model import Section, Station
-from peregon.config.problems import Problem
+from peregon.config.file.problems import Problem
+from peregon.config.railway.layout import Layout
+from peregon.config.railway.tables import Order, objects_of, single_objects_of
+from peregon.config.schema.model import Section, Station
 from peregon.config.systems.code_plan import (
     CodePlan,
     Commands,
@@ -17,7 +18,6 @@ from peregon.config.systems.code_plan import (
     order_code,
     too_many_stations,
 )
-from peregon.config.tables import Order, objects_of, single_objects_of
 
 OBJECTS_IN_A_GROUP = 20
 SLOT_MS = 224

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from peregon.config.electrical.wire import CABLE_OHM, direct_ohm_per_km
-from peregon.config.layout import POST, Layout
-from peregon.config.model import Section
-from peregon.config.places import StationSite
-from peregon.config.problems import Problem
+from peregon.config.file.problems import Problem
+from peregon.config.railway.layout import POST, Layout
+from peregon.config.railway.places import StationSite
+from peregon.config.railway.tables import Order, objects_of
+from peregon.config.schema.figures import Loops
+from peregon.config.schema.model import Section
 from peregon.config.systems.code_plan import (
     CALL,
     SHARED_LINE,
@@ -25,8 +27,6 @@ from peregon.config.systems.code_plan import (
     too_many_stations,
 )
 from peregon.config.systems.cyclic import COMMAND_GROUPS, NINE_PULSE_ADDRESSES
-from peregon.config.systems.figures import Loops
-from peregon.config.tables import Order, objects_of
 
 RVK_STEPS = 30
 CALL_BITS = "00000111"

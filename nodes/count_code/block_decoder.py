@@ -8,8 +8,8 @@ up only on codes with a proof between them, and none holds for long without one.
 from collections import deque
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Track
-from peregon.config.railway import Code
+from peregon.config.railway.terms import Code
+from peregon.config.schema.equipment import Track
 from peregon.nodes.count_code.codes import CODE_FOR_PULSES, PULSES_IN_CODE
 from peregon.nodes.count_code.counter import Counted, PulseCounter
 from peregon.nodes.modems.pulse_relay import PulseRelay

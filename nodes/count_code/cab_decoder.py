@@ -3,8 +3,8 @@
 from collections import deque
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Cab, Track
-from peregon.config.railway import Aspect
+from peregon.config.railway.terms import Aspect
+from peregon.config.schema.equipment import Cab, Track
 from peregon.nodes.count_code.codes import CAB_ASPECT_FOR_CODE, CAB_ASPECT_WITHOUT_CODE, CAB_ORDER
 from peregon.nodes.count_code.counter import PulseCounter
 from peregon.nodes.modems.pulse_relay import PulseRelay

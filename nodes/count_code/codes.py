@@ -1,6 +1,6 @@
 """The rules of the count code, as tables."""
 
-from peregon.config.railway import Aspect, Code
+from peregon.config.railway.terms import Aspect, Code
 
 CODE_FOR_PULSES = {1: Code.RED_YELLOW, 2: Code.YELLOW, 3: Code.GREEN}
 PULSES_IN_CODE = {code: pulses for pulses, code in CODE_FOR_PULSES.items()}

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from peregon.config.equipment import Track
-from peregon.config.railway import Code
+from peregon.config.railway.terms import Code
+from peregon.config.schema.equipment import Track
 from peregon.nodes.count_code.codes import CODE_FOR_PULSES
 
 

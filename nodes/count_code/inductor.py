@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.railway import Code
-from peregon.config.units import TRACK_FRAME_SAMPLES, TRACK_RATE_HZ
+from peregon.config.file.units import TRACK_FRAME_SAMPLES, TRACK_RATE_HZ
+from peregon.config.railway.terms import Code
 
 TONES_HZ = {Code.RED_YELLOW: 125.0, Code.YELLOW: 250.0, Code.GREEN: 375.0}
 """Each has a whole number of cycles in a frame."""

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Track
-from peregon.config.units import TRACK_RATE_HZ
+from peregon.config.file.units import TRACK_RATE_HZ
+from peregon.config.schema.equipment import Track
 
 WINDOW = 120
 """Whole cycles of every multiple of 25 Hz, so the other carriers, the mains and its harmonics are nulled."""

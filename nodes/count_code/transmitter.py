@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Transmitter
-from peregon.config.railway import Code
-from peregon.config.units import TRACK_RATE_HZ
+from peregon.config.file.units import TRACK_RATE_HZ
+from peregon.config.railway.terms import Code
+from peregon.config.schema.equipment import Transmitter
 
 
 class CodeTransmitter:

@@ -3,9 +3,9 @@
 from typing import NamedTuple, Protocol
 
 from peregon.bus.frames import Heard, Sent
-from peregon.config.equipment import Track, Transmitter
-from peregon.config.railway import Code, Coding, Side
-from peregon.config.units import TRACK_FRAME_SAMPLES, TRACK_RATE_HZ
+from peregon.config.file.units import TRACK_FRAME_SAMPLES, TRACK_RATE_HZ
+from peregon.config.railway.terms import Code, Coding, Side
+from peregon.config.schema.equipment import Track, Transmitter
 from peregon.nodes.conditions import clock_speed, stuck_relay
 from peregon.nodes.count_code.block_decoder import BlockDecoder
 from peregon.nodes.count_code.track_relay import TrackRelay

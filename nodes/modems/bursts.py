@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from peregon.bus.frames import Samples
-from peregon.config.units import LINE_RATE_HZ
+from peregon.config.file.units import LINE_RATE_HZ
 from peregon.nodes.modems.streams import ToneBank, low_pass, windowed_tones
 
 HOPS_IN_A_PULSE = 16

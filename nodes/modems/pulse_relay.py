@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.units import TRACK_RATE_HZ
+from peregon.config.file.units import TRACK_RATE_HZ
 from peregon.nodes.modems.streams import ToneBank, windowed_tones
 
 WINDOW = 79

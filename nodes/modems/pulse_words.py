@@ -4,7 +4,7 @@ steps the receiver's counter, and it needs no clock."""
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from peregon.config.units import LINE_RATE_HZ
+from peregon.config.file.units import LINE_RATE_HZ
 from peregon.nodes.modems.tone_runs import Run
 
 MS = LINE_RATE_HZ // 1000

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peregon.bus.frames import Samples
-from peregon.config.units import LINE_RATE_HZ
+from peregon.config.file.units import LINE_RATE_HZ
 
 
 class ToneBank:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.units import LINE_RATE_HZ, decibels, level_db
+from peregon.config.file.units import LINE_RATE_HZ, decibels, level_db
 from peregon.nodes.modems.streams import ToneBank, windowed_tones
 
 WINDOW = 160

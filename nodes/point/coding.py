@@ -1,10 +1,10 @@
 """Codes a station's main tracks, and the throats when they are set for one. Loops are not coded."""
 
 from peregon.bus.frames import Sent
+from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE
 from peregon.config.plan import Plan
-from peregon.config.railway import Aspect, Code, Route
-from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE
-from peregon.config.wiring import coding_port
+from peregon.config.railway.terms import Aspect, Code, Route
+from peregon.config.railway.wiring import coding_port
 from peregon.nodes.count_code.codes import CODE_FOR_ASPECT
 from peregon.nodes.count_code.transmitter import CodeTransmitter
 from peregon.nodes.point.interlocking import Interlocking

@@ -1,8 +1,8 @@
 """What Neva's single orders work: who controls the station, its disconnectors, its horns and its transmitter."""
 
 from peregon.bus.frames import Event
-from peregon.config.railway import Side
-from peregon.config.tables import Order
+from peregon.config.railway.tables import Order
+from peregon.config.railway.terms import Side
 
 TURNED_OFF_BY = {
     "low disconnector on": ("low disconnector off",),

@@ -3,10 +3,10 @@
 from typing import Any
 
 from peregon.bus.frames import Event
-from peregon.config.places import ThroatSite
 from peregon.config.plan import Plan
-from peregon.config.railway import Aspect, Heading, Route, Side
-from peregon.config.tables import Order
+from peregon.config.railway.places import ThroatSite
+from peregon.config.railway.tables import Order
+from peregon.config.railway.terms import Aspect, Heading, Route, Side
 from peregon.nodes.count_code.codes import ASPECT_FOR_CODE
 from peregon.nodes.point.controls import Controls
 from peregon.nodes.point.throat import Throat

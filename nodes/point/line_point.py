@@ -3,9 +3,9 @@
 import msgpack
 
 from peregon.bus.frames import Heard, Sent
+from peregon.config.file.units import READING_TICKS, TRACK_FRAME_TICKS
 from peregon.config.plan import Plan
-from peregon.config.units import READING_TICKS, TRACK_FRAME_TICKS
-from peregon.config.wiring import indication_port
+from peregon.config.railway.wiring import indication_port
 from peregon.nodes.conditions import clock_speed
 from peregon.nodes.point.coding import StationCoding
 from peregon.nodes.point.interlocking import Interlocking

@@ -11,10 +11,10 @@ from enum import StrEnum
 from typing import Any
 
 from peregon.bus.frames import Event
-from peregon.config.equipment import Interlocking
-from peregon.config.places import ThroatSite
-from peregon.config.railway import Code, Heading, Route
-from peregon.config.units import ticks
+from peregon.config.file.units import ticks
+from peregon.config.railway.places import ThroatSite
+from peregon.config.railway.terms import Code, Heading, Route
+from peregon.config.schema.equipment import Interlocking
 
 
 class Phase(StrEnum):

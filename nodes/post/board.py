@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from peregon.bus.frames import Event
-from peregon.config.places import ThroatSite
-from peregon.config.railway import Route
-from peregon.config.units import seconds
+from peregon.config.file.units import seconds
+from peregon.config.railway.places import ThroatSite
+from peregon.config.railway.terms import Route
 from peregon.nodes.systems.interface import Report
 
 

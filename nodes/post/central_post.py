@@ -5,8 +5,8 @@ from typing import Any
 import msgpack
 
 from peregon.bus.frames import Event, Heard, Sent
+from peregon.config.file.units import TRACK_FRAME_TICKS, ticks
 from peregon.config.plan import Plan
-from peregon.config.units import TRACK_FRAME_TICKS, ticks
 from peregon.nodes.post.board import Board, OnDemandBoard
 from peregon.nodes.post.dispatcher import Dispatcher
 from peregon.nodes.post.sheet import Sheet

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from peregon.bus.frames import Event
-from peregon.config.places import StationSite, ThroatSite
+from peregon.config.file.units import ticks
 from peregon.config.plan import Plan
-from peregon.config.railway import Route
-from peregon.config.units import ticks
+from peregon.config.railway.places import StationSite, ThroatSite
+from peregon.config.railway.terms import Route
 from peregon.nodes.post.board import View
 from peregon.nodes.post.paths import is_safe
 from peregon.nodes.post.sheet import Entry, Sheet, Status

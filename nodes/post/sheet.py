@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from peregon.config.model import Train
-from peregon.config.places import StationSite, Stretch, ThroatSite
+from peregon.config.file.units import ticks
 from peregon.config.plan import Plan
-from peregon.config.railway import Heading
-from peregon.config.units import ticks
-from peregon.config.ways import Stop
+from peregon.config.railway.places import StationSite, Stretch, ThroatSite
+from peregon.config.railway.terms import Heading
+from peregon.config.railway.ways import Stop
+from peregon.config.schema.model import Train
 from peregon.nodes.post.board import View
 
 

@@ -4,8 +4,8 @@ from collections import deque
 from typing import Any
 
 from peregon.bus.frames import Sent
+from peregon.config.file.units import decibels, level_db
 from peregon.config.systems.code_plan import CodePlan
-from peregon.config.units import decibels, level_db
 from peregon.nodes.modems.bursts import Burst
 from peregon.nodes.modems.pulse_words import MS
 from peregon.nodes.systems.interface import Report

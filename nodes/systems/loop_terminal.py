@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from peregon.bus.frames import Heard, Samples, Sent
+from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE
 from peregon.config.systems.code_plan import Loop
-from peregon.config.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE
 from peregon.nodes.conditions import battery_share, clock_speed
 from peregon.nodes.modems.loop_codes import LoopCode, LoopKey, LoopReader, Word
 from peregon.nodes.systems.on_demand import Traffic

@@ -11,9 +11,9 @@ from functools import partial
 from typing import Any, Protocol
 
 from peregon.bus.frames import Heard, Sent
+from peregon.config.file.units import ticks
 from peregon.config.plan import Plan
 from peregon.config.systems.code_plan import CALL, StationCode
-from peregon.config.units import ticks
 from peregon.nodes.modems.loop_codes import Word
 from peregon.nodes.systems.interface import LONGEST_QUEUE, Report
 from peregon.nodes.systems.relay_codes import COMMAND, INDICATION

@@ -1,7 +1,7 @@
 """The layouts of the direct-current codes. RVK's is sourced, and the others are assumed."""
 
+from peregon.config.schema.figures import Dvk, Pchdts, Rpk, Rsk, Rvk
 from peregon.config.systems.code_plan import constant_weight
-from peregon.config.systems.figures import Dvk, Pchdts, Rpk, Rsk, Rvk
 from peregon.nodes.modems.loop_codes import LoopCode, State, Step, Word
 from peregon.nodes.modems.pulse_words import active_in, bits_of
 

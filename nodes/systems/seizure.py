@@ -13,10 +13,10 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from peregon.bus.frames import Heard, Sent
+from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_peak
 from peregon.config.plan import Plan
-from peregon.config.systems.figures import Chdc, Pchdts
-from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_peak
-from peregon.config.wiring import CUT_CONTACT, LINE_PORT, indication_port
+from peregon.config.railway.wiring import CUT_CONTACT, LINE_PORT, indication_port
+from peregon.config.schema.figures import Chdc, Pchdts
 from peregon.nodes.conditions import clock_speed
 from peregon.nodes.modems.keyer import Keyer
 from peregon.nodes.modems.loop_codes import Word

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from peregon.bus.frames import Samples
+from peregon.config.schema.figures import Chdc, Pchdts
 from peregon.config.systems.code_plan import constant_weight
 from peregon.config.systems.cyclic import NINE_PULSE_ADDRESSES
-from peregon.config.systems.figures import Chdc, Pchdts
 from peregon.nodes.modems.loop_codes import Read, Word
 from peregon.nodes.modems.pulse_words import MS, PulseCode, PulseCounter, Pulses, active_in, bits_of
 from peregon.nodes.modems.tone_runs import Run, ToneRuns

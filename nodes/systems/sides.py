@@ -1,8 +1,8 @@
 """Puts each system's post side and station side together from its parts."""
 
-from peregon.config.layout import POST
 from peregon.config.plan import Plan
-from peregon.config.systems.figures import Chdc, Dvk, Pchdts, Rpk, Rsk, Rvk
+from peregon.config.railway.layout import POST
+from peregon.config.schema.figures import Chdc, Dvk, Pchdts, Rpk, Rsk, Rvk
 from peregon.nodes.systems.interface import PostSide, StationSide
 from peregon.nodes.systems.loop_terminal import LoopTerminal
 from peregon.nodes.systems.neva.post_side import NevaPost

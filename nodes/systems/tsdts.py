@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from peregon.bus.frames import Heard, Samples, Sent
+from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_peak
 from peregon.config.plan import Plan
+from peregon.config.railway.wiring import LINE_PORT, indication_port
 from peregon.config.systems.cyclic import (
     NINE_PULSE_ADDRESSES,
     OBJECTS_IN_A_GROUP,
     TSDTS_SLOTS_IN_A_TRAIN,
     TSDTS_TONES_HZ,
 )
-from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_peak
-from peregon.config.wiring import LINE_PORT, indication_port
 from peregon.nodes.conditions import clock_speed
 from peregon.nodes.modems.bursts import Burst, BurstReceiver
 from peregon.nodes.modems.keyer import Keyer

@@ -15,12 +15,12 @@ import random
 from dataclasses import dataclass
 
 from peregon.bus.frames import Event, TrainPlace
-from peregon.config.layout import loco_of
-from peregon.config.model import Section, Train
-from peregon.config.places import Signal
-from peregon.config.railway import CAB_ASPECTS, PROCEED_ASPECTS, Aspect
-from peregon.config.units import TRACK_FRAME_TICKS, seconds
-from peregon.config.ways import Way
+from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
+from peregon.config.railway.layout import loco_of
+from peregon.config.railway.places import Signal
+from peregon.config.railway.terms import CAB_ASPECTS, PROCEED_ASPECTS, Aspect
+from peregon.config.railway.ways import Way
+from peregon.config.schema.model import Section, Train
 from peregon.nodes.traffic.outlook import Outlook
 
 STEP_S = seconds(TRACK_FRAME_TICKS)

@@ -3,9 +3,9 @@
 import random
 
 from peregon.bus.frames import Event, TrainPlace
-from peregon.config.model import Train
-from peregon.config.places import StationSite
 from peregon.config.plan import Plan
+from peregon.config.railway.places import StationSite
+from peregon.config.schema.model import Train
 from peregon.nodes.traffic.driver import AT_THE_MARK_M, STEP_S, Controls, Driver
 from peregon.nodes.traffic.outlook import Outlook
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from peregon.bus.frames import TrainPlace
-from peregon.config.layout import Layout
-from peregon.config.places import Signal, ThroatSite
-from peregon.config.railway import WAYSIDE_ASPECTS, Aspect
+from peregon.config.railway.layout import Layout
+from peregon.config.railway.places import Signal, ThroatSite
+from peregon.config.railway.terms import WAYSIDE_ASPECTS, Aspect
 
 
 class Outlook:

@@ -3,9 +3,9 @@
 import random
 
 from peregon.bus.frames import Event, Heard, Sent
-from peregon.config.layout import loco_of
+from peregon.config.file.units import seconds
 from peregon.config.plan import Plan
-from peregon.config.units import seconds
+from peregon.config.railway.layout import loco_of
 from peregon.nodes.traffic.journey import Journey
 from peregon.nodes.traffic.outlook import Outlook
 

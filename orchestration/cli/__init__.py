@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 from peregon.orchestration import ONE_BLAS_THREAD
 from peregon.orchestration.cli import (
     comparing,

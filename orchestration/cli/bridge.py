@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from peregon.bus import BusError, Client
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 from peregon.orchestration.cli.streams import Tap, rate_at
 
 POLL_MS = 250

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peregon.config.problems import InputError, suggest
+from peregon.config.file.problems import InputError, suggest
 from peregon.orchestration.cli import options
 from peregon.orchestration.exits import CLEAN, FAILED
 

@@ -5,9 +5,9 @@ from typing import Any
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from peregon.config.layout import Layout
-from peregon.config.places import Circuit, Signal, StationSite, Stretch, ThroatSite
-from peregon.config.railway import Heading, Side
+from peregon.config.railway.layout import Layout
+from peregon.config.railway.places import Circuit, Signal, StationSite, Stretch, ThroatSite
+from peregon.config.railway.terms import Heading, Side
 
 STYLES = {
     "dark": "dim",

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 from rich.cells import cell_len
 
-from peregon.config.problems import InputError
-from peregon.config.units import parse_duration
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import parse_duration
 from peregon.orchestration.engine.job import LARGEST_PACK
 
 SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]

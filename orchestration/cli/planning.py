@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from peregon.config.problems import InputError
-from peregon.config.units import decibels
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import decibels
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.options import print_json, print_table
 
 if TYPE_CHECKING:
     from peregon.config.plan import Plan
-    from peregon.config.systems.figures import ToneLevels
+    from peregon.config.schema.figures import ToneLevels
 
 app = typer.Typer()
 
@@ -27,8 +27,8 @@ def init(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Write a commented section file."""
+    from peregon.config.file.problems import suggest
     from peregon.config.loader import TEMPLATE, bundled
-    from peregon.config.problems import suggest
 
     examples, example = bundled("scenario") | bundled("section"), example and example.lower()
     if example is not None and example not in examples:
@@ -47,8 +47,8 @@ def init(
 @app.command()
 def examples() -> None:
     """List the bundled sections and scenarios."""
+    from peregon.config.file.toml_file import read_toml
     from peregon.config.loader import bundled
-    from peregon.config.toml_file import read_toml
 
     for kind in ("section", "scenario"):
         print_table((kind.upper(), ""), [(name, read_toml(path).data["name"]) for name, path in bundled(kind).items()])
@@ -201,7 +201,7 @@ def _print_tone_levels(plan: "Plan", report: dict[str, Any]) -> None:
 
 def level_report(plan: "Plan") -> dict[str, Any]:
     from peregon.config.levels import advise_repeaters
-    from peregon.config.systems.figures import Loops
+    from peregon.config.schema.figures import Loops
 
     track, stations, circuits = plan.section.track, [], []
     for name, levels in plan.levels.stations.items():

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from peregon.config.problems import InputError, suggest
-from peregon.config.units import LONGEST_DURATION_S, number_parser
+from peregon.config.file.problems import InputError, suggest
+from peregon.config.file.units import LONGEST_DURATION_S, number_parser
 from peregon.orchestration.cli import options
 
 if TYPE_CHECKING:

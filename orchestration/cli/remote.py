@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 
 import typer
 
-from peregon.config.problems import InputError
-from peregon.config.tables import LOCAL
-from peregon.config.units import clock_text
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import clock_text
+from peregon.config.railway.tables import LOCAL
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.options import print_json, print_table
 from peregon.orchestration.exits import RunBroken
@@ -174,7 +174,7 @@ def clear(
 ) -> None:
     """End faults."""
     if name and name not in (each["name"] for each in request(context.obj, "faults")["faults"]):
-        from peregon.config.fields import target_name
+        from peregon.config.schema.fields import target_name
 
         name = target_name(name)
     cleared = request(context.obj, "clear_fault", {"name": name})["cleared"]

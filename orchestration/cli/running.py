@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peregon.config.units import clock_text
+from peregon.config.file.units import clock_text
 from peregon.orchestration.cli import options
 from peregon.orchestration.engine.job import Job
 from peregon.orchestration.exits import CLEAN, FAILED

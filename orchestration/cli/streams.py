@@ -6,8 +6,8 @@ import numpy as np
 
 from peregon.bus import Client, Frame
 from peregon.bus.frames import Samples
-from peregon.config.problems import InputError, suggest
-from peregon.config.units import LINE_RATE_HZ, TRACK_RATE_HZ
+from peregon.config.file.problems import InputError, suggest
+from peregon.config.file.units import LINE_RATE_HZ, TRACK_RATE_HZ
 
 
 def rate_at(target: str) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.recording import CarrierOption, ChannelOption, CodeOption, prepare
 from peregon.orchestration.sweep.axes import AXES, NOISE_ALONE, Axis, Conditions, Span, axis_named
@@ -122,7 +122,7 @@ def _held(texts: list[str], varied: Axis) -> dict[Axis, float]:
 
 def _link(code: str, section: str | None, **given: Any) -> "Link":
     from peregon.config.loader import load
-    from peregon.config.model import Section
+    from peregon.config.schema.model import Section
     from peregon.orchestration.sweep.link import Choices
     from peregon.orchestration.sweep.rates import LINKS
 

@@ -15,7 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from peregon.bus.frames import Event
-from peregon.config.units import clock_text
+from peregon.config.file.units import clock_text
 from peregon.orchestration.cli.diagram import STYLES, diagram
 from peregon.orchestration.launch.live_run import LiveRun
 from peregon.orchestration.records.run_folder import Tail

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from peregon.config.problems import InputError
-from peregon.config.units import clock_text, number_parser
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import clock_text, number_parser
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.running import Place, print_summary, start
 from peregon.orchestration.exits import CLEAN, FAILED

@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from peregon.config.problems import InputError
-from peregon.config.units import number_parser
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import number_parser
 from peregon.orchestration.cli import options
 from peregon.orchestration.exits import RunBroken
 
@@ -19,7 +19,7 @@ app = typer.Typer()
 
 
 def _target(given: str) -> str:
-    from peregon.config.fields import target_name
+    from peregon.config.schema.fields import target_name
 
     return target_name(given)
 
@@ -183,8 +183,8 @@ def node(
 
     from peregon.bus.client import locate
     from peregon.bus.link import BusError, Link, node_hello
+    from peregon.config.file.toml_file import Document
     from peregon.config.loader import plan_from
-    from peregon.config.toml_file import Document
     from peregon.nodes.registry import Powered
 
     wait_s = options.duration_s("--wait", wait)
@@ -220,7 +220,7 @@ def keys(
 ) -> None:
     """Make keys that stay the same from run to run, for `run --keys FOLDER`."""
     from peregon.bus.keys import BUS_FILE, TOOL_ROLES, BusKeys
-    from peregon.config.problems import suggest
+    from peregon.config.file.problems import suggest
 
     role = [each.lower() for each in role or ()]
     ring = BusKeys.read(folder) if (folder / BUS_FILE).exists() else BusKeys.new()

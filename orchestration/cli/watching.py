@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import typer
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 from peregon.orchestration.cli import options
 from peregon.orchestration.records.run_folder import RunFolder
 

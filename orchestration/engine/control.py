@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from peregon.bus.hub import Peer
 from peregon.bus.protocol import Message, Refusal, field, plain
-from peregon.config.checks import check_fault, check_order
-from peregon.config.fault_model import Fault
+from peregon.config.file.problems import InputError, suggest
+from peregon.config.file.toml_file import Document
 from peregon.config.loader import as_data, checked
-from peregon.config.problems import InputError, suggest
-from peregon.config.script_model import CONTROL_ORDERS, TimedOrder
-from peregon.config.toml_file import Document
+from peregon.config.railway.checks import check_fault, check_order
+from peregon.config.schema.fault_model import Fault
+from peregon.config.schema.script_model import CONTROL_ORDERS, TimedOrder
 from peregon.orchestration.engine import snapshot
 
 if TYPE_CHECKING:

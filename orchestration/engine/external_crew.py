@@ -10,8 +10,8 @@ from peregon.bus.frames import Heard, Sent
 from peregon.bus.hub import Hub, Peer
 from peregon.bus.protocol import BusEnd, Message, Refusal, pack
 from peregon.bus.seats import Seats
+from peregon.config.file.problems import InputError
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
 from peregon.orchestration.crew import InlineCrew, NodeLost
 from peregon.orchestration.engine.process_crew import HUNG_S
 

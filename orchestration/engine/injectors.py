@@ -8,10 +8,10 @@ from weakref import WeakKeyDictionary
 
 from peregon.bus.hub import Hub, Peer
 from peregon.bus.protocol import Message, Refusal, field, number, unpack_samples
+from peregon.config.file.problems import suggest
+from peregon.config.file.units import TICKS_PER_TRACK_SAMPLE, ticks
 from peregon.config.plan import Plan
-from peregon.config.problems import suggest
-from peregon.config.units import TICKS_PER_TRACK_SAMPLE, ticks
-from peregon.config.wiring import LINE_PORT, indication_port
+from peregon.config.railway.wiring import LINE_PORT, indication_port
 from peregon.orchestration.simulation import Simulation
 
 LEAD_TICKS = ticks(4.0)

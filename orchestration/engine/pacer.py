@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from peregon.config.units import LINE_FRAME_TICKS, seconds
+from peregon.config.file.units import LINE_FRAME_TICKS, seconds
 
 FRAME_S = seconds(LINE_FRAME_TICKS)
 GIVE_UP_S = 1.0

@@ -2,8 +2,8 @@
 
 import math
 
-from peregon.config.layout import TRAFFIC
 from peregon.config.plan import Plan
+from peregon.config.railway.layout import TRAFFIC
 
 
 def packs_of(plan: Plan, size: int) -> list[list[str]]:

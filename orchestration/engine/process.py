@@ -16,9 +16,9 @@ from peregon.bus.hub import Hub
 from peregon.bus.keys import BusKeys
 from peregon.bus.seats import Seats
 from peregon.bus.watchers import Watchers
+from peregon.config.file.problems import InputError
 from peregon.config.loader import load
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
 from peregon.orchestration.crew import Crew, InlineCrew, MixedCrew
 from peregon.orchestration.engine.control import ControlDesk
 from peregon.orchestration.engine.external_crew import ExternalCrew

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.hub import Hub
 from peregon.bus.seats import SLOW_S, Seats
-from peregon.config.layout import TRAFFIC
-from peregon.config.placement import matches
 from peregon.config.plan import Plan
+from peregon.config.railway.layout import TRAFFIC
+from peregon.config.schema.placement import matches
 from peregon.orchestration.crew import NodeLost
 from peregon.orchestration.engine.hosts import Hosts
 from peregon.orchestration.engine.packing import packs_of, split, title

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from peregon.bus.faults import Injected
-from peregon.config.layout import loco_of
-from peregon.config.railway import CAB_ASPECTS, WAYSIDE_ASPECTS
-from peregon.config.units import seconds
+from peregon.config.file.units import seconds
+from peregon.config.railway.layout import loco_of
+from peregon.config.railway.terms import CAB_ASPECTS, WAYSIDE_ASPECTS
 
 if TYPE_CHECKING:
     from peregon.orchestration.engine.process import Engine

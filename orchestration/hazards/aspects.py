@@ -1,10 +1,10 @@
 """Rules on what signals and cabs show."""
 
 from peregon.bus.frames import TrainPlace
-from peregon.config.equipment import Monitor
-from peregon.config.layout import loco_of
-from peregon.config.places import Signal
-from peregon.config.railway import Aspect
+from peregon.config.railway.layout import loco_of
+from peregon.config.railway.places import Signal
+from peregon.config.railway.terms import Aspect
+from peregon.config.schema.equipment import Monitor
 from peregon.orchestration.hazards.truth import Finding, Persistence, Truth
 
 CODED_ASPECTS = (Aspect.RED_YELLOW, Aspect.YELLOW, Aspect.GREEN)

@@ -1,6 +1,6 @@
 """The rule on level crossings."""
 
-from peregon.config.layout import Layout
+from peregon.config.railway.layout import Layout
 from peregon.orchestration.hazards.truth import Finding, Persistence, Truth
 
 

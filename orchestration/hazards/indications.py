@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from peregon.bus.frames import Event
-from peregon.config.layout import POST, Layout
+from peregon.config.railway.layout import POST, Layout
 from peregon.orchestration.hazards.truth import Finding, Truth
 
 

@@ -3,9 +3,9 @@
 from collections import deque
 
 from peregon.bus.frames import TrainPlace
-from peregon.config.layout import TRAFFIC, loco_of
-from peregon.config.model import Section
-from peregon.config.places import Signal
+from peregon.config.railway.layout import TRAFFIC, loco_of
+from peregon.config.railway.places import Signal
+from peregon.config.schema.model import Section
 from peregon.orchestration.hazards.truth import Finding, Persistence, Truth
 
 HISTORY_FRAMES = 2400

@@ -3,10 +3,10 @@
 from collections import deque
 from itertools import combinations
 
-from peregon.config.equipment import Monitor
-from peregon.config.layout import POST, Layout
-from peregon.config.places import StationSite
-from peregon.config.railway import Route
+from peregon.config.railway.layout import POST, Layout
+from peregon.config.railway.places import StationSite
+from peregon.config.railway.terms import Route
+from peregon.config.schema.equipment import Monitor
 from peregon.orchestration.hazards.truth import Finding, Persistence, Truth
 
 

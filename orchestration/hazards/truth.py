@@ -4,10 +4,10 @@ from typing import NamedTuple, Protocol
 
 from peregon.bus.core import Bus
 from peregon.bus.frames import Event, TrainPlace
-from peregon.config.places import Signal, ThroatSite
-from peregon.config.railway import PROCEED_ASPECTS, Aspect
-from peregon.config.units import seconds
-from peregon.config.ways import Way
+from peregon.config.file.units import seconds
+from peregon.config.railway.places import Signal, ThroatSite
+from peregon.config.railway.terms import PROCEED_ASPECTS, Aspect
+from peregon.config.railway.ways import Way
 
 
 class Finding(NamedTuple):

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from peregon.config.placement import matches
+from peregon.config.file.problems import InputError
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
+from peregon.config.schema.placement import matches
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.launch.network import address_facing, is_loopback
 from peregon.orchestration.launch.worker import start_supervisor

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from peregon.bus.keys import TOOL_ROLES, BusKeys, ClientKey
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 LOOPBACK, EVERYWHERE = "127.0.0.1", "0.0.0.0"
 OPERATOR_KEY, WATCH_KEY = "keys/operator.json", "keys/watch.json"

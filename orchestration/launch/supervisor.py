@@ -28,11 +28,11 @@ from peregon.bus.link import BusError, Link, hello, node_hello
 from peregon.bus.plain_link import PlainLink
 from peregon.bus.protocol import Message, pack
 from peregon.bus.stepping import run_node, run_pack
+from peregon.config.file.problems import InputError
+from peregon.config.file.toml_file import Document
+from peregon.config.file.units import TRACK_FRAME_TICKS
 from peregon.config.loader import plan_from
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
-from peregon.config.toml_file import Document
-from peregon.config.units import TRACK_FRAME_TICKS
 from peregon.nodes.registry import Powered
 from peregon.orchestration.engine.packing import title
 from peregon.orchestration.launch.usage import usage_of

@@ -8,7 +8,7 @@ import numpy as np
 import soxr
 
 from peregon.bus.frames import Samples
-from peregon.config.units import decibels
+from peregon.config.file.units import decibels
 from peregon.orchestration.recordings.baseline import TRACE_S, Baseline
 from peregon.orchestration.recordings.sound_file import Sound
 from peregon.orchestration.recordings.spectrum import Spectrum

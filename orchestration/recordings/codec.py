@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Cab, Track
-from peregon.config.model import Section
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import LINE_RATE_HZ, ticks
 from peregon.config.plan import PLANNERS
-from peregon.config.problems import InputError
-from peregon.config.systems.figures import Neva
-from peregon.config.units import LINE_RATE_HZ, ticks
+from peregon.config.schema.equipment import Cab, Track
+from peregon.config.schema.figures import Neva
+from peregon.config.schema.model import Section
 from peregon.orchestration.recordings.audio import Recording
 from peregon.orchestration.recordings.labels import Label, Labeller
 

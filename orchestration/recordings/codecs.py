@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Track
-from peregon.config.problems import InputError
-from peregon.config.railway import Code
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import LINE_RATE_HZ, TRACK_RATE_HZ, level_db, seconds, ticks
+from peregon.config.railway.terms import Code
+from peregon.config.schema.equipment import Track
 from peregon.config.systems.cyclic import OBJECTS_IN_A_GROUP
-from peregon.config.units import LINE_RATE_HZ, TRACK_RATE_HZ, level_db, seconds, ticks
 from peregon.nodes.count_code.codes import PULSES_IN_CODE
 from peregon.nodes.count_code.counter import Counted, PulseCounter
 from peregon.nodes.count_code.transmitter import CodeTransmitter

@@ -3,11 +3,11 @@
 from typing import NamedTuple, Protocol
 
 from peregon.bus.frames import Samples
-from peregon.config.equipment import Track
+from peregon.config.file.units import LINE_RATE_HZ, seconds, volts_peak
 from peregon.config.plan import Plan
+from peregon.config.schema.equipment import Track
+from peregon.config.schema.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
 from peregon.config.systems.cyclic import IDLE_HZ, NINE_PULSE_ADDRESSES
-from peregon.config.systems.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
-from peregon.config.units import LINE_RATE_HZ, seconds, volts_peak
 from peregon.nodes.count_code.counter import PulseCounter
 from peregon.nodes.modems.pulse_relay import PulseRelay
 from peregon.nodes.modems.tone_runs import ToneRuns

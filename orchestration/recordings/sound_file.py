@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from peregon.bus.frames import Samples
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200, 384000
 MOST_CHANNELS = 32

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import LINE_RATE_HZ, TRACK_RATE_HZ, ticks
 from peregon.config.systems.cyclic import NINE_PULSE_ADDRESSES, TSDTS_TONES_HZ
-from peregon.config.units import LINE_RATE_HZ, TRACK_RATE_HZ, ticks
 from peregon.nodes.modems.keyer import Keyer
 from peregon.nodes.modems.loop_codes import LoopKey, Word
 from peregon.nodes.modems.pulse_words import MS

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from peregon.bus.frames import Samples
+from peregon.config.file.units import LINE_RATE_HZ, TRACK_RATE_HZ
+from peregon.config.schema.figures import Chdc, Dvk, Pchdts, Rpk, Rsk, Rvk, Tsdts
 from peregon.config.systems.cyclic import NINE_PULSE_ADDRESSES
-from peregon.config.systems.figures import Chdc, Dvk, Pchdts, Rpk, Rsk, Rvk, Tsdts
-from peregon.config.units import LINE_RATE_HZ, TRACK_RATE_HZ
 from peregon.nodes.modems.loop_codes import LoopCode, LoopReader, Read, Word
 from peregon.nodes.systems import seizure_codes
 from peregon.nodes.systems.relay_codes import loop_code

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from peregon.bus.protocol import Refusal, unpack_samples
-from peregon.config.checks import check_fault, check_order
-from peregon.config.fault_model import Fault
+from peregon.config.file.problems import InputError
+from peregon.config.file.toml_file import Document
 from peregon.config.loader import checked, load
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
-from peregon.config.script_model import TimedOrder
-from peregon.config.toml_file import Document
+from peregon.config.railway.checks import check_fault, check_order
+from peregon.config.schema.fault_model import Fault
+from peregon.config.schema.script_model import TimedOrder
 from peregon.orchestration.crew import InlineCrew, MixedCrew
 from peregon.orchestration.engine.external_crew import RecordedCrew
 from peregon.orchestration.engine.injectors import check_place

@@ -15,7 +15,7 @@ from typing import Any
 
 import psutil
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 from peregon.orchestration.exits import RunBroken
 
 RUN_FORMAT = 1

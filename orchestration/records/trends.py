@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from peregon.config.layout import POST
-from peregon.config.units import TRACK_FRAME_TICKS
+from peregon.config.file.units import TRACK_FRAME_TICKS
+from peregon.config.railway.layout import POST
 from peregon.orchestration.simulation import Simulation
 
 TRAIN_TICKS = 32 * TRACK_FRAME_TICKS

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from peregon.config.units import clock_text
+from peregon.config.file.units import clock_text
 from peregon.orchestration.reports.history import History
 
 WIDTH = 11

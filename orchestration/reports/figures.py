@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 FORMATS = (".png", ".svg", ".pdf")
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from peregon.bus.frames import Samples
+from peregon.config.file.problems import InputError
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
-from peregon.config.systems.figures import ToneLevels
+from peregon.config.schema.figures import ToneLevels
 from peregon.orchestration.compare import Measured
 from peregon.orchestration.recordings.labels import Label
 from peregon.orchestration.reports.figures import house_style, save

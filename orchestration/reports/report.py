@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from peregon.config.units import clock_text
+from peregon.config.file.units import clock_text
 from peregon.orchestration.reports import charts
 from peregon.orchestration.reports.figures import house_style, inline_svg
 from peregon.orchestration.reports.history import AFTERMATH_S, History

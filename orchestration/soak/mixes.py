@@ -4,11 +4,11 @@ import random
 from dataclasses import dataclass, field
 from typing import Any
 
-from peregon.config.fault_model import FAULT_KINDS
+from peregon.config.file.problems import InputError
 from peregon.config.loader import as_data, revise
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
-from peregon.config.script_model import MOST_ENTRIES
+from peregon.config.schema.fault_model import FAULT_KINDS
+from peregon.config.schema.script_model import MOST_ENTRIES
 
 WARM_UP_S = 15.0
 NODE_SECONDS_PER_FAULT = 1200.0

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from peregon.config.layout import POST, loco_of
+from peregon.config.file.units import TRACK_FRAME_TICKS
 from peregon.config.plan import Plan
-from peregon.config.railway import Aspect
-from peregon.config.units import TRACK_FRAME_TICKS
+from peregon.config.railway.layout import POST, loco_of
+from peregon.config.railway.terms import Aspect
 from peregon.orchestration.soak.mixes import quiet_from_s
 from peregon.orchestration.trial import STALLED_S, Trial
 

@@ -11,8 +11,8 @@ import time
 from pathlib import Path
 from typing import IO, Any
 
+from peregon.config.file.problems import InputError
 from peregon.config.plan import Plan
-from peregon.config.problems import InputError
 from peregon.orchestration.cli.progress import progress_bar
 from peregon.orchestration.exits import BROKEN
 from peregon.orchestration.launch.lifeline import LIFELINE_VARIABLE

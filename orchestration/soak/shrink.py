@@ -8,7 +8,7 @@ from typing import Any
 from peregon.bus.frames import Event
 from peregon.config.loader import as_data, revise
 from peregon.config.plan import Plan
-from peregon.config.script_model import Scenario
+from peregon.config.schema.script_model import Scenario
 from peregon.orchestration.soak.mixes import STOCK
 from peregon.orchestration.trial import Trial
 

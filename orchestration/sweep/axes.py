@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from peregon.config.problems import InputError, suggest
+from peregon.config.file.problems import InputError, suggest
 
 MOST_POINTS = 200
 NOISE_ALONE = "noise-alone"

@@ -6,10 +6,10 @@ from numpy.random import Generator
 
 from peregon.bus.frames import Samples
 from peregon.bus.media.loops import Circuit
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import TRACK_RATE_HZ
 from peregon.config.loader import as_data, load, revise
-from peregon.config.problems import InputError
-from peregon.config.railway import Code
-from peregon.config.units import TRACK_RATE_HZ
+from peregon.config.railway.terms import Code
 from peregon.nodes.count_code.block_decoder import BlockDecoder
 from peregon.nodes.count_code.cab_decoder import CabDecoder
 from peregon.nodes.count_code.counter import PulseCounter

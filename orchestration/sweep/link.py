@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from numpy.random import Generator
 
 from peregon.bus.frames import Samples
-from peregon.config.model import Section
+from peregon.config.schema.model import Section
 from peregon.orchestration.sweep.axes import Conditions, Span
 
 Item = TypeVar("Item")

@@ -12,7 +12,7 @@ from scipy.stats import binomtest
 
 from peregon.bus.frames import Samples
 from peregon.bus.media.interference import sine
-from peregon.config.units import decibels
+from peregon.config.file.units import decibels
 from peregon.orchestration.sweep import currents, tones
 from peregon.orchestration.sweep.axes import NOISE_ALONE, Conditions, Span
 from peregon.orchestration.sweep.link import Choices, Link

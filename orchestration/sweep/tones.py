@@ -8,8 +8,10 @@ import numpy as np
 from numpy.random import Generator
 
 from peregon.bus.frames import Samples
-from peregon.config.model import Section
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import LINE_RATE_HZ, volts_peak, volts_rms
+from peregon.config.schema.figures import Chdc, Pchdts, ToneLevels
+from peregon.config.schema.model import Section
 from peregon.config.systems.cyclic import (
     IDLE_HZ,
     NINE_PULSE_ADDRESSES,
@@ -17,8 +19,6 @@ from peregon.config.systems.cyclic import (
     TSDTS_SLOT_MS,
     TSDTS_TONES_HZ,
 )
-from peregon.config.systems.figures import Chdc, Pchdts, ToneLevels
-from peregon.config.units import LINE_RATE_HZ, volts_peak, volts_rms
 from peregon.nodes.modems.bursts import Burst
 from peregon.nodes.modems.keyer import Keyer
 from peregon.nodes.modems.loop_codes import Read, Word

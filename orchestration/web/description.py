@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from peregon.config.checks import local_orders
-from peregon.config.fault_model import FAULT_KINDS, fault_kind
-from peregon.config.places import StationSite
 from peregon.config.plan import Plan
-from peregon.config.railway import Side
-from peregon.config.tables import LOCAL
+from peregon.config.railway.checks import local_orders
+from peregon.config.railway.places import StationSite
+from peregon.config.railway.tables import LOCAL
+from peregon.config.railway.terms import Side
+from peregon.config.schema.fault_model import FAULT_KINDS, fault_kind
 
 
 def describe(plan: Plan) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from peregon.bus.client import AsyncWatch, Frame
 from peregon.bus.frames import Samples
 from peregon.bus.link import AsyncLink, BusError, hello
+from peregon.config.file.units import LINE_RATE_HZ, TRACK_FRAME_TICKS, seconds
 from peregon.config.plan import Plan
-from peregon.config.units import LINE_RATE_HZ, TRACK_FRAME_TICKS, seconds
 from peregon.orchestration.launch.live_run import LiveRun
 from peregon.orchestration.recordings.labels import Label, labels_at
 from peregon.orchestration.records.run_folder import Tail

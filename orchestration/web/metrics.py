@@ -8,9 +8,9 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from peregon.config.events import HAZARD_RULES
 from peregon.config.plan import Plan
-from peregon.config.railway import CAB_ASPECTS, Aspect
+from peregon.config.railway.terms import CAB_ASPECTS, Aspect
+from peregon.config.schema.events import HAZARD_RULES
 from peregon.orchestration.launch.usage import Usage
 from peregon.orchestration.tally import BREAKDOWN
 

@@ -4,7 +4,7 @@ import json
 from importlib.resources import files
 from pathlib import Path
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 SHIPPED = Path(str(files("peregon.config") / "monitoring"))
 

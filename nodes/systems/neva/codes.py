@@ -3,8 +3,8 @@
 from itertools import combinations
 from typing import NamedTuple
 
+from peregon.config.schema.figures import Neva
 from peregon.config.systems.cyclic import IDLE_HZ, OBJECTS_IN_A_GROUP, SLOT_MS
-from peregon.config.systems.figures import Neva
 from peregon.nodes.modems.pulse_words import MS, PulseCode, active_in, bits_of
 
 START_HZ = 600.0

@@ -4,9 +4,9 @@ from collections import deque
 from typing import Any
 
 from peregon.bus.frames import Heard, Sent
+from peregon.config.file.units import LINE_FRAME_TICKS, volts_peak
 from peregon.config.plan import Plan
-from peregon.config.units import LINE_FRAME_TICKS, volts_peak
-from peregon.config.wiring import LINE_PORT, indication_port
+from peregon.config.railway.wiring import LINE_PORT, indication_port
 from peregon.nodes.conditions import clock_speed
 from peregon.nodes.modems.pulse_words import MS
 from peregon.nodes.systems.cyclic import SlotTable

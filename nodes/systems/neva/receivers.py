@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from peregon.bus.frames import Samples
+from peregon.config.schema.figures import Neva
 from peregon.config.systems.cyclic import IDLE_HZ
-from peregon.config.systems.figures import Neva
 from peregon.nodes.modems.bursts import Burst, BurstReceiver
 from peregon.nodes.modems.pulse_words import MS, PulseCounter, Pulses
 from peregon.nodes.modems.tone_runs import Run, ToneRuns

@@ -4,10 +4,10 @@ from collections import deque
 from typing import Any
 
 from peregon.bus.frames import Heard, Sent
+from peregon.config.file.units import LINE_FRAME_TICKS, volts_peak
 from peregon.config.plan import Plan
+from peregon.config.railway.wiring import LINE_PORT, indication_port
 from peregon.config.systems.cyclic import OBJECTS_IN_A_GROUP
-from peregon.config.units import LINE_FRAME_TICKS, volts_peak
-from peregon.config.wiring import LINE_PORT, indication_port
 from peregon.nodes.conditions import clock_speed
 from peregon.nodes.systems.neva.codes import SILENCE_TICKS, SLOT_TICKS, STATION_CODES, STATION_PULSES, Command
 from peregon.nodes.systems.neva.receivers import CommandReceiver, Received, Rejected, Sync

@@ -1,9 +1,9 @@
 """Neva's two transmitters. Times are ticks."""
 
 from peregon.bus.frames import Samples
+from peregon.config.file.units import LINE_RATE_HZ, volts_peak
+from peregon.config.schema.figures import Neva
 from peregon.config.systems.cyclic import IDLE_HZ
-from peregon.config.systems.figures import Neva
-from peregon.config.units import LINE_RATE_HZ, volts_peak
 from peregon.nodes.modems.keyer import Keyer
 from peregon.nodes.modems.streams import command_filter
 from peregon.nodes.systems.neva.codes import SYNC_HZ, SYNC_TICKS, Command, command_tones, indication_tones

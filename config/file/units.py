@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 LINE_RATE_HZ = 8000
 """Samples a second on the code line. One such sample is a tick, the unit of the section's clock."""

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from peregon.config.equipment import Weather
-from peregon.config.fields import Duration, Keyword, Name, Table, Target, choice
-from peregon.config.placement import Settings
-from peregon.config.plugins import FAULT_GROUP, installed, load_plugin
-from peregon.config.problems import suggest
+from peregon.config.file.problems import suggest
+from peregon.config.schema.equipment import Weather
+from peregon.config.schema.fields import Duration, Keyword, Name, Table, Target, choice
+from peregon.config.schema.placement import Settings
+from peregon.config.schema.plugins import FAULT_GROUP, installed, load_plugin
 
 Effect = Callable[[int, Any, int], Any]
 """Takes a frame's first tick, its samples and their rate, and returns the samples to use in their place."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from peregon.config.events import DEGRADATIONS, HAZARD_RULES, REPORTED_BY
-from peregon.config.fault_model import Fault, fault_kind
-from peregon.config.layout import TRAFFIC, Layout
-from peregon.config.problems import KeyPath, Problem, suggest
-from peregon.config.railway import Aspect
-from peregon.config.script_model import CONTROL_ORDERS, Script, TimedOrder
-from peregon.config.tables import LOCAL, Order
+from peregon.config.file.problems import KeyPath, Problem, suggest
+from peregon.config.railway.layout import TRAFFIC, Layout
+from peregon.config.railway.tables import LOCAL, Order
+from peregon.config.railway.terms import Aspect
+from peregon.config.schema.events import DEGRADATIONS, HAZARD_RULES, REPORTED_BY
+from peregon.config.schema.fault_model import Fault, fault_kind
+from peregon.config.schema.script_model import CONTROL_ORDERS, Script, TimedOrder
 
 
 def check_script(script: Script, layout: Layout, orders: dict[str, dict[str, Order]]) -> Iterator[Problem]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from peregon.config.places import StationSite
-from peregon.config.railway import Heading, Route, Side
+from peregon.config.railway.places import StationSite
+from peregon.config.railway.terms import Heading, Route, Side
 
 LOCAL = "local "
 """Before an order's name: it is given at the station's own desk, and does not cross the line."""

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
-from peregon.config.events import EVENTS
-from peregon.config.fault_model import Fault
-from peregon.config.fields import (
+from peregon.config.file.problems import suggest
+from peregon.config.schema.events import EVENTS
+from peregon.config.schema.fault_model import Fault
+from peregon.config.schema.fields import (
     FORMAT,
     Duration,
     Format,
@@ -20,7 +21,6 @@ from peregon.config.fields import (
     choice,
     target_name,
 )
-from peregon.config.problems import suggest
 
 MOST_ENTRIES = 50000
 CONTROL_ORDERS = ("manual", "auto")

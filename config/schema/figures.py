@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from peregon.config.equipment import Channel
-from peregon.config.fields import Duration, Table, assumed, choice, sourced
+from peregon.config.schema.equipment import Channel
+from peregon.config.schema.fields import Duration, Table, assumed, choice, sourced
 
 _TonePair = Annotated[list[Annotated[float, Field(ge=950, le=3300)]], Field(min_length=2, max_length=2)]
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from peregon.config.crossings import crossing_site
-from peregon.config.line_map import LineMap
-from peregon.config.model import MOST_BLOCKS, Link, Section, Train
-from peregon.config.places import Circuit, Signal, StationSite, Stretch, ThroatSite
-from peregon.config.railway import Coding, Heading, Side
-from peregon.config.ways import Way, stops_along
+from peregon.config.railway.crossings import crossing_site
+from peregon.config.railway.line_map import LineMap
+from peregon.config.railway.places import Circuit, Signal, StationSite, Stretch, ThroatSite
+from peregon.config.railway.terms import Coding, Heading, Side
+from peregon.config.railway.ways import Way, stops_along
+from peregon.config.schema.model import MOST_BLOCKS, Link, Section, Train
 
 POST = "post"
 TRAFFIC = "traffic"

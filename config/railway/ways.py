@@ -4,8 +4,8 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from peregon.config.places import Circuit, Signal, StationSite, Stretch, ThroatSite
-from peregon.config.railway import Heading
+from peregon.config.railway.places import Circuit, Signal, StationSite, Stretch, ThroatSite
+from peregon.config.railway.terms import Heading
 
 
 class Stop(NamedTuple):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peregon.config.problems import MOST_PROBLEMS, InputError, KeyPath, Problem, place
-from peregon.config.text_encoding import PROSE, as_printable, decode_text
+from peregon.config.file.problems import MOST_PROBLEMS, InputError, KeyPath, Problem, place
+from peregon.config.file.text_encoding import PROSE, as_printable, decode_text
 
 LARGEST_FILE_BYTES = 8_000_000
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.]+)\s*\]")

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from peregon.config.fields import Duration, Keyword, Table, assumed, choice, sourced
+from peregon.config.schema.fields import Duration, Keyword, Table, assumed, choice, sourced
 
 SystemName = Literal["neva", "chdc", "tsdts", "pchdts", "dvk", "rvk", "rsk", "rpk"]
 REPEATED_SYSTEMS = ("neva", "tsdts")

@@ -7,7 +7,7 @@ import unicodedata
 from contextlib import suppress
 from itertools import chain, islice, pairwise
 
-from peregon.config.problems import InputError
+from peregon.config.file.problems import InputError
 
 UTF8_LINE = "# encoding: utf-8"
 """As a file's first line it settles the encoding, as a byte-order mark does."""

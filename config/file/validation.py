@@ -8,8 +8,8 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from peregon.config.problems import MOST_PROBLEMS, KeyPath, Problem, suggest
-from peregon.config.units import KEY_UNITS, NUMBER_AND_UNIT
+from peregon.config.file.problems import MOST_PROBLEMS, KeyPath, Problem, suggest
+from peregon.config.file.units import KEY_UNITS, NUMBER_AND_UNIT
 
 Model = TypeVar("Model", bound=BaseModel)
 

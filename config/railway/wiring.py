@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from peregon.config.crossings import CrossingSite
-from peregon.config.layout import POST, TRAFFIC, Layout, loco_of
-from peregon.config.model import Section
-from peregon.config.places import Circuit, StationSite, Stretch
-from peregon.config.railway import CAB_ASPECTS, PROCEED_ASPECTS, WAYSIDE_ASPECTS, Code, Coding, Side
+from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, TRACK_FRAME_TICKS, TRACK_RATE_HZ
+from peregon.config.railway.crossings import CrossingSite
+from peregon.config.railway.layout import POST, TRAFFIC, Layout, loco_of
+from peregon.config.railway.places import Circuit, StationSite, Stretch
+from peregon.config.railway.terms import CAB_ASPECTS, PROCEED_ASPECTS, WAYSIDE_ASPECTS, Code, Coding, Side
+from peregon.config.schema.model import Section
 from peregon.config.systems.code_plan import CodePlan
-from peregon.config.units import LINE_FRAME_TICKS, LINE_RATE_HZ, TRACK_FRAME_TICKS, TRACK_RATE_HZ
 
 LINE_PORT = "line"
 RETURN_PORT = "return"

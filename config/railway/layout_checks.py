@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from peregon.config.checks import repeats
-from peregon.config.crossings import stretches_at
-from peregon.config.equipment import REPEATED_SYSTEMS
-from peregon.config.layout import NODE_KINDS, TRACK_MARGIN_M, Layout
-from peregon.config.model import Section
-from peregon.config.problems import Problem, suggest
+from peregon.config.file.problems import Problem, suggest
+from peregon.config.railway.checks import repeats
+from peregon.config.railway.crossings import stretches_at
+from peregon.config.railway.layout import NODE_KINDS, TRACK_MARGIN_M, Layout
+from peregon.config.schema.equipment import REPEATED_SYSTEMS
+from peregon.config.schema.model import Section
 
 SHORTEST_BLOCK_M = 100.0
 LONGEST_BLOCK_M = 10000.0

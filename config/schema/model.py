@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from peregon.config.equipment import (
+from peregon.config.schema.equipment import (
     Cab,
     Channel,
     CodingName,
@@ -18,10 +18,10 @@ from peregon.config.equipment import (
     Track,
     Traffic,
 )
-from peregon.config.fields import Duration, Keyword, Name, Seed, Table, Text, assumed, choice
-from peregon.config.placement import NodeEntry
-from peregon.config.script_model import Script
-from peregon.config.systems.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
+from peregon.config.schema.fields import Duration, Keyword, Name, Seed, Table, Text, assumed, choice
+from peregon.config.schema.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
+from peregon.config.schema.placement import NodeEntry
+from peregon.config.schema.script_model import Script
 
 MOST_STATIONS = 200
 MOST_TRAINS = 1000

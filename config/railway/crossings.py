@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from peregon.config.model import Crossing, Section
-from peregon.config.places import Stretch
-from peregon.config.railway import Heading
+from peregon.config.railway.places import Stretch
+from peregon.config.railway.terms import Heading
+from peregon.config.schema.model import Crossing, Section
 
 USUAL_KMH = 80.0
 """The fastest train of a section that has none."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from peregon.config.units import parse_duration
+from peregon.config.file.units import parse_duration
 
 FORMAT = 1
 LONGEST_NAME = 60

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from peregon.config.equipment import SpanLoss
-from peregon.config.model import Section
+from peregon.config.schema.equipment import SpanLoss
+from peregon.config.schema.model import Section
 
 
 @dataclass(frozen=True)

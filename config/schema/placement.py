@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from peregon.config.fields import Duration, Table, Target, Text, choice
-from peregon.config.plugins import NODE_GROUP, installed, load_plugin
-from peregon.config.problems import Problem, suggest
+from peregon.config.file.problems import Problem, suggest
+from peregon.config.schema.fields import Duration, Table, Target, Text, choice
+from peregon.config.schema.plugins import NODE_GROUP, installed, load_plugin
 
 Settings = dict[str, str | int | float | bool | list[str | int | float | bool]]
 

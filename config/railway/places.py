@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from peregon.config.railway import Coding, Heading, Route, Side
+from peregon.config.railway.terms import Coding, Heading, Route, Side
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The tables and keys of section files and scenarios."""

@@ -1,0 +1,1 @@
+"""Importers, which make a section file from a real timetable."""
