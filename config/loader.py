@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable
-from itertools import islice
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from peregon.config.plan import Plan
 from peregon.config.railway.checks import check_script
 from peregon.config.schema.fields import FORMAT
 from peregon.config.schema.model import Section
+from peregon.config.schema.moments import Moments
 from peregon.config.schema.script_model import Scenario
 
 Source = str | os.PathLike[str]
@@ -54,17 +56,19 @@ def plan_from(document: Document) -> Plan:
     if "station" not in document.data and "section" in document.data:
         remedy = "Run it with `peregon test`, or pass it to --scenario."
         raise document.error([Problem((), "this is a scenario, not a section", remedy)])
-    validated = Validated(Section, document.data)
+    moments = Moments(document.data)
+    validated = Validated(Section, moments.data)
     plan = None if validated.value is None else Plan(validated.value)
     validated.add(plan.problems if plan else [])
-    if plan is None or validated.problems:
-        raise document.error(validated.problems)
+    if plan is None or moments.problems or validated.problems:
+        raise document.error(moments.problems + validated.problems)
+    plan.notices += document.notices
     return plan
 
 
 def revise(plan: Plan, **changes: Any) -> Plan:
     """The plan of the same section with top-level keys replaced, checked again."""
-    return plan_from(Document("the section", as_data(plan.section) | changes))
+    return plan_from(Document("the section", as_data(plan.section) | changes, notices=tuple(plan.notices)))
 
 
 def checked(model: type[Model], document: Document, check: Callable[[Model], Iterable[Problem]]) -> Model:
@@ -110,8 +114,14 @@ def _with_scenario(section: Source | None, document: Document) -> Plan:
         plan = plan_from(_read(named, "section", Path(document.label).parent))
     else:
         raise document.error([Problem(("section",), "the scenario names no section", 'Add section = "demo", say.')])
+    moments = Moments(document.data, plan.section.clock)
+    plan.notices += document.notices
+
+    def check(script: Scenario) -> Iterable[Problem]:
+        return chain(moments.problems, check_script(script, plan.layout, plan.orders))
+
     try:
-        scenario = checked(Scenario, document, lambda script: check_script(script, plan.layout, plan.orders))
+        scenario = checked(Scenario, replace(document, data=moments.data), check)
     except InputError as error:
         if section is None or str(document.data.get("section", section)).lower() == str(section).lower():
             raise

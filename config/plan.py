@@ -15,6 +15,8 @@ from peregon.config.railway.layout_checks import check_section, check_trains
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.tables import orders_of, working_tracks
 from peregon.config.railway.terms import Heading, Route
+from peregon.config.railway.timetable import Schedule
+from peregon.config.railway.timetable_checks import cannot_be_kept
 from peregon.config.railway.wiring import NodeSpec, node_specs
 from peregon.config.schema.figures import Rpk, Rsk, Rvk
 from peregon.config.schema.model import Section, Train
@@ -38,6 +40,8 @@ class Plan:
 
     def __init__(self, section: Section) -> None:
         self.section = section
+        self.notices: list[str] = []
+        """What was assumed or left out in reading it, which the user should be told."""
         self.layout = layout = Layout(section)
         self.problems = list(check_section(section, layout))
         routes = [self._routes(site) for site in layout.stations]
@@ -91,13 +95,19 @@ class Plan:
     def departures(self) -> dict[tuple[str, Heading], list[Train]]:
         """The order in which trains come out of each station's yard, for each heading."""
         queues: dict[tuple[str, Heading], list[Train]] = {}
-        for train in sorted(self.section.trains, key=lambda train: train.depart):
+        for train in sorted(self.section.trains, key=lambda train: train.ready_s):
             queues.setdefault((train.origin, self.layout.heading_of(train)), []).append(train)
         return queues
 
+    @cached_property
+    def schedules(self) -> dict[str, Schedule]:
+        """By train number."""
+        section = self.section
+        return {train.number: Schedule(section, self.layout, train, self.working_tracks) for train in section.trains}
+
     def derive_all(self) -> None:
         """Works out now what is otherwise left until needed, so that forked processes share it."""
-        _ = self.nodes, self.levels, self.circuits, self.departures
+        _ = self.nodes, self.levels, self.circuits, self.departures, [each.points for each in self.schedules.values()]
 
     def feed_amps(self, circuit: str) -> float:
         """The short-circuit current of a circuit's feed, rms, which is what a transmitter's samples state."""
@@ -110,6 +120,8 @@ class Plan:
     def warnings(self) -> Iterator[str]:
         """What will run, but may not work."""
         track, traffic = self.section.track, self.section.traffic
+        yield from self.notices
+        yield from cannot_be_kept(self.section, self.schedules)
         starts = {"fault": [f.at for f in self.section.faults], "order": [o.at for o in self.section.orders]}
         for table, times_s in starts.items():
             late = [number for number, at in enumerate(times_s, 1) if at >= (self.section.duration or math.inf)]

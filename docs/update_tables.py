@@ -31,13 +31,16 @@ def keys(name, *shared):
         if field.description and field.alias not in (
             "station",
             "train",
+            "halt",
             "crossing",
             "node",
             "fault",
             "order",
             "expect",
         ):
-            shown = "required" if field.is_required() else "" if default in (None, {}) else f"`{json.dumps(default)}`"
+            shown = (
+                "required" if field.is_required() else "" if default in (None, {}, []) else f"`{json.dumps(default)}`"
+            )
             yield f"`{field.alias or key}`", shown, (field.json_schema_extra or {}).get("origin", ""), field.description
 
 

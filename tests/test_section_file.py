@@ -46,13 +46,13 @@ def test_far_stations_take_the_low_channels():
 
 
 def test_all_problems_come_together_each_with_its_line_and_a_remedy():
-    text = TEXT.replace("weather =", "wether =").replace("km = 5.4", "km = -1").replace('to = "Birch"', 'to = "Brich"')
+    text = TEXT.replace("weather =", "wether =").replace("km = 5.4", "km = 0").replace('to = "Birch"', 'to = "Brich"')
     text += (
         '\n[[fault]]\nkind = "explode"\ntarget = "post"\n\n[[fault]]\nkind = "lamp"\ntarget = "coder:Alder-Birch/9"\n'
     )
     lines = error_of(text).splitlines()
     assert lines[0] == 's.toml:10: line, wether: unknown key. Did you mean "weather"?'
-    assert lines[1].startswith("s.toml:22: station 2, km: Birch at km -1 is out of order")
+    assert lines[1].startswith("s.toml:22: station 2, km: Birch at km 0 is out of order")
     assert lines[2] == 's.toml:29: train 1, to: there is no station "Brich". Did you mean "Birch"?'
     assert lines[3].startswith('s.toml:35: fault 1, kind: there is no fault kind "explode". Use one of: break,')
     assert lines[4].startswith('s.toml:40: fault 2, target: there is no "coder:Alder-Birch/9"')
@@ -67,7 +67,7 @@ def test_all_problems_come_together_each_with_its_line_and_a_remedy():
         ("km = 5.4", 'km = "5.4 km"', 'has the unit "km"'),
         ("km = 5.4", "km = 5400", "Check that km is in kilometres"),
         ("km = 5.4", "km = nan", "finite"),
-        ("km = 5.4", "km = 1.1", "Put them 1.35 km apart"),
+        ("km = 5.4", "km = 1.1", "Put them 1.15 km apart"),
         ("km = 5.4\n", "", "station 2, km: it is missing"),
         ('"10s"', '"10 weeks"', "is not a duration in ms, s, m, h or d"),
         ('"10s"', '"1,5m"', 'Write "1.5m"'),

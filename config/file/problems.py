@@ -22,6 +22,12 @@ class Problem:
     message: str
     remedy: str
 
+    @classmethod
+    def from_error(cls, path: KeyPath, error: Exception) -> "Problem":
+        """A reader's ValueError holds the message and the remedy, with a semicolon between them."""
+        message, _, remedy = str(error).rpartition("; ")
+        return cls(path, message, remedy[0].upper() + remedy[1:] + ("" if remedy[-1] in ".?" else "."))
+
 
 def place(path: KeyPath) -> str:
     """("station", 1, "km") reads "station 2, km"."""

@@ -16,6 +16,8 @@ _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.]+)\s*\]")
 _KEY = re.compile(r"""\s*["']?([\w -]+?)["']?\s*[=.]""")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])(-?\d+)[,，](\d+)(?![\d.])")
 _SYNTAX_HINTS = (
+    (r"=\s*\d+:\d\d", 'Put a clock time in quotes, as in "06:35".'),
+    (r"(?i)=\s*k?\d+\+\d", 'Put a kilometre post in quotes, as in "12+300".'),
     (r"[“”„«»‘’]", 'Use plain double quotes (") around text.'),
     (
         r"(?i)\b(at|for|by|after|depart|duration|\w+_s)\s*=\s*[\d.]+\s*[^\W\d]",
@@ -40,6 +42,8 @@ class Document:
     label: str
     data: dict[str, Any]
     text: str = ""
+    notices: tuple[str, ...] = ()
+    """What was assumed in reading it."""
 
     def error(self, problems: list[Problem]) -> InputError:
         lines, texts = self._lines(), ["", *self.text.split("\n")]

@@ -68,6 +68,8 @@ def parse_duration(value: object) -> float:
             value = float(text)
         elif text and not _PART.sub("", text):
             value = sum(float(number) * _UNIT_S[unit] for number, unit in _PART.findall(text))
+        elif re.fullmatch(r"\d+:\d\d(:\d\d)?", text):
+            raise ValueError(f'"{value}" is a clock time, and this is a length of time; {advice}')
         elif re.search(r"\d,\d", text):
             raise ValueError(f'"{value}" has a decimal comma; write "{value.replace(",", ".")}"')
         else:
@@ -77,6 +79,17 @@ def parse_duration(value: object) -> float:
     if not 0 <= value <= LONGEST_DURATION_S:
         raise ValueError(f"a duration of {value} s is out of range; keep it between 0 and 366 days")
     return float(value)
+
+
+def parse_km(value: object) -> object:
+    """Reads a kilometre post and the metres beyond it, such as "12+300" or "K12+300". All else is left as it is."""
+    if not isinstance(value, str) or not re.search(r"\d\s*[+＋]", value):
+        return value
+    post = re.fullmatch(r"(?i)(?:[a-z]?k|km|км?)?\s*(\d{1,5})\s*[+＋]\s*(\d{3}(?:\.\d+)?)", value.strip())
+    if not post:
+        shown = f'"{value[:40]}"' if value.isprintable() else "it"
+        raise ValueError(f'{shown} is not a kilometre; write 12.05, or "12+050" with three digits for the metres')
+    return round(int(post[1]) + float(post[2]) / 1000, 7)
 
 
 def number_parser(option: str, least: float, most: float, unit: str = "") -> Callable[[str | float], float]:

@@ -24,7 +24,7 @@ _WANTED = {
     "model_type": "a table",
     "string_pattern_mismatch": "8 to 11 digits, each 0 or 1, in double quotes",
 }
-_DURATIONS = ("at", "for", "by", "after", "depart", "duration")
+_DURATIONS = ("at", "for", "by", "after", "arrive", "pass", "depart", "late", "duration")
 _LIMITS = {
     "greater_than": "Make it more than {gt:g}.",
     "greater_than_equal": "Make it at least {ge:g}.",
@@ -118,8 +118,7 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> Problem:
         remedy = "Add a [[station]] table for each of two or more." if path == ("station",) else f"Add {path[-1]} = ..."
         return Problem(path, "it is missing", remedy)
     if kind == "value_error":
-        message, _, remedy = str(context["error"]).rpartition("; ")
-        return Problem(path, message, remedy[0].upper() + remedy[1:] + ("" if remedy[-1] in ".?" else "."))
+        return Problem.from_error(path, context["error"])
     if kind == "literal_error" and isinstance(given, str) and given[:1].isdigit() and context["expected"][0].isdigit():
         kind = "int_type"
     if kind == "literal_error":

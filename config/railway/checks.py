@@ -19,7 +19,7 @@ def check_script(script: Script, layout: Layout, orders: dict[str, dict[str, Ord
         yield from check_order(order, orders, ("order", index))
     names = dict.fromkeys([TRAFFIC, *(name for group in layout.targets.values() for name in group)])
     named = {"station": list(layout.station), "train": [n.partition(":")[2] for n in layout.targets["loco"]]}
-    named |= {"rule": list(HAZARD_RULES), "aspect": list(Aspect)}
+    named |= {"at": [*layout.station, *layout.halts], "rule": list(HAZARD_RULES), "aspect": list(Aspect)}
     for index, expectation in enumerate(script.expectations):
         if (node := expectation.node) and node not in names:
             yield Problem(("expect", index, "node"), f'there is no node "{node}"', suggest(node, names))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from peregon.config.railway.places import Stretch
 from peregon.config.railway.terms import Heading
-from peregon.config.schema.model import Crossing, Section
+from peregon.config.schema.model import Crossing, Halt, Section
 
 USUAL_KMH = 80.0
 """The fastest train of a section that has none."""
@@ -34,11 +34,11 @@ class CrossingSite:
         return self.node.replace("crossing", "barriers", 1)
 
 
-def stretches_at(crossing: Crossing, stretches: list[Stretch]) -> list[Stretch]:
+def stretches_at(place: Crossing | Halt, stretches: list[Stretch]) -> list[Stretch]:
     """Those that it could be on."""
-    at_m = crossing.km * 1000
+    at_m = place.km * 1000
     here = [each for each in stretches if each.blocks[0].low_m < at_m < each.blocks[-1].high_m]
-    return [each for each in here if crossing.stretch in (None, each.pair)]
+    return [each for each in here if place.stretch in (None, each.pair)]
 
 
 def crossing_site(section: Section, crossing: Crossing, stretches: list[Stretch]) -> CrossingSite:

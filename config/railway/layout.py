@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from peregon.config.railway.crossings import crossing_site
+from peregon.config.railway.crossings import crossing_site, stretches_at
 from peregon.config.railway.line_map import LineMap
-from peregon.config.railway.places import Circuit, Signal, StationSite, Stretch, ThroatSite
+from peregon.config.railway.places import Circuit, HaltSite, Signal, StationSite, Stretch, ThroatSite
 from peregon.config.railway.terms import Coding, Heading, Side
 from peregon.config.railway.ways import Way, stops_along
 from peregon.config.schema.model import MOST_BLOCKS, Link, Section, Train
@@ -18,6 +18,8 @@ NODE_KINDS = ("post", "point", "coder", "crossing", "loco")
 """Beside `traffic`."""
 TRACK_MARGIN_M = 50.0
 """A station track is at least this much longer than a train that uses it."""
+SHORTEST_BLOCK_M = 100.0
+SHORTEST_TRACK_M = 100.0
 
 
 class Layout:
@@ -25,7 +27,7 @@ class Layout:
 
     def __init__(self, section: Section) -> None:
         self._section = section
-        self._longest_m = max((train.length_m for train in section.trains), default=0.0)
+        self._track_m = _track_lengths_m(section)
         self.stretches = [stretch for link in section.links for stretch in self._stretches(link)]
         self.stretch_of = {coder: stretch for stretch in self.stretches for coder in stretch.coders}
         self.stations = [self._site(index) for index in range(len(section.stations))]
@@ -39,6 +41,7 @@ class Layout:
             signal for stretch in self.stretches for h in stretch.headings for signal in self._signals(stretch, h)
         ]
         self.crossings = [crossing_site(section, crossing, self.stretches) for crossing in section.level_crossings]
+        self.halts = {h.name: HaltSite(h.name, h.km * 1000, stretches_at(h, self.stretches)) for h in section.halts}
         self.line = LineMap(section)
         self.taps = {POST: self.line.post} | {site.node: site.index for site in self.stations}
         self._trains = {train.number: train for train in section.trains}
@@ -46,8 +49,7 @@ class Layout:
         self._taken: dict[tuple[str, Heading], Way] = {}
 
     def _tracks_m(self, index: int) -> tuple[float, float]:
-        station, least_m = self._section.stations[index], self._section.interlocking.track_m
-        half_m = (station.track_m or max(least_m, self._longest_m + TRACK_MARGIN_M)) / 2
+        station, half_m = self._section.stations[index], self._track_m[index] / 2
         return station.km * 1000 - half_m, station.km * 1000 + half_m
 
     def _stretches(self, link: Link) -> Iterator[Stretch]:
@@ -70,6 +72,7 @@ class Layout:
                 coders=tuple(f"coder:{name}/{k}" for k in range(count + 1)),
                 headings=headings,
                 coding=Coding(owner.coding or section.track.coding),
+                speed_kmh=owner.speed_kmh,
             )
 
     def _site(self, index: int) -> StationSite:
@@ -139,7 +142,8 @@ class Layout:
     def way(self, number: str, heading: Heading) -> Way:
         """A train's way. One that is not in the timetable runs the length of the main line."""
         if (number, heading) not in self._taken:
-            train, main = self._trains.get(number), self._section.lines[0][:: heading.sign]
+            train = self._trains.get(number)
+            main = sorted(self._section.lines[0], key=lambda index: self.stations[index].centre_m * heading.sign)
             listed = train and self.heading_of(train) is heading and (train.origin, train.destination)
             way = self.way_between(*(listed or (self.stations[main[0]].name, self.stations[main[-1]].name)))
             assert way is not None
@@ -209,6 +213,25 @@ class Layout:
             "added": [entry.name for entry in self._section.nodes if entry.beside],
             "switch": [name for throat in throats for name in throat.switches.values()],
         }
+
+
+def _track_lengths_m(section: Section) -> list[float]:
+    """Where two stations are too close for tracks of the usual length, theirs only fit the trains that come there."""
+    stations, figures = section.stations, section.interlocking
+    usual_m = max([figures.track_m, *(train.length_m + TRACK_MARGIN_M for train in section.trains)])
+    usual = [station.track_m or usual_m for station in stations]
+    lengths_m, kms = list(usual), {station.name: station.km for station in stations}
+    runs = [(sorted(kms.get(end, 0.0) for end in (t.origin, t.destination)), t.length_m) for t in section.trains]
+    for low, high, owner in section.links:
+        needed_m = (
+            (usual[low] + usual[high]) / 2 + 2 * figures.throat_m + (stations[owner].blocks or 1) * SHORTEST_BLOCK_M
+        )
+        if needed_m > (stations[high].km - stations[low].km) * 1000 + 1e-6:
+            for index in (low, high):
+                trains_m = (length_m for (first, last), length_m in runs if first <= stations[index].km <= last)
+                least_m = max(max(trains_m, default=0.0) + TRACK_MARGIN_M, SHORTEST_TRACK_M)
+                lengths_m[index] = stations[index].track_m or least_m
+    return lengths_m
 
 
 def loco_of(train_number: str) -> str:

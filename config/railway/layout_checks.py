@@ -1,19 +1,20 @@
 """Checks on what a section's stations, stretches and trains make together, which no single key can show."""
 
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from peregon.config.file.problems import Problem, suggest
 from peregon.config.railway.checks import repeats
 from peregon.config.railway.crossings import stretches_at
-from peregon.config.railway.layout import NODE_KINDS, TRACK_MARGIN_M, Layout
+from peregon.config.railway.layout import NODE_KINDS, SHORTEST_BLOCK_M, TRACK_MARGIN_M, Layout
+from peregon.config.railway.timetable_checks import check_calls
 from peregon.config.schema.equipment import REPEATED_SYSTEMS
-from peregon.config.schema.model import Section
+from peregon.config.schema.model import Crossing, Halt, Section
 
-SHORTEST_BLOCK_M = 100.0
 LONGEST_BLOCK_M = 10000.0
 MOST_NODES = 5000
-STRETCH_KEYS = ("branch_from", "blocks", "double", "coding", "feed_volts", "span_loss_db")
+STRETCH_KEYS = ("branch_from", "blocks", "speed_kmh", "double", "coding", "feed_volts", "span_loss_db")
 
 
 def check_section(section: Section, layout: Layout) -> Iterator[Problem]:
@@ -23,7 +24,11 @@ def check_section(section: Section, layout: Layout) -> Iterator[Problem]:
     yield from _post(section, layout)
     yield from _junctions(section, layout)
     yield from _code_line(section, layout)
-    yield from _crossings(section, layout)
+    yield from _on_stretches("crossing", section.level_crossings, layout)
+    yield from _on_stretches("halt", section.halts, layout)
+    for index, halt in enumerate(section.halts):
+        if halt.name in layout.station:
+            yield Problem(("halt", index, "name"), f'a station is also called "{halt.name}"', "Rename one of them.")
     nodes = sum(len(layout.targets[kind]) for kind in NODE_KINDS) + 1
     if nodes > MOST_NODES:
         yield Problem(("station",), f"it makes {nodes} nodes, and the limit is {MOST_NODES}", "Use fewer blocks.")
@@ -60,11 +65,14 @@ def _stretches(section: Section, layout: Layout) -> Iterator[Problem]:
         if high.km <= low.km:
             before, way = (low, "rising") if owner is high else (high, "falling")
             message = f"{owner.name} at km {owner.km:g} is out of order after {before.name} at km {before.km:g}"
-            yield Problem((*path, "km"), message, f"List the stations by {way} km.")
-        elif block_m < SHORTEST_BLOCK_M:
+            yield Problem((*path, "km"), message, f"List the stations by {way} km, as the first two are.")
+        elif block_m < SHORTEST_BLOCK_M - 1e-6:
             need_km = high.km - low.km + (SHORTEST_BLOCK_M - block_m) * count / 1000
             message = f"the station tracks and throats leave no room for {count} block(s) of 100 m {between}"
-            yield Problem((*path, "km"), message, f"Put them {need_km:.2f} km apart, or lower blocks or track_m.")
+            remedy = f"Put them {math.ceil(need_km * 100 - 1e-6) / 100:.2f} km apart"
+            others = ["lower blocks"] * (count > 1) + ["lower track_m"] * bool(low.track_m or high.track_m)
+            others += ["shorten the trains"] * bool(section.trains) + ["make one of them a [[halt]]"]
+            yield Problem((*path, "km"), message, f"{remedy}, or {', or '.join(others)}.")
         elif block_m > LONGEST_BLOCK_M:
             message = f"the blocks {between} would be {block_m / 1000:.1f} km long, and the limit is 10"
             yield Problem((*path, "km"), message, "Check that km is in kilometres, or raise blocks.")
@@ -106,24 +114,24 @@ def _junctions(section: Section, layout: Layout) -> Iterator[Problem]:
                 yield Problem(("station", site.index, "tracks"), message, f"Make it at least {needed}.")
 
 
-def _crossings(section: Section, layout: Layout) -> Iterator[Problem]:
-    yield from repeats("crossing", "name", [crossing.name for crossing in section.level_crossings])
+def _on_stretches(table: str, places: Sequence[Crossing | Halt], layout: Layout) -> Iterator[Problem]:
+    yield from repeats(table, "name", [place.name for place in places])
     known = dict.fromkeys(stretch.pair for stretch in layout.stretches)
-    for index, crossing in enumerate(section.level_crossings):
-        pairs = list(dict.fromkeys(stretch.pair for stretch in stretches_at(crossing, layout.stretches)))
-        if crossing.stretch and crossing.stretch not in known:
-            message = f'there is no stretch "{crossing.stretch}"'
-            yield Problem(("crossing", index, "stretch"), message, suggest(crossing.stretch, known))
+    for index, place in enumerate(places):
+        pairs = list(dict.fromkeys(stretch.pair for stretch in stretches_at(place, layout.stretches)))
+        if place.stretch and place.stretch not in known:
+            message = f'there is no stretch "{place.stretch}"'
+            yield Problem((table, index, "stretch"), message, suggest(place.stretch, known))
         elif not pairs:
-            message = f"km {crossing.km:g} is not on {crossing.stretch or 'a stretch'}"
-            yield Problem(("crossing", index, "km"), message, "Put it between two stations' entry signals.")
+            message = f"km {place.km:g} is not on {place.stretch or 'a stretch'}"
+            yield Problem((table, index, "km"), message, "Put it between two stations' entry signals.")
         elif len(pairs) > 1:
-            message = f"km {crossing.km:g} is on {' and on '.join(pairs)}"
-            yield Problem(("crossing", index, "km"), message, f'Choose one, as in stretch = "{pairs[0]}".')
+            message = f"km {place.km:g} is on {' and on '.join(pairs)}"
+            yield Problem((table, index, "km"), message, f'Choose one, as in stretch = "{pairs[0]}".')
 
 
 def _post(section: Section, layout: Layout) -> Iterator[Problem]:
-    post, kms = section.post, [section.stations[index].km for index in section.lines[0]]
+    post, kms = section.post, sorted(section.stations[index].km for index in section.lines[0])
     if post.station is not None and post.km is not None:
         yield Problem(("post",), "both station and km are given", "Keep one.")
     if post.station is not None and post.station not in layout.station:
@@ -149,6 +157,7 @@ def check_trains(section: Section, layout: Layout, working: dict[str, list[int]]
             if (way := layout.way_between(train.origin, train.destination)) is None:
                 yield Problem((*path, "to"), "it would have to reverse at a junction", "Run it as two trains.")
                 continue
+            yield from check_calls(section, layout, index, way)
             need_m = train.length_m + TRACK_MARGIN_M
             if short := [s.site.name for s in way.stops if s.site.tracks[1].length_m < need_m - 1e-6]:
                 message = f"the train does not fit the tracks at {', '.join(short)}"

@@ -36,15 +36,16 @@ class LineMap:
         stations, post = section.stations, section.post
         places = [(station.name, station.km) for station in stations]
         links = [(low, high, stations[owner].span_loss_db) for low, high, owner in section.links]
-        main = section.lines[0]
+        main = sorted(section.lines[0], key=lambda index: places[index][1])
         self.post = next((i for i, (name, _) in enumerate(places) if post.station == name), 0)
-        if post.km is not None and places[0][1] <= post.km <= places[main[-1]][1]:
+        if post.km is not None and places[main[0]][1] <= post.km <= places[main[-1]][1]:
             self.post = next((index for index in main if places[index][1] == post.km), 0)
         elif post.km is not None:
             self.post = len(places)
             places.append(("post", post.km))
-            beyond = (self.post, 0) if post.km < places[0][1] else (main[-1], self.post)
-            links.insert(0 if post.km < places[0][1] else len(links), (*beyond, post.span_loss_db))
+            below = post.km < places[main[0]][1]
+            beyond = (self.post, main[0]) if below else (main[-1], self.post)
+            links.insert(0 if below else len(links), (*beyond, post.span_loss_db))
         if repeaters is None:
             repeaters = [index for index, station in enumerate(stations) if station.repeater]
 

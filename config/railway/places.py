@@ -17,6 +17,10 @@ class Circuit:
     def length_m(self) -> float:
         return self.high_m - self.low_m
 
+    @property
+    def ends_m(self) -> tuple[float, float]:
+        return self.low_m, self.high_m
+
     def end_m(self, side: Side) -> float:
         return self.low_m if side is Side.LOW else self.high_m
 
@@ -36,6 +40,12 @@ class Stretch:
     coders: tuple[str, ...]
     headings: tuple[Heading, ...]
     coding: Coding
+    speed_kmh: float | None
+    """The line speed, from the middle of one station to the middle of the other."""
+
+    @property
+    def length_m(self) -> float:
+        return self.end_m(Side.HIGH) - self.end_m(Side.LOW)
 
     @property
     def direction_circuit(self) -> str:
@@ -46,6 +56,13 @@ class Stretch:
 
     def end_m(self, side: Side) -> float:
         return self.blocks[0 if side is Side.LOW else -1].end_m(side)
+
+
+@dataclass(frozen=True, eq=False)
+class HaltSite:
+    name: str
+    at_m: float
+    stretches: list[Stretch]
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,11 @@ class Dispatch(Table):
     start_ahead_s: Duration = assumed(20.0, "How long before its departure its exit route is set")
     route_ahead_s: Duration = assumed(200.0, "How long before a train is due its routes are set")
     hand_hold_s: Duration = assumed(120.0, "How long the automatic dispatcher leaves a station after a hand order")
+    move_meets: bool = choice(True, "Whether it moves meets and overtakings when trains are late, or keeps the plan")
+    move_gain_s: Duration = assumed(60.0, "The least delay that it must save to depart from the plan")
+    priority_weight: float = assumed(10.0, "A delay counts this many times that of the next priority", ge=1, le=1000)
+    longest_hold_s: Duration = assumed(1800.0, "The longest that it holds a train back to save others delay")
+    give_up_s: Duration = assumed(180.0, "A train that does not start in this time loses its turn to one that waits")
 
 
 class SpanLoss(Table):
@@ -139,6 +144,11 @@ class Interlocking(Table):
 class Traffic(Table):
     repeat: bool = choice(False, "Whether each train runs again after it is put away, without end")
     put_away_s: Duration = assumed(30.0, "How long a train stands at its destination")
+    dwell_s: Duration = assumed(20.0, "The least stand at a stop, unless the timetable gives less")
+    in_hand_s: Duration = assumed(15.0, "A driver aims to be this early at each station and stop", le=45)
+    easiest_kmh: float = assumed(
+        15.0, "A driver with time to spare runs no slower than this towards a stop", ge=1, le=350
+    )
     sighting_m: float = assumed(1000.0, "How far a driver sees a signal, or a train from a stand", ge=50, le=10000)
     train_sighting_m: float = assumed(300.0, "How far a running driver sees a train ahead", ge=100, le=10000)
     stop_short_m: float = assumed(25.0, "How far short of a signal or a train a driver stops", ge=5, le=45)

@@ -25,7 +25,8 @@ EVENTS: dict[str, tuple[tuple[str, ...], str]] = {
     "train_ready": (("train", "station", "track"), "A train came out of the yard"),
     "train_departed": (("train", "station", "delay_s"), "A train left its first station"),
     "train_passed": (("train", "station", "track"), "A train left or ran through a station on its way"),
-    "train_stopped": (("train", "signal"), "A train came to a stand short of its destination"),
+    "train_timed": (("train", "at", "kind", "delay_s"), "A train made a call: `arrive`, `depart` or `pass`"),
+    "train_stopped": (("train", "signal"), "A train came to a stand that is not in its timetable"),
     "train_arrived": (("train", "station", "track", "delay_s"), "A train stopped at its destination"),
     "passed_at_caution": (("train", "signal"), "A driver went past a failed block signal under the caution rule"),
     "fault_started": (("fault", "kind", "target"), "A fault, or a spell of an intermittent one, began"),
@@ -56,6 +57,6 @@ REPORTED_BY = {
 
 HAZARD_RULES = (
     *("permissive_signal", "permissive_cab", "passed_at_stop", "collision"),
-    *("switch_under_train", "conflicting_routes", "command_not_sent", "crossing_open"),
+    *("switch_under_train", "conflicting_routes", "command_not_sent", "crossing_open", "overspeed"),
 )
 DEGRADATIONS = ("signal_overrun", "lost_command", "wrong_indication", "cab_code_failure")

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from peregon.config.file.problems import suggest
 from peregon.config.schema.equipment import Weather
-from peregon.config.schema.fields import Duration, Keyword, Name, Table, Target, choice
+from peregon.config.schema.fields import Duration, Keyword, Moment, Name, Table, Target, choice
 from peregon.config.schema.placement import Settings
 from peregon.config.schema.plugins import FAULT_GROUP, installed, load_plugin
 
@@ -95,7 +95,7 @@ class Fault(Table):
     kind: Annotated[str, AfterValidator(_known_kind), Keyword] = choice(..., "What goes wrong")
     target: Target = choice(..., "Where")
     name: Name | None = choice(None, "For `fault clear`, events and its random stream; the kind and a number")
-    at: Duration = choice(0.0, "When it starts")
+    at: Moment = choice(0.0, "When it starts")
     lasts: Duration | None = choice(None, "How long it lasts; until the run ends", alias="for", gt=0)
     on_s: Duration | None = choice(None, "Makes it intermittent: the mean length of a spell", ge=0.1)
     off_s: Duration | None = choice(None, "The mean time between spells; `on_s`", ge=0.1)

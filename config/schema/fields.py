@@ -4,8 +4,9 @@ import re
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
+from peregon.config.file.clock import Clock, time_of_day
 from peregon.config.file.units import parse_duration
 
 FORMAT = 1
@@ -54,6 +55,9 @@ Text = Annotated[str, Field(max_length=1000), BeforeValidator(_text)]
 Name = Annotated[str, Field(max_length=LONGEST_NAME), BeforeValidator(_text)]
 Target = Annotated[Text, AfterValidator(target_name)]
 Duration = Annotated[float, BeforeValidator(parse_duration)]
+Moment = Duration
+"""Seconds of the run. A file may give a clock time instead, which `moments.py` replaces before it is validated."""
+TimeOfDay = Annotated[float, BeforeValidator(time_of_day), PlainSerializer(lambda time_s: Clock(time_s).brief(0))]
 Format = Annotated[int, AfterValidator(_known_format)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 

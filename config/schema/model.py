@@ -1,10 +1,12 @@
 """The section file."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
+from peregon.config.file.clock import Clock
+from peregon.config.file.units import parse_km
 from peregon.config.schema.equipment import (
     Cab,
     Channel,
@@ -18,7 +20,7 @@ from peregon.config.schema.equipment import (
     Track,
     Traffic,
 )
-from peregon.config.schema.fields import Duration, Keyword, Name, Seed, Table, Text, assumed, choice
+from peregon.config.schema.fields import Duration, Keyword, Moment, Name, Seed, Table, Text, TimeOfDay, assumed, choice
 from peregon.config.schema.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
 from peregon.config.schema.placement import NodeEntry
 from peregon.config.schema.script_model import Script
@@ -28,8 +30,10 @@ MOST_TRAINS = 1000
 MOST_BLOCKS = 100
 MOST_TRACKS = 8
 MOST_CROSSINGS = 500
+MOST_HALTS = 500
+FASTEST_KMH = 350
 
-_Km = Annotated[float, Field(ge=-20000, le=20000)]
+_Km = Annotated[float, Field(ge=-20000, le=20000), BeforeValidator(parse_km)]
 _Word = Annotated[str, Keyword]
 
 
@@ -46,7 +50,7 @@ class CommandCode(Table):
 
 class Station(Table):
     name: Name = choice(..., "In any script")
-    km: _Km = choice(..., "The middle of the station; rising from one station to the next")
+    km: _Km = choice(..., 'The middle of the station, as 12.3 or "12+300"; rising or falling along the file')
     branch_from: Name | None = choice(None, "Starts a branch: this station comes after that junction")
     branch_tracks: int = choice(
         1, "At a junction, how many of the last tracks lead to the branch", ge=1, le=MOST_TRACKS
@@ -54,6 +58,7 @@ class Station(Table):
     tracks: int = choice(2, "Track 1 is the main track, the others are loops", ge=1, le=MOST_TRACKS)
     track_m: float | None = choice(None, "Their length; enough for the longest train", ge=100, le=5000)
     blocks: int | None = choice(None, "Blocks on the stretch from the previous station", ge=1, le=MOST_BLOCKS)
+    speed_kmh: float | None = choice(None, "The line speed from the previous station; none", ge=5, le=FASTEST_KMH)
     double: bool = choice(False, "Whether that stretch is double track")
     coding: CodingName | None = choice(None, "How it is coded; as `track.coding`")
     direction: Annotated[Literal["odd", "even"], Keyword] = choice("odd", "Its direction at the start")
@@ -71,17 +76,49 @@ class Station(Table):
     )
 
 
+class Halt(Table):
+    name: Name = choice(..., "In any script")
+    km: _Km = choice(..., "Its place, on a stretch")
+    stretch: Text | None = choice(None, 'Such as "Alder-Birch"; needed only if a branch has the same km')
+
+
+class Call(Table):
+    at: Name = choice(..., "A station or a halt on the train's way")
+    arrive: Moment | None = choice(None, "When it is due to stop there")
+    depart: Moment | None = choice(None, "It leaves no earlier than this")
+    passes: Moment | None = choice(None, "Instead: when it is due to run through", alias="pass")
+
+    @model_validator(mode="after")
+    def _stops_or_passes(self) -> Self:
+        if self.passes is not None and (self.arrive, self.depart) != (None, None):
+            raise ValueError("pass is given with arrive or depart; keep pass for a train that does not stop")
+        return self
+
+
 class Train(Table):
     number: Name = choice(..., "Names the train and its locomotive")
     origin: Name = choice(..., "Where it starts", alias="from")
     destination: Name = choice(..., "Where it ends", alias="to")
-    depart: Duration = choice(0.0, "It leaves no earlier than this")
-    speed_kmh: float = choice(80.0, "Its top speed", ge=5, le=200)
+    depart: Moment = choice(0.0, "It leaves no earlier than this")
+    arrive: Moment | None = choice(None, "When it is due at its destination")
+    calls: list[Call] = choice([], "Its stops and timed passes on the way", max_length=MOST_STATIONS + MOST_HALTS)
+    priority: int | None = choice(None, "The lower goes first; after every train that has one", ge=0, le=1000)
+    late: Duration = choice(0.0, "It is handed over this much after its time, and the dispatcher is told so")
+    speed_kmh: float = choice(80.0, "Its top speed", ge=5, le=FASTEST_KMH)
     length_m: float = choice(600.0, "Its length", ge=10, le=4000)
     acceleration_ms2: float = assumed(0.3, "Its acceleration, m/s²", ge=0.01, le=3)
     braking_ms2: float = assumed(0.45, "Its service braking", ge=0.05, le=3)
     emergency_ms2: float = assumed(0.9, "Its emergency braking", ge=0.05, le=5)
     receiver: Literal[61, 65] = choice(65, "The type of its cab receiver: 61 (valves) or 65 (transistors)")
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.calls) or self.arrive is not None
+
+    @property
+    def ready_s(self) -> float:
+        """When it can first leave."""
+        return self.depart + self.late
 
 
 class Crossing(Table):
@@ -102,6 +139,7 @@ class Link(NamedTuple):
 class Section(Script):
     name: Text = choice("Section", "Shown in the terminal view")
     seed: Seed = choice(1, "Every random stream derives from it")
+    start: TimeOfDay | None = choice(None, "The time of day at which a run starts; midnight")
     dispatch: Dispatch = Dispatch()
     neva: Neva = Neva()
     chdc: Chdc = Chdc()
@@ -120,6 +158,7 @@ class Section(Script):
     traffic: Traffic = Traffic()
     monitor: Monitor = Monitor()
     stations: list[Station] = choice(..., "Stations", alias="station", min_length=2, max_length=MOST_STATIONS)
+    halts: list[Halt] = choice([], "Halts", alias="halt", max_length=MOST_HALTS)
     nodes: list[NodeEntry] = choice([], "Placement", alias="node", max_length=5000)
     trains: list[Train] = choice([], "Trains", alias="train", max_length=MOST_TRAINS)
     level_crossings: list[Crossing] = choice([], "Level crossings", alias="crossing", max_length=MOST_CROSSINGS)
@@ -138,12 +177,21 @@ class Section(Script):
 
     @property
     def links(self) -> list[Link]:
-        """A branch may run towards the lower kilometres."""
+        """Each line may run towards the lower kilometres."""
         links = []
-        for number, line in enumerate(self.lines):
-            falls = number and self.stations[line[1]].km < self.stations[line[0]].km
+        for line in self.lines:
+            falls = self.stations[line[1]].km < self.stations[line[0]].km
             links += [Link(*((this, last) if falls else (last, this)), this) for last, this in pairwise(line)]
         return links
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.start)
+
+    @property
+    def has_timetable(self) -> bool:
+        """Whether there is a plan to keep. Without one the dispatcher serves trains in turn."""
+        return any(train.is_timed or train.priority is not None for train in self.trains)
 
     @property
     def figures(self) -> Table:

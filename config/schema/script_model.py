@@ -13,6 +13,7 @@ from peregon.config.schema.fields import (
     Duration,
     Format,
     Keyword,
+    Moment,
     Name,
     Seed,
     Table,
@@ -37,7 +38,7 @@ def _as_in_events(where: dict[str, str | int | bool]) -> dict[str, str | int | b
     """Names and free text are kept, and the other fields are keywords."""
 
     def spelt(key: str, value: str) -> str:
-        if key in ("station", "stretch", "train", "fault", "detail", "reason"):
+        if key in ("station", "at", "stretch", "train", "fault", "detail", "reason"):
             return unicodedata.normalize("NFC", value)
         return target_name(value) if key == "target" or ":" in value else value.lower()
 
@@ -45,7 +46,7 @@ def _as_in_events(where: dict[str, str | int | bool]) -> dict[str, str | int | b
 
 
 class TimedOrder(Table):
-    at: Duration = choice(0.0, "When the dispatcher gives it")
+    at: Moment = choice(0.0, "When the dispatcher gives it")
     station: Name | None = choice(None, "To which station; `manual` and `auto` without one mean all")
     order: Annotated[Text, Keyword] = choice(..., "An order of that station's table, or `manual` or `auto`")
 
@@ -56,10 +57,10 @@ class Expectation(Table):
     where: Annotated[dict[str, str | int | bool], AfterValidator(_as_in_events)] = choice(
         {}, "Fields that it must have"
     )
-    after: Duration = choice(0.0, "The start of the time in which it must come")
-    by: Duration | None = choice(None, "The end of that time; the end of the run")
+    after: Moment = choice(0.0, "The start of the time in which it must come")
+    by: Moment | None = choice(None, "The end of that time; the end of the run")
     never: bool = choice(False, "It must not come in that time")
-    at: Duration | None = choice(None, "Instead: the node's latest such event at this time must have those fields")
+    at: Moment | None = choice(None, "Instead: the node's latest such event at this time must have those fields")
 
     @model_validator(mode="after")
     def _is_checkable(self) -> Self:
