@@ -1,6 +1,6 @@
 """The bus without its sockets: it takes what nodes send, runs the media, and gives out what nodes hear."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, Protocol
 
 from peregon.bus.faults import FaultSchedule, Injected
@@ -42,6 +42,8 @@ class Bus:
         self.trackside = Trackside(plan, self.contacts)
         self.faults = FaultSchedule(plan)
         self.trains: list[TrainPlace] = []
+        self.idle: Collection[str] = ()
+        """The nodes that are neither given frames nor asked for them at present."""
         self._transport = Transport(plan)
         self._beside = {name: spec.beside for name, spec in plan.nodes.items() if spec.beside}
         self.on_accept: Callable[[str, int, Sent], None] | None = None
@@ -114,6 +116,12 @@ class Bus:
                 elif fault.kind == "driver_asleep":
                     self._conditions.setdefault(TRAFFIC, {}).setdefault(fault.kind, []).append(fault.target)
         return changed
+
+    def pass_idle_nodes(self, down: Collection[str]) -> None:
+        """Call as a track frame starts. A fault on the way to an idle node runs on, as if the node were listening."""
+        for node in self._transport.faulty:
+            if node in self.idle and node not in down:
+                self._transport.deliver(node, self.tick, self.arriving_at(node))
 
     def heard(self, node: str) -> Heard:
         """Call once for each node whose frame starts now."""

@@ -49,11 +49,16 @@ class Watchers:
                 self._send(watcher, {"type": "events", "events": events})
 
     def _show_heard(self) -> None:
+        """And the silence that idle nodes send, which the bus never takes from them."""
         now = self._bus.tick
         for watcher in self._watchers:
-            for name in () if watcher.sent else watcher.nodes:
-                if now % (period := self._specs[name].period_ticks) == 0:
+            for name in watcher.nodes:
+                if now % (period := self._specs[name].period_ticks):
+                    continue
+                if not watcher.sent:
                     self._show(watcher, name, now - period, self._bus.arriving_at(name))
+                elif name in self._bus.idle:
+                    self._show(watcher, name, now - period, {})
 
     def _show_sent(self, name: str, tick: int, sent: Sent) -> None:
         for watcher in self._watchers:

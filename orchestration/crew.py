@@ -17,15 +17,18 @@ class NodeLost(Exception):
 
 class Crew(Protocol):
     def begin(self, name: str, heard: Heard) -> None:
-        """Starts a node's step."""
+        """Starts a node's step, and wakes it if it is resting."""
 
     def finish(self, name: str) -> Sent:
         """Waits for that step. Raises `NodeLost`."""
 
+    def rest(self, name: str) -> None:
+        """The node will not be stepped for a while, and will then start afresh."""
+
     def kill(self, name: str) -> None: ...
 
     def revive(self, name: str) -> None:
-        """Replaces a killed node, and waits until it can step."""
+        """Replaces a killed node, and waits until it can step. One that is resting is left to rest."""
 
     def recovered(self) -> list[str]:
         """The lost nodes that have become able to step since the last call."""
@@ -41,6 +44,9 @@ class InlineCrew:
 
     def finish(self, name: str) -> Sent:
         return self._sent.pop(name)
+
+    def rest(self, name: str) -> None:
+        """It costs nothing while it is not stepped."""
 
     def kill(self, name: str) -> None:
         """Nothing to end: the equipment is built anew when it is next switched on."""
@@ -64,6 +70,9 @@ class MixedCrew:
 
     def finish(self, name: str) -> Sent:
         return self._crews.get(name, self._usual).finish(name)
+
+    def rest(self, name: str) -> None:
+        self._crews.get(name, self._usual).rest(name)
 
     def kill(self, name: str) -> None:
         self._crews.get(name, self._usual).kill(name)

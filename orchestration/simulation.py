@@ -1,13 +1,14 @@
 """The lockstep loop. Its results depend on the plan and on the recorded inputs, and on nothing else."""
 
 import base64
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Iterable
 from operator import itemgetter
 from typing import Any
 
 from peregon.bus.core import Bus
-from peregon.bus.frames import Event, Sent
+from peregon.bus.frames import NO_CONTACTS, Event, Sent
 from peregon.bus.protocol import unpack_samples
 from peregon.config.file.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
 from peregon.config.plan import Plan
@@ -16,6 +17,7 @@ from peregon.config.railway.tables import LOCAL
 from peregon.config.schema.fault_model import Fault
 from peregon.config.schema.script_model import CONTROL_ORDERS
 from peregon.orchestration.crew import Crew, NodeLost
+from peregon.orchestration.depot import Depot
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.hazards.monitor import HazardMonitor
 
@@ -36,7 +38,7 @@ class Simulation:
         """The nodes that are not stepping, each with its causes."""
         self.node_steps = 0
         self._line_nodes = [name for name, spec in plan.nodes.items() if spec.period_ticks == LINE_FRAME_TICKS]
-        self._track_nodes = [name for name, spec in plan.nodes.items() if spec.period_ticks == TRACK_FRAME_TICKS]
+        self._rank = {name: rank for rank, name in enumerate(plan.nodes)}
         self._memory = dict.fromkeys(plan.nodes, b"")
         self._starting = set(plan.nodes)
         self._events: list[Event] = []
@@ -50,6 +52,15 @@ class Simulation:
                 self._losses[each["tick"], each["node"]] = each["cause"]
             else:
                 self._recorded.append(each)
+        # Release 0.1.0 stepped every locomotive all the time, so its runs may have lost one at any moment.
+        self.depot = Depot(plan, kept_awake={name for _, name in self._losses})
+        self.depot.turn(0, NO_CONTACTS, self.down)
+        idle = self.bus.idle = self.depot.idle
+        self._track_nodes = [
+            name for name, spec in plan.nodes.items() if spec.period_ticks == TRACK_FRAME_TICKS and name not in idle
+        ]
+        for name in sorted(idle):
+            crew.rest(name)
 
     @property
     def time_s(self) -> float:
@@ -59,6 +70,7 @@ class Simulation:
         """Runs one track frame, which is four line frames, and returns its events in order."""
         self._take_inputs()
         self._switch_faults()
+        self._wake_and_rest()
         line_nodes = self._begin(self._line_nodes)
         track_nodes, track_tick = self._begin(self._track_nodes), self.bus.tick
         self._handles.clear()
@@ -130,6 +142,17 @@ class Simulation:
                     self._crew.revive(target)
                     causes.discard("lost")
                 self._restore(target, kind)
+
+    def _wake_and_rest(self) -> None:
+        woken, resting = self.depot.turn(self.bus.tick, self.bus.contacts.closed_by(TRAFFIC), self.down)
+        for name in woken:
+            insort(self._track_nodes, name, key=self._rank.__getitem__)  # the order of nodes is that of their events
+            self._starting.add(name)
+        for name in resting:
+            self._track_nodes.remove(name)
+            self.readings.pop(name, None)
+            self._crew.rest(name)
+        self.bus.pass_idle_nodes(self.down)
 
     def _stop(self, name: str, why: str, cause: str, tick: int) -> None:
         if name not in self.down:

@@ -107,6 +107,7 @@ class Trial:
             "first_hazards": self.tally.hazards,
             "failures": failures,
             "trains": len(self.plan.section.trains),
+            "most_locomotives_alive": simulation.depot.most_alive,
             "trains_arrived": counts["train_arrived"],
             "commands_sent": counts["command_sent"],
             "commands_executed": counts["command_executed"],

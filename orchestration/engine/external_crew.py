@@ -60,6 +60,9 @@ class ExternalCrew:
             self._seats.vacate(name)
         return NodeLost(cause)
 
+    def rest(self, name: str) -> None:
+        raise AssertionError(f"{name} is external, so it never rests")
+
     def kill(self, name: str) -> None:
         """It is not the run's to kill, so it just gets no frames, as in a loss of power."""
 

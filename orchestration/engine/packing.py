@@ -3,7 +3,7 @@
 import math
 
 from peregon.config.plan import Plan
-from peregon.config.railway.layout import TRAFFIC
+from peregon.config.railway.layout import TRAFFIC, loco_of
 
 
 def packs_of(plan: Plan, size: int) -> list[list[str]]:
@@ -11,10 +11,12 @@ def packs_of(plan: Plan, size: int) -> list[list[str]]:
 
     Pack-mates have one frame length, so that one wake-up steps them all, and one `host` pattern. A node that the
     plan kills is alone, as its SIGKILL must take nothing else. So is `traffic`, whose loss ends the run.
+    Locomotives are taken in order of departure, since a pack has a process for as long as any of its nodes is awake.
     """
     alone = {TRAFFIC, *(fault.target for fault in plan.section.faults if fault.kind == "kill")}
     alike: dict[object, list[str]] = {}
-    for name, spec in plan.nodes.items():
+    ready_s = {loco_of(train.number): train.ready_s for train in plan.section.trains}
+    for name, spec in sorted(plan.nodes.items(), key=lambda node: ready_s.get(node[0], -math.inf)):
         if name not in plan.external:
             pin = plan.placement[name].host if name in plan.placement else None
             alike.setdefault(name if name in alone else (spec.period_ticks, pin), []).append(name)

@@ -96,7 +96,7 @@ class Engine:
                 self._journal.log(traceback.format_exc())
         trial.outcome = trial.outcome or "stopped"
         helpers = 2 + 2 * (len(self._job.workers) + 1)
-        processes = helpers + len(self.processes.processes) + len(trial.plan.external) if self.processes else 1
+        processes = helpers + self.processes.most_processes + len(trial.plan.external) if self.processes else 1
         summary = trial.summary() | {"wall_s": round(self.wall_s, 3), "processes": processes, "message": message}
         summary["late_frames"] = self.pacer.late_frames
         self.hub.tell_all({"type": "stop"})

@@ -1,4 +1,8 @@
-"""Nodes in processes, alone or in packs: starting them, noticing their loss, and restarting them."""
+"""Nodes in processes, alone or in packs: starting them, noticing their loss, and restarting them.
+
+A process whose nodes are all resting is ended. It is started again with the first frame for one of them, and that
+frame is held until the process has its seats. A track frame is awaited only as it ends, which leaves time for the fork.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -59,6 +63,11 @@ class ProcessCrew:
         """Lost processes: when each is to be restarted, or None once it has been."""
         self._missed: set[str] = set()
         """Their nodes that have missed a frame. One that had no power at the time has not."""
+        self._held: dict[_Process, dict[str, Heard]] = {}
+        """The first frames for processes that are waking."""
+        self.resting: set[str] = set()
+        """A node that wakes is among these until its process has its seats."""
+        self._most_processes = 0
         self.starting: list[str] = []
         self.while_waiting: Callable[[], None] = lambda: None
         hosts.on_exit = self._exited
@@ -67,13 +76,22 @@ class ProcessCrew:
     def processes(self) -> list[_Process]:
         return list(dict.fromkeys(self._process_of.values()))
 
+    @property
+    def most_processes(self) -> int:
+        """The most that the nodes have needed at once."""
+        return max(self._most_processes, len(self._needed()))
+
     def start_all(self) -> None:
         self._wait(lambda: len(self._hosts.living) > len(self._workers), lambda: "the supervisors")
-        self._start(self.processes)
-        self._wait_seated(self.processes)
+        self._start(self._needed())
+        self._wait_seated(self._needed())
 
     def begin(self, name: str, heard: Heard) -> None:
         process = self._process_of[name]
+        if process in self._held or not (process.ticket or process.loss):
+            self._hold(process, name, heard)
+            return
+        self.resting.discard(name)
         if process.loss:
             return
         if not process.packed:
@@ -87,6 +105,8 @@ class ProcessCrew:
     def finish(self, name: str) -> Sent:
         while self._unsent:  # packs in which some node is not stepping
             self._seats.begin_together(self._unsent.popitem()[1])
+        if self._held and self._process_of[name] in self._held:
+            self._deliver_held(self._process_of[name])
         seat = self._seats.seats[name]
         while seat.reply is None:
             if cause := self._process_of[name].loss:
@@ -94,10 +114,16 @@ class ProcessCrew:
                 raise NodeLost(cause)
             self._hub.serve_one()
             if seat.reply is None and (cause := self._loss(name)):
-                self._log(f"{', '.join(self._process_of[name].names)} {cause}.")
-                self._restart_later(self._process_of[name], cause)
+                self._lose(self._process_of[name], cause)
         sent, seat.reply = seat.reply, None
         return sent
+
+    def rest(self, name: str) -> None:
+        process = self._process_of[name]
+        if process.ticket:
+            self._most_processes = self.most_processes
+        self.resting.add(name)
+        self._end_if_resting(process)
 
     def kill(self, name: str) -> None:
         """A node with pack-mates is taken out of their process, which lives on. It comes back in one of its own."""
@@ -109,10 +135,12 @@ class ProcessCrew:
             process.names.remove(name)
             self._seats.withdraw(name)
             self._add(_Process([name], process.host))
+            self._end_if_resting(process)
 
     def revive(self, name: str) -> None:
-        self._start([self._process_of[name]])
-        self._wait_seated([self._process_of[name]])
+        if name not in self.resting:
+            self._start([self._process_of[name]])
+            self._wait_seated([self._process_of[name]])
 
     def recovered(self) -> list[str]:
         self._drop_lost_hosts()
@@ -129,6 +157,40 @@ class ProcessCrew:
                 self._start([process])
         self._missed.difference_update(back)
         return back
+
+    def _needed(self) -> list[_Process]:
+        return [process for process in self.processes if not self.resting.issuperset(process.names)]
+
+    def _hold(self, process: _Process, name: str, heard: Heard) -> None:
+        if process not in self._held:
+            self._start([process])
+        self._held.setdefault(process, {})[name] = heard
+
+    def _deliver_held(self, process: _Process) -> None:
+        """A process that fails as it wakes is lost like any other."""
+        while not self._is_seated(process) and not self._failed_to_start(process):
+            if self._hub.awake_s - process.started_s > SLOW_S:
+                self.starting = list(self._held[process])
+            self._hub.serve_one()
+            self._drop_lost_hosts()
+        frames, self.starting = self._held.pop(process), []
+        self.resting.difference_update(frames)
+        if not self._is_seated(process):
+            self._lose(process, "died" if process.exited else "hung")
+        elif process.packed:
+            self._seats.begin_together(frames)
+        else:
+            self._seats.begin(*frames.popitem())
+
+    def _end_if_resting(self, process: _Process) -> None:
+        """It is placed afresh when it next wakes."""
+        if self.resting.issuperset(process.names):
+            self._end(process)
+            process.host = ""
+
+    def _lose(self, process: _Process, cause: str) -> None:
+        self._log(f"{', '.join(name for name in process.names if name not in self.resting)} {cause}.")
+        self._restart_later(process, cause)
 
     def _add(self, process: _Process) -> _Process:
         self._process_of |= dict.fromkeys(process.names, process)
@@ -165,6 +227,7 @@ class ProcessCrew:
         for names in split(process.names, min(len(process.names), 1 if wait_s == FIRST_BACK_OFF_S else 2)):
             successor = replace(process, names=names, loss=cause, back_off_s=min(2 * wait_s, LONGEST_BACK_OFF_S))
             self._recovering[self._add(successor)] = now_s + wait_s
+            self._end_if_resting(successor)
 
     def _drop_lost_hosts(self) -> None:
         for host in self._hosts.drop_lost():

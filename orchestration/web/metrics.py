@@ -127,8 +127,11 @@ class SectionMetrics(Collector):
         yield _gauge("active_faults", "Faults that are acting now", ["kind"], _by_key(active))
 
     def _processes(self) -> Iterator[Metric]:
-        up = {node["name"]: node["state"] == "running" for node in self._state["nodes"]}
-        yield _gauge("node_up", "Whether a node is stepping", ["node"], _by_key(up))
+        states = {node["name"]: node["state"] for node in self._state["nodes"]}
+        up = {name: state in ("running", "idle") for name, state in states.items()}
+        yield _gauge("node_up", "Whether a node is stepping, or idle until it is needed", ["node"], _by_key(up))
+        idle = {name: states[name] == "idle" for name in self._plan.layout.targets["loco"]}
+        yield _gauge("node_idle", "Whether a locomotive is idle, before or after its run", ["node"], _by_key(idle))
         used = [([name], usage) for name, usage in self._usage.items()]
         yield _counter("process_cpu_seconds", "Processor time", ["node"], [(n, u.cpu_s) for n, u in used])
         yield _gauge("process_memory_bytes", "Proportional set size", ["node"], [(n, u.memory_bytes) for n, u in used])

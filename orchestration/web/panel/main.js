@@ -40,7 +40,7 @@ function showHeader(before) {
   const counts = {
     hazard: state.events.hazard,
     "silent station": Object.values(state.readings.post?.stations ?? {}).filter((shown) => shown.silent).length,
-    "stopped node": state.nodes.filter((node) => node.state !== "running").length,
+    "stopped node": state.nodes.filter((node) => !["running", "idle"].includes(node.state)).length,
     fault: state.active_faults.length,
   };
   const texts = Object.entries(counts).flatMap(([name, count]) => (count ? [`${count} ${name}${count > 1 ? "s" : ""}`] : []));
