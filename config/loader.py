@@ -10,15 +10,18 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
+from peregon.config.file.clock import DAY_S, Clock
 from peregon.config.file.problems import MOST_PROBLEMS, InputError, Problem, suggest
 from peregon.config.file.text_encoding import UTF8_LINE
 from peregon.config.file.toml_file import Document, read_toml
 from peregon.config.file.validation import Model, Validated
+from peregon.config.other_start import OtherStart, read_start
 from peregon.config.plan import Plan
 from peregon.config.railway.checks import check_script
-from peregon.config.schema.fields import FORMAT
+from peregon.config.schema.fields import FORMAT, target_name
 from peregon.config.schema.model import Section
 from peregon.config.schema.moments import Moments
+from peregon.config.schema.placement import matches
 from peregon.config.schema.script_model import Scenario
 
 Source = str | os.PathLike[str]
@@ -37,18 +40,23 @@ def bundled(kind: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted((_HERE / f"{kind}s").glob("*.toml"))}
 
 
-def load(section: Source | None, scenario: Source | None = None, *, seed: int | None = None) -> Plan:
+def load(
+    section: Source | None, scenario: Source | None = None, *, seed: int | None = None, start: str | None = None
+) -> Plan:
     """Reads and checks a section, with a scenario laid over it if one is given.
 
     Each is a path or a bundled name. Without a section, the scenario must name its own. Raises `InputError`, which
-    lists every problem found.
+    lists every problem found. `start` is the time of day at which to begin, as `--start` gives it.
     """
+    start_s = None if start is None else read_start(start)
     if scenario is None:
         if section is None:
             raise InputError("No section is given. Name a file or a bundled section.")
         plan = plan_from(_read(section, "section"))
     else:
-        plan = _with_scenario(section, _read(scenario, "scenario"))
+        plan = _with_scenario(section, _read(scenario, "scenario"), start_s)
+    if start_s is not None:
+        plan = starting_at(plan, start_s)
     return plan if seed is None else revise(plan, seed=seed)
 
 
@@ -71,6 +79,27 @@ def revise(plan: Plan, **changes: Any) -> Plan:
     return plan_from(Document("the section", as_data(plan.section) | changes, notices=tuple(plan.notices)))
 
 
+def starting_at(plan: Plan, start_s: float) -> Plan:
+    """The plan from a time on, in seconds since its first midnight. One with no time of day is only given that one."""
+    if plan.section.start is None:
+        if start_s >= DAY_S:
+            raise InputError("--start: the section has no clock times, and so no later day. Give a time before 24:00.")
+        return revise(plan, start=Clock(start_s).brief(0))
+    if start_s == plan.section.start:
+        return plan
+    other = OtherStart(plan, start_s)
+    return plan_from(Document("the section", as_data(other.section), notices=(*plan.notices, *other.notices)))
+
+
+def with_external(plan: Plan, names: list[str]) -> Plan:
+    """The plan in which the run waits for these nodes, or patterns, to join."""
+    for name in map(target_name, names):
+        if not any(matches(name, node) for node in plan.nodes):
+            cause = "A train that --start leaves out has none. " if name.startswith("loco:") and plan.notices else ""
+            raise InputError(f'--external: no node matches "{name}". {cause}{suggest(name, plan.nodes)}')
+    return revise(plan, node=as_data(plan.section)["node"] + [{"name": name, "external": True} for name in names])
+
+
 def checked(model: type[Model], document: Document, check: Callable[[Model], Iterable[Problem]]) -> Model:
     """Validates a document, and reports the problems that `check` finds together with the model's own."""
     validated = Validated(model, document.data)
@@ -86,10 +115,12 @@ def as_data(model: BaseModel) -> dict[str, Any]:
     return model.model_dump(by_alias=True, exclude_none=True)
 
 
-def as_toml(model: BaseModel, *, defaults: bool = True) -> str:
+def as_toml(model: BaseModel, *, defaults: bool = True, notices: Iterable[str] = ()) -> str:
+    """The notices head the file as comments, so that a run's folder still tells what was left out of it."""
     data = model.model_dump(by_alias=True, exclude_none=True, exclude_defaults=not defaults)
     plain_first = dict(sorted(data.items(), key=lambda item: isinstance(item[1], list)))
-    text = tomli_w.dumps({"format": FORMAT} | plain_first)
+    comments = ("".join(letter if letter.isprintable() else " " for letter in notice) for notice in notices)
+    text = "".join(f"# Notice: {each}\n" for each in comments) + tomli_w.dumps({"format": FORMAT} | plain_first)
     return text if text.isascii() else f"{UTF8_LINE}\n{text}"
 
 
@@ -103,7 +134,7 @@ def _read(source: Source, kind: str, folder: Path = Path()) -> Document:
     return read_toml(path, MOST_TABLES)
 
 
-def _with_scenario(section: Source | None, document: Document) -> Plan:
+def _with_scenario(section: Source | None, document: Document, start_s: float | None) -> Plan:
     if not document.data:
         raise document.error([Problem((), "it is empty", "Give a file with faults, orders or expectations.")])
     if section is None and "station" in document.data:  # a section that holds its own script
@@ -114,6 +145,8 @@ def _with_scenario(section: Source | None, document: Document) -> Plan:
         plan = plan_from(_read(named, "section", Path(document.label).parent))
     else:
         raise document.error([Problem(("section",), "the scenario names no section", 'Add section = "demo", say.')])
+    if start_s is not None and plan.section.start is None:  # the scenario's clock times are read by it
+        plan = starting_at(plan, start_s)
     moments = Moments(document.data, plan.section.clock)
     plan.notices += document.notices
 

@@ -39,15 +39,19 @@ def simulate(
     duration: float | str | None = None,
     seed: int | None = None,
     faults: list[dict[str, Any]] | None = None,
+    start: str | None = None,
 ) -> Result:
-    """Runs a section in this process at full speed, with no sockets and no files. `faults` are [[fault]] tables."""
-    plan = load(section, scenario, seed=seed)
+    """Runs a section in this process at full speed, with no sockets and no files. `faults` are [[fault]] tables.
+
+    `start` is as `--start`. What it leaves out or changes is listed in the summary, under "notices".
+    """
+    plan = load(section, scenario, seed=seed, start=start)
     own = [fault.model_dump(by_alias=True, exclude_none=True) for fault in plan.section.faults]
     plan = revise(plan, fault=own + (faults or []), duration=plan.section.duration if duration is None else duration)
     trial, events = Trial.unattended(plan, str(scenario or section)), []
     while not trial.outcome:
         events += trial.step()
-    return Result(events, trial.summary())
+    return Result(events, trial.summary() | ({"notices": plan.notices} if plan.notices else {}))
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """What is wrong with a user's input: where it is, and what to do about it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher, get_close_matches
 from heapq import nsmallest
@@ -32,6 +32,12 @@ class Problem:
 def place(path: KeyPath) -> str:
     """("station", 1, "km") reads "station 2, km"."""
     return "".join(f" {part + 1}" if isinstance(part, int) else f", {part}" for part in path).removeprefix(", ")
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Such as "A, B and C", or "A, B and 7 more"."""
+    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def suggest(given: str, known: Iterable[str], most: int = 12) -> str:

@@ -41,11 +41,16 @@ def stretches_at(place: Crossing | Halt, stretches: list[Stretch]) -> list[Stret
     return [each for each in here if place.stretch in (None, each.pair)]
 
 
+def fastest_kmh(section: Section) -> float:
+    speeds_kmh = [section.crossings.fastest_kmh, *(train.speed_kmh for train in section.trains)]
+    return max(filter(None, speeds_kmh), default=USUAL_KMH)
+
+
 def crossing_site(section: Section, crossing: Crossing, stretches: list[Stretch]) -> CrossingSite:
     figures = section.crossings
     low_m, high_m = (crossing.km * 1000 + sign * figures.road_width_m / 2 for sign in (-1, 1))
     warning_s = (crossing.length_m + figures.vehicle_m) / figures.vehicle_ms + figures.reserve_s
-    fastest_ms = max((train.speed_kmh for train in section.trains), default=USUAL_KMH) / 3.6
+    fastest_ms = fastest_kmh(section) / 3.6
     approach_m = fastest_ms * (warning_s + figures.detection_s)
     approaches = []
     for stretch in stretches_at(crossing, stretches):

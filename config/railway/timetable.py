@@ -69,6 +69,11 @@ class Schedule:
         loops = (self.loop_limit(point) for point in self._places)
         return self._running_times_s([*self.line_limits, *filter(None, loops)])
 
+    def stand_m(self, step: int) -> float:
+        """Where its head is when it stands at a station."""
+        track = self.way.stops[step].site.tracks[1]
+        return track.end_m(self.heading.ahead) * self.heading.sign - self._rules.stop_short_m
+
     def loop_limit(self, point: TimingPoint) -> Limit | None:
         """The limit that it has to reckon with at a stop, where it may be taken into a loop."""
         if point.step is None or not point.stops:
@@ -148,9 +153,7 @@ class Schedule:
             )
 
         for step, (site, _, leaving, _) in enumerate(self.way.stops):
-            yield point(
-                site.name, step, site.centre_m / 1000, site.tracks[1].end_m(self.heading.ahead) * sign - short_m
-            )
+            yield point(site.name, step, site.centre_m / 1000, self.stand_m(step))
             for halt in (self._halts[name] for name in calls if name in self._halts):
                 if leaving and leaving.stretch in halt.stretches:
                     # The head stops at the halt, unless that would be too close to a signal to see it.

@@ -126,6 +126,7 @@ class Crossings(Table):
     barrier_delay_s: Duration = assumed(14.0, "From the lights to the barriers starting down (13-15 s)", le=120)
     barrier_travel_s: Duration = assumed(8.0, "Their travel", ge=0.5, le=120)
     reopen_s: Duration = assumed(8.0, "The approach must stay clear this long before they rise", ge=4, le=600)
+    fastest_kmh: float | None = choice(None, "Approaches allow for this speed, as for every train's", ge=5, le=350)
     road_width_m: float = assumed(10.0, "The road's width, along the track", ge=1, le=100)
 
 

@@ -17,6 +17,9 @@ SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A secti
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
 ScenarioOption = Annotated[str | None, typer.Option(help="A scenario file, or a bundled one, to lay over the section.")]
 SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Replaces the section's seed.")]
+StartOption = Annotated[
+    str | None, typer.Option("--start", metavar="HH:MM", help="Begin at this time of day; add +1 for the next day.")
+]
 OutOption = Annotated[Path | None, typer.Option(metavar="RUN", help="The run's folder; a new one under ./runs.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 InlineOption = Annotated[bool, typer.Option("--inline", help="One process, with the same results.")]

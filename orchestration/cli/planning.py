@@ -59,6 +59,7 @@ def examples() -> None:
 def check(
     section: options.SectionArgument,
     scenario: options.ScenarioOption = None,
+    start: options.StartOption = None,
     tables: Annotated[
         bool, typer.Option("--tables", help="Also print each station's commands and indications.")
     ] = False,
@@ -66,7 +67,7 @@ def check(
     """Validate a section file, and print what is derived from it."""
     from peregon.config.loader import load
 
-    plan = load(section, scenario)
+    plan = load(section, scenario, start=start)
     layout, code = plan.layout, plan.code
     counts = (
         f"{len(layout.stations)} stations, {len(plan.section.trains)} train(s), {len(plan.section.faults)} fault(s)"

@@ -31,6 +31,7 @@ def run(
     ] = None,
     speed: Annotated[str, typer.Option(metavar="X|max", help="Times real time.")] = "1",
     seed: options.SeedOption = None,
+    start_time: options.StartOption = None,
     scenario: options.ScenarioOption = None,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
@@ -54,17 +55,15 @@ def run(
     http_port: options.HttpPortOption = 0,
 ) -> None:
     """Run a section, a process for each node."""
-    from peregon.config.loader import as_data, load, revise
+    from peregon.config.loader import load, revise, with_external
     from peregon.orchestration.cli.terminal import choose_view
 
     options.check_placing(inline, pack, scheduler)
-    pace, plan = options.speed_of(speed), load(section, scenario, seed=seed)
+    pace, plan = options.speed_of(speed), load(section, scenario, seed=seed, start=start_time)
     if duration is not None:
         plan = revise(plan, duration=options.duration_s("--duration", duration))
     if external:
-        plan = revise(
-            plan, node=as_data(plan.section)["node"] + [{"name": name, "external": True} for name in external]
-        )
+        plan = with_external(plan, external)
     place = Place(
         out,
         overwrite,
@@ -118,7 +117,8 @@ def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -
             cluster.check(plan)
         bind = place.bind or (cluster.facing_address() if cluster else None)
         network = Network.choose(bind, place.bus_port, place.advertise, place.keys)
-        folder = RunFolder.create(place.out, plan.section.name, as_toml(plan.section), overwrite=place.overwrite)
+        stored = as_toml(plan.section, notices=plan.notices)
+        folder = RunFolder.create(place.out, plan.section.name, stored, overwrite=place.overwrite)
         network.issue_keys(folder.path)
         job |= {"inline": place.inline, "pack": place.pack, "bind": network.bind, "port": network.port}
         job |= {"keys": network.keys and asdict(network.keys), "workers": cluster.workers if cluster else {}}

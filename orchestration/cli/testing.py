@@ -59,6 +59,7 @@ def soak(
     section: options.SectionArgument,
     duration: Annotated[str, typer.Option(help="Simulated time, for each seed.")] = "1h",
     seed: options.SeedOption = None,
+    start_time: options.StartOption = None,
     seeds: Annotated[int, typer.Option(min=1, max=10000, help="How many seeds, counting up from the first.")] = 1,
     jobs: Annotated[int | None, typer.Option(min=1, help="How many seeds run side by side; one for each core.")] = None,
     mix: Annotated[
@@ -93,7 +94,7 @@ def soak(
 
     options.check_placing(inline, pack, scheduler)
     duration_s, shrink_s = options.duration_s("--duration", duration), options.duration_s("--shrink-for", shrink_for)
-    plan = soak_plan(load(section, seed=seed), duration_s, mix, faults_per_hour)
+    plan = soak_plan(load(section, seed=seed, start=start_time), duration_s, mix, faults_per_hour)
     first = plan.section.seed
     if seeds == 1:
         tls = tls_ca_file, tls_cert, tls_key
@@ -106,6 +107,7 @@ def soak(
         arguments += ["--inline"] * inline + ["--overwrite"] * overwrite
         passed: dict[str, object] = {
             "faults-per-hour": faults_per_hour,
+            "start": start_time,
             "scheduler": scheduler,
             "bind": bind,
             "advertise": advertise,
