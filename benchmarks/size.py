@@ -23,9 +23,10 @@ def main() -> None:
                     run.advance(WARM_UP_S[mode])
                     laps = [run.advance(LAP_S[mode]) for _ in range(LAPS)]
                     megabytes, moving = run.usage().memory_bytes / 1e6, run.trains_moving()
+                    nodes, processes = run.nodes, len(run.family)
                 speed = speeds[mode, scale] = median(lap.speed for lap in laps)
-                node_mb[mode, scale] = megabytes / run.nodes
-                counts = [mode, f"{run.nodes:,}", moving, f"{len(run.family):,}", f"{run.up_s:.1f}", f"{speed:.2f}"]
+                node_mb[mode, scale] = megabytes / nodes
+                counts = [mode, f"{nodes:,}", moving, f"{processes:,}", f"{run.up_s:.1f}", f"{speed:.2f}"]
                 cpu_ms, bus_ms = median(lap.cpu_ms for lap in laps), median(lap.bus_ms for lap in laps)
                 counts += f"{cpu_ms:,.0f}", "" if mode == INLINE else f"{bus_ms:,.0f}"
                 rows.append((*counts, f"{megabytes:,.0f}", f"{node_mb[mode, scale]:.1f}"))

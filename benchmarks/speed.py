@@ -10,8 +10,6 @@ from statistics import median
 from runs import INLINE, MODES, PACKED, PROCESSES, TRAINS_OUT_S, started
 from tables import print_table, print_targets
 
-STEPS_IN_A_SECOND = 1190
-"""17 line nodes in 32 ms frames and 84 track nodes in 128 ms frames make 1,187.5."""
 LAPS_S = {PROCESSES: 20, PACKED: 40, INLINE: 60}
 BASELINES = {"The floor": "bare_zeromq.py", "HELICS": "bare_helics.py"}
 SCHEDULING = {"usual": (), "batch": ("--batch",)}
@@ -24,6 +22,7 @@ def baseline(script: str, *options: str) -> float:
 
 def main(rounds: int) -> None:
     rates: dict[str, list[float]] = defaultdict(list)
+    speeds: dict[str, list[float]] = defaultdict(list)
     moving: dict[str, list[int]] = defaultdict(list)
     with ExitStack() as stack:
         runs = {mode: stack.enter_context(started("reference", *options)) for mode, options in MODES.items()}
@@ -34,11 +33,14 @@ def main(rounds: int) -> None:
                 for policy, options in SCHEDULING.items():
                     rates[f"{name}, {policy} scheduling"].append(baseline(script, *options))
             for mode, run in runs.items():
-                rates[mode].append(run.advance(LAPS_S[mode]).speed * STEPS_IN_A_SECOND)
+                lap = run.advance(LAPS_S[mode])
+                rates[mode].append(lap.node_steps_a_second)
+                speeds[mode].append(lap.speed)
                 moving[mode].append(run.trains_moving())
         for mode in (PACKED, INLINE):  # so that no other run takes a share of the libraries' pages
+            launcher = runs[mode].family[0]
             runs[mode].client.stop()
-            runs[mode].family[0].wait(30)
+            launcher.wait(30)
         node_mb = runs[PROCESSES].usage().memory_bytes / runs[PROCESSES].nodes / 1e6
 
     medians = {name: median(each) for name, each in rates.items()}
@@ -47,7 +49,7 @@ def main(rounds: int) -> None:
         ("", f"Node-steps a second (median of {rounds})", "Range", "Times real time", "Trains moving"),
         (
             [name, f"{rate:,.0f}", f"{min(rates[name]):,.0f} to {max(rates[name]):,.0f}"]
-            + ([f"{rate / STEPS_IN_A_SECOND:.1f}", f"{median(moving[name]):g}"] if name in MODES else ["", ""])
+            + ([f"{median(speeds[name]):.1f}", f"{median(moving[name]):g}"] if name in MODES else ["", ""])
             for name, rate in medians.items()
         ),
     )

@@ -27,6 +27,8 @@ class Depot:
         self._put_away: set[str] = set()
         self.idle = set(self._cabs.values())
         self.most_alive = 0
+        """The most locomotives that have been awake at once, with those that never rest."""
+        self.turn(0, frozenset(), {})
 
     def turn(self, tick: int, closed: frozenset[str], down: Mapping[str, set[str]]) -> tuple[list[str], list[str]]:
         """Takes the contacts that `traffic` has closed. Returns who wakes for the frame at `tick`, and who rests."""

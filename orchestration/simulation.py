@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 from peregon.bus.core import Bus
-from peregon.bus.frames import NO_CONTACTS, Event, Sent
+from peregon.bus.frames import Event, Sent
 from peregon.bus.protocol import unpack_samples
 from peregon.config.file.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
 from peregon.config.plan import Plan
@@ -54,7 +54,6 @@ class Simulation:
                 self._recorded.append(each)
         # Release 0.1.0 stepped every locomotive all the time, so its runs may have lost one at any moment.
         self.depot = Depot(plan, kept_awake={name for _, name in self._losses})
-        self.depot.turn(0, NO_CONTACTS, self.down)
         idle = self.bus.idle = self.depot.idle
         self._track_nodes = [
             name for name, spec in plan.nodes.items() if spec.period_ticks == TRACK_FRAME_TICKS and name not in idle

@@ -17,6 +17,7 @@ from rich.text import Text
 from peregon.bus.frames import Event
 from peregon.config.file.units import clock_text
 from peregon.orchestration.cli.diagram import STYLES, diagram
+from peregon.orchestration.depot import Depot
 from peregon.orchestration.launch.live_run import LiveRun
 from peregon.orchestration.records.run_folder import Tail
 
@@ -38,8 +39,11 @@ def describe(event: Event) -> str:
 def _introduction(run: LiveRun) -> list[str]:
     folder = shlex.quote(str(run.folder.path))
     section, external = run.plan.section, run.plan.external
+    idle = len(Depot(run.plan).idle)
+    up = len(run.plan.nodes) - len(external) - idle
+    waiting = f" {idle} {'locomotive is' if idle == 1 else 'locomotives are'} idle until needed." if idle else ""
     lines = [
-        f"{section.name}: {len(run.plan.nodes) - len(external)} nodes are up, with seed {section.seed}.",
+        f"{section.name}: {up} nodes are up, with seed {section.seed}.{waiting}",
         f"Run folder: {folder}",
         f"Bus: {run.public_bus}    Metrics: {run.http}/metrics",
         f"Panel: {run.http}/#token={run.token}",

@@ -114,7 +114,9 @@ class ProcessCrew:
                 raise NodeLost(cause)
             self._hub.serve_one()
             if seat.reply is None and (cause := self._loss(name)):
-                self._lose(self._process_of[name], cause)
+                process = self._process_of[name]
+                self._log(f"{', '.join(each for each in process.names if each not in self.resting)} {cause}.")
+                self._restart_later(process, cause)
         sent, seat.reply = seat.reply, None
         return sent
 
@@ -167,17 +169,11 @@ class ProcessCrew:
         self._held.setdefault(process, {})[name] = heard
 
     def _deliver_held(self, process: _Process) -> None:
-        """A process that fails as it wakes is lost like any other."""
-        while not self._is_seated(process) and not self._failed_to_start(process):
-            if self._hub.awake_s - process.started_s > SLOW_S:
-                self.starting = list(self._held[process])
-            self._hub.serve_one()
-            self._drop_lost_hosts()
-        frames, self.starting = self._held.pop(process), []
+        """One that cannot start ends the run, as it would have before the first frame."""
+        self._wait_seated([process])
+        frames = self._held.pop(process)
         self.resting.difference_update(frames)
-        if not self._is_seated(process):
-            self._lose(process, "died" if process.exited else "hung")
-        elif process.packed:
+        if process.packed:
             self._seats.begin_together(frames)
         else:
             self._seats.begin(*frames.popitem())
@@ -187,10 +183,6 @@ class ProcessCrew:
         if self.resting.issuperset(process.names):
             self._end(process)
             process.host = ""
-
-    def _lose(self, process: _Process, cause: str) -> None:
-        self._log(f"{', '.join(name for name in process.names if name not in self.resting)} {cause}.")
-        self._restart_later(process, cause)
 
     def _add(self, process: _Process) -> _Process:
         self._process_of |= dict.fromkeys(process.names, process)
@@ -271,7 +263,9 @@ class ProcessCrew:
 
         self._wait(all_seated, lambda: title(absent[0].names), START_S + len(processes) / 10)
         if absent:
-            raise RunBroken(f"{next(title(each.names) for each in absent if each.exited)} ended as it started.")
+            ended = next(each for each in absent if each.exited)
+            name = title(list(self._held.get(ended, ended.names)))
+            raise RunBroken(f"{name} ended as it started. The cause is in run.log, in the run's folder.")
 
     def _wait(self, done: Callable[[], bool], whom: Callable[[], str], limit_s: float = 2 * START_S) -> None:
         deadline_s = self._hub.awake_s + limit_s

@@ -23,15 +23,13 @@ def status(engine: "Engine") -> dict[str, Any]:
     absent = (crew.starting if crew else []) + ([] if engine.started_s else engine.externals.absent())
     for name, seat in engine.seats.seats.items():
         causes = simulation.down.get(name, ())
-        idle = name in (crew.resting if crew else simulation.depot.idle)
+        idle = name in (crew.resting if crew else simulation.depot.idle) and name not in absent
         sound = "idle" if idle else "running"
         state = next((state for cause, state in STATE_FOR_CAUSE.items() if cause in causes), sound)
         pid, host = (seat.pid, seat.host) if crew or name in external else (os.getpid(), here)
         if idle:
             pid = host = None
-        elif name in absent:
-            state = "waiting"
-        nodes.append({"name": name, "pid": pid, "host": host, "state": state})
+        nodes.append({"name": name, "pid": pid, "host": host, "state": "waiting" if name in absent else state})
     return {
         "name": engine.trial.plan.section.name,
         "paused": engine.control.paused,
