@@ -5,6 +5,7 @@ import re
 import shlex
 import unicodedata
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
 from peregon.config.file.problems import InputError
@@ -26,23 +27,32 @@ PROSE = re.compile(r'(?s:""".*?"""|' + r"'''.*?'''" + r""")|"(?:[^"\\\n]|\\.)*+"
 """Strings and comments."""
 
 
-def decode_text(raw: bytes, label: str) -> str:
+@dataclass(frozen=True)
+class Decoded:
+    text: str
+    notices: tuple[str, ...] = ()
+
+
+def decode_text(raw: bytes, label: str, kind: str = "TOML") -> Decoded:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if not marked and b"\0" in raw[:2]:  # a TOML file starts in ASCII, so this is UTF-16 without a mark
-        marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    even, odd = raw[:4000:2].count(0), raw[1:4000:2].count(0)
+    if not marked and max(even, odd) > 4 * min(even, odd):  # the high bytes of ASCII, in UTF-16 without a mark
+        marked = "utf-16-be" if even > odd else "utf-16-le"
     try:
         text = raw.decode(marked or "utf-8").lstrip("\ufeff").removesuffix("\x1a")
     except UnicodeDecodeError as error:
         if b"\0" in raw:
             raise InputError(
-                f"{label}: is not a text file, or is cut short. Give a TOML file saved as UTF-8."
+                f"{label}: is not a text file, or is cut short. Give a {kind} file saved as UTF-8."
             ) from None
+        if kind == "CSV" and len(pages := _code_pages(raw)) == 1:
+            return Decoded(raw.decode(pages[0]), (f"{label} is not UTF-8, and is read as {pages[0]}.",))
         raise _not_utf8(raw, error.start, label, _code_pages(raw), "the text is not UTF-8") from None
     if not marked and (word := _garbled_word(text)) and ("GB18030" in (pages := _code_pages(raw)) or len(word) > 1):
         cause = f'as UTF-8 it reads "{as_printable(word)}", which looks garbled'
         refusal = _not_utf8(raw, raw.index(word.encode()), label, pages, cause)
         raise InputError(f'{refusal}\nIf it is right as it is, make "{UTF8_LINE}" its first line.')
-    return text
+    return Decoded(text)
 
 
 def _not_utf8(raw: bytes, at: int, label: str, pages: list[str], cause: str) -> InputError:

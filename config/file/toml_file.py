@@ -85,7 +85,7 @@ def read_toml(path: Path, most: Mapping[str, int] | None = None) -> Document:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a TOML file.") from None
     if len(raw) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of 8 MB. Check that it is the file you meant.")
-    return parse_toml(decode_text(raw, str(path)), str(path), most)
+    return parse_toml(decode_text(raw, str(path)).text, str(path), most)
 
 
 def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> Document:
