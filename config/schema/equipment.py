@@ -167,6 +167,7 @@ class Monitor(Table):
     yellow_release_s: Duration = assumed(9.0, "How long it may show green when it should show yellow")
     cab_release_s: Duration = assumed(14.0, "How long a cab may be too permissive; longer for green, see below")
     reaction_s: Duration = assumed(3.0, "Allowed to a driver when a signal returns to stop in front of the train")
+    overspeed_kmh: float = assumed(2.0, "How far a train may exceed a speed limit", ge=0, le=50)
     command_life_s: Duration = assumed(
         5.0, "A command must be executed within this time of being sent, or twice its own length"
     )

@@ -13,8 +13,8 @@ from peregon.config.plan import Plan
 from peregon.config.railway.places import StationSite, ThroatSite
 from peregon.config.railway.terms import Route
 from peregon.nodes.post.board import View
-from peregon.nodes.post.paths import is_safe
-from peregon.nodes.post.sheet import Entry, Sheet, Status
+from peregon.nodes.post.planner import Planner
+from peregon.nodes.post.sheet import Sheet, Status
 from peregon.nodes.systems.interface import PostSide
 
 MOST_PATIENCE = 5
@@ -32,93 +32,27 @@ class Dispatcher:
     def __init__(self, plan: Plan, sheet: Sheet, line: PostSide, in_charge: Callable[[str], bool]) -> None:
         self._figures, self._sites = plan.section.dispatch, plan.layout.stations
         self._sheet, self._line, self._in_charge = sheet, line, in_charge
-        self._capacity = [len(tracks) for tracks in sheet.pools]
+        self._planner = Planner(plan, sheet)
         self._given: dict[StationSite, dict[str | int, _Given]] = {site: {} for site in self._sites}
         self._now = 0
-        self._views: dict[StationSite, View] = {}
 
     def think(self, now: int, views: list[View | None], events: list[Event]) -> None:
         self._now = now
-        self._views = {
+        worked = {
             site: view
             for site, view in zip(self._sites, views, strict=True)
             if view and self._in_charge(site.name) and "seasonal control" not in view.on
         }
-        self._promise_stations()
-        self._call_trains_out()
+        self._planner.plan(now, worked)
         for site in self._sites:
             if self._line.busy_with(site.name):
                 for given in self._given[site].values():
                     given.tick = now
-            elif view := self._views.get(site):
+            elif view := worked.get(site):
                 for name, throat in site.throats.items():
                     self._give(site, name, self._throat_order(site, view, throat), view, events)
                 for track in site.tracks:
                     self._give(site, track, self._yard_order(site, view, track), view, events)
-
-    def _promise_stations(self) -> None:
-        """First come, first served. No train follows another into a stretch that an earlier one waits to have."""
-        active = self._sheet.active
-        asking = [entry for entry in active if self._wants_to_go_on(entry)]
-        for entry in asking:
-            entry.asked = self._now if entry.asked is None else entry.asked
-        awaited = set()
-        for entry in sorted(asking, key=lambda entry: (entry.asked, entry.due)):
-            site, _, throat, _ = entry.stop
-            assert throat is not None
-            users = [other for other in active if other.claims(throat.stretch)]
-            if throat.stretch in awaited or not is_safe(entry, entry.berth + 1, active, self._capacity):
-                continue
-            if any(other.heading is not entry.heading for other in users):
-                awaited.add(throat.stretch)
-            elif not any(other.stop.site is site for other in users):  # a throat sends one train at a time
-                entry.berth, entry.asked = entry.berth + 1, None
-
-    def _wants_to_go_on(self, entry: Entry) -> bool:
-        if entry.berth != entry.next_step or entry.stop.exit is None or entry.stop.site not in self._views:
-            return False
-        if entry.status is Status.STATION:
-            return self._now >= entry.due - ticks(self._figures.start_ahead_s)
-        return entry.status is Status.STRETCH and self._is_near(entry)
-
-    def _is_near(self, entry: Entry) -> bool:
-        (site, throat, _, _), left = entry.stop, entry.stops[entry.step].exit
-        assert throat is not None and left is not None
-        view = self._views.get(site)
-        if view is None or self._sheet.approaching(site, throat) is not entry:
-            return False
-        distance_m = abs(throat.circuit.low_m - left.circuit.low_m) - entry.train.length_m
-        due = entry.moved + ticks(distance_m / entry.train.speed_kmh * 3.6 - self._figures.route_ahead_s)
-        return self._now >= due or view.has(throat, "block 1 occupied") or view.has(throat, "block 2 occupied")
-
-    def _call_trains_out(self) -> None:
-        for entry in sorted(self._sheet.waiting_in_yards(), key=lambda entry: entry.due):
-            view = self._views.get(entry.stop.site)
-            if view and self._now >= entry.due - ticks(self._figures.call_out_s):
-                free = self._free_tracks(entry, view)
-                if free and is_safe(entry, 0, self._sheet.active, self._capacity):
-                    self._sheet.call(entry, free[0])
-
-    def _free_tracks(self, entry: Entry, view: View) -> list[int]:
-        taken = {other.track for other in self._sheet.at(entry.stop.site) if other is not entry}
-        usable = (track for track in self._sheet.pools[entry.pools[entry.next_step]] if track not in taken)
-        return [track for track in usable if not view.occupied(track) and f"track {track} calling" not in view.on]
-
-    def _choose_track(self, entry: Entry, view: View, present: Route | None) -> None:
-        """A main track, unless this train is to wait for a crossing: then the other train can run through."""
-        free, site = self._free_tracks(entry, view), entry.stop.site
-        if present and present.entry and present.track in free:
-            entry.track = present.track
-        elif entry.track is None or (entry.track not in free and present is None):
-            near = [stop.site for stop in entry.stops[entry.next_step :][:2]]
-            waits = entry.berth == entry.next_step and entry.stop.exit and len(entry.stop.exit.stretch.headings) > 1
-            crosses = bool(waits) and any(
-                other.heading is not entry.heading
-                and other.stops[other.berth].site in near
-                and (other.stop.site is not site or other.track is None)
-                for other in self._sheet.active
-            )
-            entry.track = min(free, key=lambda track: (track in site.main_tracks) == crosses, default=None)
 
     def _throat_order(self, site: StationSite, view: View, throat: ThroatSite) -> str | None:
         present = view.route(throat)
@@ -139,13 +73,15 @@ class Dispatcher:
     ) -> tuple[Route | None, bool]:
         """The route that a throat should have, and whether an order for it could take effect now."""
         if coming := self._sheet.approaching(site, throat):
-            if coming.track is not None or present is not None or self._is_near(coming):
-                self._choose_track(coming, view, present)
-            if coming.track is None:
-                return None, False
-            return Route(coming.heading, True, coming.track), not view.occupied(coming.track)
+            track = self._planner.receive(coming, view, present)
+            return (None, False) if track is None else (Route(coming.heading, True, track), not view.occupied(track))
+        if (coming := self._sheet.setting_out(throat)) and (
+            track := self._planner.receive_ahead(coming, view, present)
+        ):
+            return Route(coming.heading, True, track), not view.occupied(track)
         for entry in self._sheet.at(site):
-            if entry.stop.exit is throat and entry.next_step != entry.berth and entry.track in throat.tracks:
+            may_go = entry.next_step != entry.berth and entry.recalled is None
+            if entry.stop.exit is throat and may_go and entry.track in throat.tracks:
                 has_way = view.has(throat, "outbound") or view.has(throat, "stretch clear")
                 entering = entry.stop.entry is not None and view.has(entry.stop.entry, "entry open")
                 waits_for_block = present is not None and view.has(throat, "block 1 occupied")

@@ -4,12 +4,27 @@ A train enters a stretch only with a track promised at the far end, so every str
 the trains could then still all finish, one after another, each finding a free track at every station on its way: the
 banker's algorithm. The first train of that order can always be promised its next station, so something always moves.
 
-Tracks are counted in pools. A pool is those tracks of a station that join the same throats.
+Tracks are counted in pools. A pool is those tracks of a station that join the same throats. Where every train
+runs on over double track, none can be held by an opposing one, so in a timetable trains may queue for such a pool.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from peregon.nodes.post.sheet import Entry
+
+UNLIMITED = 2**31
+
+
+class Capacity(NamedTuple):
+    """By pool."""
+
+    tracks: Sequence[int]
+    promises: Sequence[int]
+    """How many trains may be promised it at once."""
+
+    def drains(self, pool: int) -> bool:
+        return self.promises[pool] == UNLIMITED
 
 
 def can_all_finish(journeys: Sequence[Sequence[int]], capacity: Sequence[int]) -> bool:

@@ -5,12 +5,14 @@ Trains are followed by latched indications, not by watching changes, so nothing 
 
 from dataclasses import dataclass
 from enum import StrEnum
+from operator import attrgetter
 from typing import Any
 
-from peregon.config.file.units import ticks
+from peregon.config.file.units import seconds, ticks
 from peregon.config.plan import Plan
 from peregon.config.railway.places import StationSite, Stretch, ThroatSite
 from peregon.config.railway.terms import Heading
+from peregon.config.railway.timetable import Pool
 from peregon.config.railway.ways import Stop
 from peregon.config.schema.model import Train
 from peregon.nodes.post.board import View
@@ -43,8 +45,18 @@ class Entry:
     track: int | None = None
     """The track that it is on, or that it will be taken onto."""
     moved: int = 0
+    """When it was seen to leave a station or to reach one."""
     asked: int | None = None
     """Since when it has waited to go on."""
+    next_track: int | None = None
+    """The track that is made ready for it at the next station, while it is still shown at this one."""
+    promised: int = 0
+    recalled: int | None = None
+    """Since when its exit route is being taken back."""
+    stalled: bool = False
+    """It has let a turn to leave this station go by."""
+    shift_s: float = 0.0
+    """How much later than its timetable a train runs again."""
 
     @property
     def next_step(self) -> int:
@@ -55,6 +67,9 @@ class Entry:
     def stop(self) -> Stop:
         return self.stops[self.next_step]
 
+    def track_at(self, step: int) -> int | None:
+        return self.track if step == self.next_step else self.next_track if step == self.next_step + 1 else None
+
     def holds(self, pool: int) -> bool:
         return pool in self.pools[self.next_step : self.berth + 1]
 
@@ -62,41 +77,40 @@ class Entry:
         return any(stop.exit and stop.exit.stretch is stretch for stop in self.stops[self.step : self.berth])
 
 
+WRITTEN = (
+    *("due", "status", "step", "berth", "track", "moved", "asked"),
+    *("next_track", "promised", "recalled", "stalled", "shift_s"),
+)
+"""The fields of an entry that change."""
+_row_of = attrgetter(*WRITTEN)
+
+
 class Sheet:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._pool_numbers: dict[tuple[str, tuple[int, ...]], int] = {}
-        self._queues = {
-            key: [self._entry(train, key[1]) for train in trains] for key, trains in plan.departures.items()
-        }
-        self.pools = [tracks for _, tracks in self._pool_numbers]
+        self.pool_numbers: dict[Pool, int] = {}
+        self._queues = {key: [self._entry(train) for train in trains] for key, trains in plan.departures.items()}
+        self.pools = [tracks for _, tracks in self.pool_numbers]
         self.entries = [entry for queue in self._queues.values() for entry in queue]
         self._called = dict.fromkeys(self._queues, 0)
         self._passages: set[tuple[int, str, int]] = set()
         self.active: list[Entry] = []
         self._at: dict[StationSite, list[Entry]] = {}
 
-    def _entry(self, train: Train, heading: Heading) -> Entry:
-        """Where a train starts or ends, several pools may serve. It keeps to the largest."""
-        stops, numbers = self._plan.layout.way(train.number, heading).stops, self._pool_numbers
-        pools = []
-        for site, _, _, usable in stops:
-            alike: dict[tuple[ThroatSite, ...], list[int]] = {}
-            for track in (track for track in self._plan.working_tracks[site.name] if track in usable):
-                alike.setdefault(tuple(site.throats_of(track)), []).append(track)
-            largest = max(alike.values(), key=len)
-            pools.append(numbers.setdefault((site.name, tuple(largest)), len(numbers)))
-        return Entry(train, heading, stops, tuple(pools), ticks(train.depart))
+    def _entry(self, train: Train) -> Entry:
+        schedule, numbers = self._plan.schedules[train.number], self.pool_numbers
+        pools = tuple(numbers.setdefault(pool, len(numbers)) for pool in schedule.pools)
+        return Entry(train, schedule.heading, schedule.way.stops, pools, ticks(train.ready_s))
 
     def written(self) -> list[Any]:
-        rows = [(e.due, e.status, e.step, e.berth, e.track, e.moved, e.asked) for e in self.entries]
+        rows = [_row_of(entry) for entry in self.entries]
         return [rows, list(self._called.values()), sorted(self._passages)]
 
     def restore(self, written: list[Any]) -> None:
         rows, called, passages = written
         for entry, row in zip(self.entries, rows, strict=True):
-            entry.due, status, entry.step, entry.berth, entry.track, entry.moved, entry.asked = row
-            entry.status = Status(status)
+            vars(entry).update(zip(WRITTEN, row, strict=False))
+            entry.status = Status(entry.status)
         self._called = dict(zip(self._queues, called, strict=True))
         self._passages = {(station, throat, track) for station, throat, track in passages}
         self._list_active()
@@ -122,6 +136,11 @@ class Sheet:
         """The first train on the stretch towards a throat."""
         running = (e for e in self.at(site) if e.status is Status.STRETCH and e.stop.entry is throat)
         return min(running, key=lambda entry: entry.moved, default=None)
+
+    def setting_out(self, throat: ThroatSite) -> Entry | None:
+        """The train that is promised the stretch towards a throat, and is still shown at the station before."""
+        promised = (e for e in self.active if e.status is Status.STATION and e.berth > e.step and e.recalled is None)
+        return next((entry for entry in promised if entry.stops[entry.step + 1].entry is throat), None)
 
     def standing(self, site: StationSite, track: int) -> Entry | None:
         there = (e for e in self.at(site) if e.status in (Status.STATION, Status.ARRIVED))
@@ -164,23 +183,31 @@ class Sheet:
             return False
         standing, coming = self.standing(site, track), self.approaching(site, throat)
         if standing and standing.stop.exit is throat and not view.occupied(track):
-            standing.status, standing.track, standing.moved, standing.asked = Status.STRETCH, None, now, None
+            standing.status, standing.moved, standing.asked = Status.STRETCH, now, None
+            standing.track, standing.next_track, standing.recalled, standing.stalled = (
+                standing.next_track,
+                None,
+                None,
+                False,
+            )
             standing.berth = max(standing.berth, standing.next_step)  # it may have been sent on by hand
             return True
         if coming and not standing:
             leaving = coming.stop.exit
             has_gone = self.passage_pending(site, view, leaving, track) if leaving else not routed
             if has_gone or view.occupied(track):
-                coming.step, coming.track = coming.next_step, track
+                coming.step, coming.track, coming.moved = coming.next_step, track, now
                 coming.status = Status.STATION if leaving else Status.ARRIVED
                 return True
-        return not self.at(site)
+        expected = self.setting_out(throat)  # its arrival may be heard of before its departure
+        return not self.at(site) and not (expected and expected.next_track == track)
 
     def _put_away(self, now: int, entry: Entry) -> None:
         section = self._plan.section
         entry.status = Status.YARD if section.traffic.repeat else Status.GONE
         entry.step, entry.berth, entry.track, entry.asked = 0, 0, None, None
         entry.due = now + ticks(section.dispatch.call_out_s)
+        entry.shift_s = seconds(entry.due) - entry.train.depart
         self._list_active()
 
     def _list_active(self) -> None:

@@ -7,25 +7,27 @@
 - The whistle is answered with the vigilance handle. An open brake valve is reset with its key, at a stand.
 - An entry signal that is set for a track that does not lead the train's way is taken to be at stop.
 - On a stretch without cab codes, entered on a proceed aspect, a red cab signal is switched to white.
+- The line speed is kept under the whole train, and so is the limit of a loop. An entry signal out of sight is taken to
+  lead to a loop, unless the cab has had time to catch up and shows green.
 - Where the cab checks speed, a yellow signal is passed no faster than the red-yellow beyond it allows.
 """
 
 import math
 import random
+from collections import deque
 from dataclasses import dataclass
 
 from peregon.bus.frames import Event, TrainPlace
 from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
 from peregon.config.railway.layout import loco_of
 from peregon.config.railway.places import Signal
+from peregon.config.railway.running import PLANNED_BRAKING
 from peregon.config.railway.terms import CAB_ASPECTS, PROCEED_ASPECTS, Aspect
-from peregon.config.railway.ways import Way
-from peregon.config.schema.model import Section, Train
+from peregon.config.railway.timetable import Schedule
+from peregon.config.schema.model import Section
 from peregon.nodes.traffic.outlook import Outlook
 
 STEP_S = seconds(TRACK_FRAME_TICKS)
-PLANNED_BRAKING = 0.85
-"""The share of the service brake that a driver plans on."""
 AT_THE_MARK_M = 5.0
 
 
@@ -37,9 +39,17 @@ class Controls:
 
 
 class Driver:
-    def __init__(self, section: Section, train: Train, way: Way, outlook: Outlook, chance: random.Random) -> None:
+    def __init__(self, section: Section, schedule: Schedule, outlook: Outlook, chance: random.Random) -> None:
+        train, way = schedule.train, schedule.way
         self._rules, self._train, self._outlook, self._chance = section.traffic, train, outlook, chance
         self._way, self._cab = way, section.cab
+        self._line_limits = deque(schedule.line_limits)
+        self._loops_m = deque(
+            stop.entry.stretch.end_m(way.heading.ahead) * way.heading.sign
+            for stop in way.stops
+            if stop.entry and not set(stop.tracks) <= set(stop.site.main_tracks)
+        )
+        """The entry signals ahead that can lead it into a loop, along the direction of travel."""
         self._cab_lag_s = 2 * section.cab.aspect_delay_s
         self._loco = loco_of(train.number)
         self.asleep = False
@@ -54,6 +64,11 @@ class Driver:
         self._valve_was_held = False
         self.braked = True
         """The valve has vented the brake pipe, which only a reset at a stand recharges."""
+
+    @property
+    def way_is_clear(self) -> bool:
+        """Whether the next signal is not known to be at stop."""
+        return self._seen in (*PROCEED_ASPECTS, Aspect.WHITE)
 
     def _cab_has(self, name: str) -> bool:
         return f"{self._loco} {name}" in self._outlook.contacts
@@ -93,8 +108,8 @@ class Driver:
         limits = {"over red": cab.red_limit_kmh, "over red-yellow": cab.red_yellow_limit_kmh} if cab.speed_check else {}
         return ["moving"] * cab.vigilance_check + [name for name, limit in limits.items() if kmh > limit]
 
-    def drive(self, now_s: float, place: TrainPlace, end_m: float, events: list[Event]) -> Controls:
-        """`end_m` is where the train is to stop at its destination."""
+    def drive(self, now_s: float, place: TrainPlace, end_m: float, pace_kmh: float, events: list[Event]) -> Controls:
+        """`end_m` is where the train is to stop next, and `pace_kmh` is the most that its timetable calls for."""
         self._look(now_s, place, events)
         self._must_stop &= place.speed_ms > 0
         if self.braked or (self._must_stop and not self.asleep):
@@ -108,7 +123,8 @@ class Driver:
             stop_m = min(stop_m, gap_m - rules.stop_short_m)
         if not place.speed_ms and stop_m < AT_THE_MARK_M:
             return Controls(0.0)
-        wanted_ms = min(self._limit_ms(place, cab), self._approach_ms(place, stop_m, 0.0))
+        wanted_ms = min(self._limit_ms(place, cab), self._approach_ms(place, stop_m, 0.0), pace_kmh / 3.6)
+        wanted_ms = min(wanted_ms, self._line_speed_ms(place), self._unseen_loop_ms(now_s, place, cab))
         if self.signal and (self._seen is Aspect.TWO_YELLOW or (self._seen is Aspect.YELLOW and self._cab.speed_check)):
             then_kmh = rules.loop_kmh if self._seen is Aspect.TWO_YELLOW else rules.red_yellow_kmh
             wanted_ms = min(
@@ -181,6 +197,27 @@ class Driver:
         if any(track not in self._outlook.layout.station[name].main_tracks for name, track in place.tracks.items()):
             limits_kmh.append(rules.loop_kmh)
         return min(limits_kmh) / 3.6
+
+    def _line_speed_ms(self, place: TrainPlace) -> float:
+        head_m, limits, allowed_ms = place.head_m * place.heading.sign, self._line_limits, math.inf
+        while limits and limits[0].to_m < head_m:
+            limits.popleft()
+        for limit in limits:
+            if self._approach_ms(place, limit.from_m - head_m, 0.0) > self._train.speed_kmh / 3.6:
+                break
+            allowed_ms = min(allowed_ms, self._approach_ms(place, limit.from_m - head_m, limit.kmh / 3.6))
+        return allowed_ms
+
+    def _unseen_loop_ms(self, now_s: float, place: TrainPlace, cab: Aspect) -> float:
+        """The speed from which it can still slow for the first entry signal whose aspect it does not know."""
+        sign, loops_m = place.heading.sign, self._loops_m
+        while loops_m and loops_m[0] <= place.head_m * sign:
+            loops_m.popleft()
+        told = self._seen is not Aspect.WHITE or (cab is Aspect.GREEN and now_s - self._passed_s >= self._cab_lag_s)
+        for at_m in loops_m:
+            if not (told and self.signal and self.signal.at_m * sign == at_m):
+                return self._approach_ms(place, at_m - place.head_m * sign, self._rules.loop_kmh / 3.6)
+        return math.inf
 
     def _approach_ms(self, place: TrainPlace, distance_m: float, then_ms: float) -> float:
         """The speed from which the train can be down to `then_ms` in a distance."""

@@ -8,14 +8,18 @@ from peregon.config.railway.places import StationSite
 from peregon.config.schema.model import Train
 from peregon.nodes.traffic.driver import AT_THE_MARK_M, STEP_S, Controls, Driver
 from peregon.nodes.traffic.outlook import Outlook
+from peregon.nodes.traffic.timekeeper import Timekeeper
 
 
 class Journey:
     def __init__(
-        self, plan: Plan, train: Train, track: int, due_s: float, outlook: Outlook, chance: random.Random
+        self, plan: Plan, train: Train, track: int, again_s: float | None, outlook: Outlook, chance: random.Random
     ) -> None:
-        layout, self._outlook = plan.layout, outlook
+        """A train that runs again is due out at `again_s`."""
+        layout, schedule, self._outlook = plan.layout, plan.schedules[train.number], outlook
+        due_s, ready_s = (train.depart, train.ready_s) if again_s is None else (again_s, again_s)
         self.train, self._due_s = train, due_s
+        self._timekeeper = Timekeeper(plan.section, schedule, ready_s, due_s - train.depart)
         self._sites, heading = layout.station, layout.heading_of(train)
         self.destination = layout.station[train.destination]
         short_m = heading.sign * plan.section.traffic.stop_short_m
@@ -23,10 +27,12 @@ class Journey:
         self._end_m = self.destination.tracks[1].end_m(heading.ahead) - short_m
         self._way = layout.way(train.number, heading)
         self.place = TrainPlace(train.number, heading, head_m, train.length_m, 0.0, {train.origin: track})
-        self.driver = Driver(plan.section, train, self._way, outlook, chance)
+        self.driver = Driver(plan.section, schedule, outlook, chance)
         top_ms = train.speed_kmh / 3.6
         lost_s = top_ms / (2 * train.acceleration_ms2) + top_ms / (2 * train.braking_ms2)
         self._due_at_end_s = due_s + abs(self._end_m - head_m) / top_ms + lost_s
+        if train.is_timed or schedule.line_limits:
+            self._due_at_end_s = due_s + schedule.points[-1].arrive_s - train.depart
         self._departed = self._wrecked = False
         self.arrived_s: float | None = None
 
@@ -42,15 +48,16 @@ class Journey:
         return None
 
     def step(self, now_s: float, events: list[Event]) -> None:
-        before = self.place
-        if self.arrived_s is not None or now_s < self._due_s or self._wrecked:
+        before, timekeeper = self.place, self._timekeeper
+        if self.arrived_s is not None or now_s < timekeeper.leaves_s or self._wrecked:
             return
-        controls = self.driver.drive(now_s, before, self._end_m, events)
+        controls = self.driver.drive(now_s, before, timekeeper.stop_m, timekeeper.pace_kmh(now_s, before), events)
         if before.speed_ms or controls.speed_ms:
             self._move(controls, events)
         if self.place.speed_ms and not self._departed:
             self._departed = True
             self._tell(events, "train_departed", station=self.train.origin, delay_s=round(now_s - self._due_s))
+        timekeeper.follow(now_s, self.place, self.driver.way_is_clear, events)
         if self.place.speed_ms:
             return
         standing = self.standing_at
@@ -62,7 +69,8 @@ class Journey:
             self.arrived_s = now_s
             delay_s = max(round(now_s - self._due_at_end_s), 0)
             self._tell(events, "train_arrived", station=self.destination.name, track=standing[1], delay_s=delay_s)
-        elif before.speed_ms:
+            timekeeper.finish(now_s, events)
+        elif before.speed_ms and not timekeeper.is_calling:
             self._tell(events, "train_stopped", signal=self.driver.signal.name if self.driver.signal else "")
 
     def _move(self, controls: Controls, events: list[Event]) -> None:

@@ -15,8 +15,8 @@ class Traffic:
         self._plan = plan
         self._outlook = Outlook(plan.layout)
         trains = plan.section.trains
-        self._due_s = {train.number: train.depart for train in trains}
-        """The trains that are in a yard."""
+        self._in_yards: dict[str, float | None] = {train.number: None for train in trains}
+        """With the time at which each is due out again, if it has run before."""
         self._chance = {train.number: random.Random(plan.seed_for(f"driver:{train.number}")) for train in trains}
         self._called = dict.fromkeys(plan.departures, 0)
         self._journeys: list[Journey] = []
@@ -42,13 +42,13 @@ class Traffic:
     def _bring_out(self, events: list[Event]) -> None:
         for (origin, heading), queue in self._plan.departures.items():
             site, train = self._plan.layout.station[origin], queue[self._called[origin, heading] % len(queue)]
-            if train.number not in self._due_s:
+            if train.number not in self._in_yards:
                 continue
             for track in self._plan.layout.way(train.number, heading).stops[0].tracks:
                 called = f"{site.node} call {heading} {track}" in self._outlook.contacts
                 if called and self._outlook.is_empty(site.tracks[track].name):
-                    due_s, chance = self._due_s.pop(train.number), self._chance[train.number]
-                    self._journeys.append(Journey(self._plan, train, track, due_s, self._outlook, chance))
+                    again_s, chance = self._in_yards.pop(train.number), self._chance[train.number]
+                    self._journeys.append(Journey(self._plan, train, track, again_s, self._outlook, chance))
                     self._called[origin, heading] += 1
                     events.append({"event": "train_ready", "train": train.number, "station": origin, "track": track})
                     break
@@ -58,4 +58,4 @@ class Traffic:
         if now_s - arrived_s >= section.traffic.put_away_s:
             self._journeys.remove(journey)
             if section.traffic.repeat:
-                self._due_s[journey.train.number] = now_s + section.dispatch.call_out_s
+                self._in_yards[journey.train.number] = now_s + section.dispatch.call_out_s

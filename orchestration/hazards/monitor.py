@@ -7,6 +7,7 @@ from peregon.orchestration.hazards.crossings import CrossingOpen
 from peregon.orchestration.hazards.indications import WrongIndication
 from peregon.orchestration.hazards.movements import Collision, PassedAtStop, SwitchUnderTrain
 from peregon.orchestration.hazards.orders import CommandNotSent, ConflictingRoutes
+from peregon.orchestration.hazards.speeds import Overspeed
 from peregon.orchestration.hazards.truth import Rule, Truth
 
 INDICATION_LAG_S = 1.5
@@ -21,6 +22,7 @@ class HazardMonitor:
             PermissiveSignal(section.monitor),
             PermissiveCab(section.monitor),
             PassedAtStop(section),
+            Overspeed(section, layout),
             Collision(),
             SwitchUnderTrain(),
             ConflictingRoutes(layout),
