@@ -19,6 +19,8 @@ class Timing:
     arrive_s: float | None
     depart_s: float | None
     stops: bool
+    estimated: bool = False
+    """Whether the importer worked the time out, because the file gives none here."""
 
 
 @dataclass(frozen=True)
