@@ -1,21 +1,31 @@
 """Tells a timetable's format, reads it, and takes the part of the line that was asked for."""
 
+import codecs
 import datetime
+import re
+import stat
 from dataclasses import replace
 from pathlib import Path
 
 from peregon.config.file.problems import InputError
+from peregon.config.timetables.gtfs import read_gtfs
 from peregon.config.timetables.names import find_name, listed
 from peregon.config.timetables.qetrc import read_qetrc
 from peregon.config.timetables.runs import first_s, kept_to
 from peregon.config.timetables.source import SourceTimetable
+from peregon.config.timetables.tables import read_table
+
+GRAPHS = (".pyetgr", ".json")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def read_timetable(
     path: Path, origin: str | None, destination: str | None, date: datetime.date | None
 ) -> SourceTimetable:
     try:
-        source = read_qetrc(path)
+        if _is_feed(path):
+            return read_gtfs(path, origin, destination, date)
+        source = read_qetrc(path) if _is_graph(path) else read_table(path)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Give a qETRC graph, a GTFS feed, or a CSV or XLSX table."
@@ -23,6 +33,29 @@ def read_timetable(
     if date is not None:
         source = replace(source, notes=[*source.notes, "The file has no calendar, so --date was not used."])
     return source if origin is None and destination is None else _between(source, origin, destination, str(path))
+
+
+def _is_feed(path: Path) -> bool:
+    """A workbook is a zip too."""
+    if path.is_dir():
+        return True
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise InputError(f"{path}: is not an ordinary file. Save the timetable, and give its path.")
+    if path.suffix.lower() in WORKBOOKS:
+        return False
+    head = _head(path)
+    return head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not re.search(
+        rb"Content_Types|_rels/|docProps/|xl/|opendocument", head
+    )
+
+
+def _is_graph(path: Path) -> bool:
+    return path.suffix.lower() in GRAPHS or _head(path).removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{")
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(100)
 
 
 def _between(source: SourceTimetable, origin: str | None, destination: str | None, label: str) -> SourceTimetable:
