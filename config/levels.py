@@ -68,22 +68,28 @@ def plan_levels(section: Section, line: LineMap, plan: CodePlan) -> Levels:
     return Levels(command_send_db, stations, repeaters)
 
 
+def short_of_design(section: Section, plan: CodePlan, levels: Levels) -> list[int]:
+    """The indexes of the stations that hear, or can be heard, more weakly than the line is designed for."""
+    if not isinstance(figures := section.figures, ToneLevels):
+        return []
+    return [
+        tap
+        for tap, (name, own) in enumerate(levels.stations.items())
+        if own.command_in_db < figures.command_in_db - SHORTFALL_DB
+        or own.needed_send_db[plan.stations[name].channel] > figures.greatest_send_db + SHORTFALL_DB
+    ]
+
+
 def advise_repeaters(section: Section, plan: CodePlan) -> list[str] | None:
     """The stations that need a repeater, beside those that have one, for every level to be as designed.
 
     Each goes as far out as it can: just before the nearest station that falls short. None if repeaters cannot help.
     """
-    figures, added = section.figures, list[int]()
-    assert isinstance(figures, ToneLevels)
+    added = list[int]()
     placed = [index for index, station in enumerate(section.stations) if station.repeater]
     while True:
         line = LineMap(section, placed + added)
-        short = [
-            tap
-            for tap, (name, levels) in enumerate(plan_levels(section, line, plan).stations.items())
-            if levels.command_in_db < figures.command_in_db - SHORTFALL_DB
-            or levels.needed_send_db[plan.stations[name].channel] > figures.greatest_send_db + SHORTFALL_DB
-        ]
+        short = short_of_design(section, plan, plan_levels(section, line, plan))
         if not short:
             return [section.stations[index].name for index in added]
         before = line.before.get(min(short, key=lambda tap: len(line.paths[tap])), line.post)

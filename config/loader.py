@@ -10,8 +10,9 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
+from peregon.config.advice.code_line import LineAdvice
 from peregon.config.file.clock import DAY_S, Clock
-from peregon.config.file.problems import MOST_PROBLEMS, InputError, Problem, suggest
+from peregon.config.file.problems import MOST_PROBLEMS, InputError, LineProblem, Problem, suggest
 from peregon.config.file.text_encoding import UTF8_LINE
 from peregon.config.file.toml_file import Document, read_toml
 from peregon.config.file.validation import Model, Validated
@@ -67,7 +68,10 @@ def plan_from(document: Document) -> Plan:
     moments = Moments(document.data)
     validated = Validated(Section, moments.data)
     plan = None if validated.value is None else Plan(validated.value)
-    validated.add(plan.problems if plan else [])
+    if plan and plan.problems:
+        only_the_line = not validated.problems and all(isinstance(each, LineProblem) for each in plan.problems)
+        remedy = LineAdvice(plan).remedy() if only_the_line else ""
+        validated.add([replace(each, remedy=remedy or each.remedy) for each in plan.problems])
     if plan is None or moments.problems or validated.problems:
         raise document.error(moments.problems + validated.problems)
     plan.notices += document.notices

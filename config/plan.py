@@ -1,11 +1,11 @@
 """Everything that is derived from a section file."""
 
 import hashlib
-import math
 from collections.abc import Iterator
 from functools import cache, cached_property
 from itertools import islice
 
+from peregon.config.advice.warnings import warnings_of
 from peregon.config.electrical.rails import CircuitDesign, design_circuit
 from peregon.config.file.problems import MOST_PROBLEMS, Problem, suggest
 from peregon.config.levels import Levels, plan_levels
@@ -16,9 +16,7 @@ from peregon.config.railway.places import StationSite
 from peregon.config.railway.tables import orders_of, working_tracks
 from peregon.config.railway.terms import Heading, Route
 from peregon.config.railway.timetable import Schedule
-from peregon.config.railway.timetable_checks import cannot_be_kept
 from peregon.config.railway.wiring import NodeSpec, node_specs
-from peregon.config.schema.figures import Rpk, Rsk, Rvk
 from peregon.config.schema.model import Section, Train
 from peregon.config.schema.placement import place_nodes
 from peregon.config.systems import cyclic, on_demand
@@ -119,40 +117,4 @@ class Plan:
 
     def warnings(self) -> Iterator[str]:
         """What will run, but may not work."""
-        track, traffic = self.section.track, self.section.traffic
-        yield from self.notices
-        yield from cannot_be_kept(self.section, self.schedules)
-        starts = {"fault": [f.at for f in self.section.faults], "order": [o.at for o in self.section.orders]}
-        for table, times_s in starts.items():
-            late = [number for number, at in enumerate(times_s, 1) if at >= (self.section.duration or math.inf)]
-            if late:
-                yield f"{table} {late[0]} starts after the run ends, so it does nothing. Lengthen the duration."
-        for name, levels in self.levels.stations.items():
-            margins = {
-                "commands reach it": levels.command_margin_db,
-                "it reaches the post": levels.indication_margin_db,
-            }
-            for what, margin_db in margins.items():
-                if margin_db < 3:
-                    yield f"{name}: {what} with a margin of {margin_db:.1f} dB. See `peregon levels`."
-        if isinstance(figures := self.section.figures, Rvk | Rsk | Rpk):
-            longest_km = max(loop.length_km for loop in self.code.loops)
-            if longest_km > figures.longest_cable_km:
-                yield f"a line is {longest_km:.1f} km, and {self.code.title} is meant for {figures.longest_cable_km:g}."
-        for stretch in self.layout.stretches:
-            if (length_m := stretch.blocks[0].length_m) > track.longest_circuit_m:
-                limit = f"{track.longest_circuit_m:.0f} m"
-                yield f"{stretch.name}: its blocks are {length_m:.0f} m long, over the usual {limit}. Raise blocks."
-        for name, design in self.circuits.items():
-            if design.shunted_amps >= track.pick_up_amps * track.drop_share:
-                yield f"{name}: one axle may not drop its receiver in dry ballast. Shorten it or lower its feed."
-            if design.clear_now_amps <= track.pick_up_amps:
-                yield f"{name}: its receiver will not pick up in this ballast. Shorten it or raise its feed."
-        for crossing in self.layout.crossings:
-            if crossing.warning_s < self.section.crossings.barrier_delay_s + self.section.crossings.barrier_travel_s:
-                yield f"{crossing.node}: its barriers may not be down when a train comes. Lower them sooner."
-        for train in self.section.trains:
-            if train.receiver == 61 and track.carrier_hz == 25:
-                yield f"train {train.number}: type 61 was made for 50 and 75 Hz. It is given a 25 Hz filter."
-            if (stop_m := (train.speed_kmh / 3.6) ** 2 / (2 * train.emergency_ms2)) > traffic.sighting_m:
-                yield f"train {train.number}: it needs {stop_m:.0f} m to stop, more than its driver sees. Slow it."
+        return warnings_of(self)

@@ -29,6 +29,10 @@ class Problem:
         return cls(path, message, remedy[0].upper() + remedy[1:] + ("" if remedy[-1] in ".?" else "."))
 
 
+class LineProblem(Problem):
+    """The code line cannot carry the section. Once nothing else is wrong, its remedy gives way to one that is tried."""
+
+
 def place(path: KeyPath) -> str:
     """("station", 1, "km") reads "station 2, km"."""
     return "".join(f" {part + 1}" if isinstance(part, int) else f", {part}" for part in path).removeprefix(", ")

@@ -4,13 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from peregon.config.file.problems import Problem, suggest
+from peregon.config.file.problems import LineProblem, Problem, suggest
 from peregon.config.railway.checks import repeats
 from peregon.config.railway.crossings import stretches_at
 from peregon.config.railway.layout import NODE_KINDS, SHORTEST_BLOCK_M, TRACK_MARGIN_M, Layout
 from peregon.config.railway.timetable_checks import check_calls
 from peregon.config.schema.equipment import REPEATED_SYSTEMS
-from peregon.config.schema.model import Crossing, Halt, Section
+from peregon.config.schema.model import MOST_BLOCKS, Crossing, Halt, Section
 
 LONGEST_BLOCK_M = 10000.0
 MOST_NODES = 5000
@@ -39,12 +39,15 @@ def _code_line(section: Section, layout: Layout) -> Iterator[Problem]:
     for index, station in enumerate(section.stations):
         if station.branch_from and system in ("chdc", "pchdts"):
             message = f"under {system} a station cuts off those beyond it, which a branch would get round"
-            yield Problem(("station", index, "branch_from"), message, "Use another system.")
+            yield LineProblem(("station", index, "branch_from"), message, "Use another system.")
         if station.repeater and system not in REPEATED_SYSTEMS:
-            yield Problem(("station", index, "repeater"), f"{system} has no repeaters", "Use neva or tsdts.")
+            message = f"{system} has no repeaters"
+            yield LineProblem(("station", index, "repeater"), message, "Remove it, or use neva or tsdts.")
         elif station.repeater and all(repeater.near != index for repeater in layout.line.repeaters):
             message = f"{station.name} is not between the post and another station"
-            yield Problem(("station", index, "repeater"), message, "See `peregon levels` for where one helps.")
+            yield Problem(
+                ("station", index, "repeater"), message, "Remove it, and see `peregon levels` for where one helps."
+            )
     if any(span.measured for span in spans) and (bare := [span.name for span in spans if not span.measured]):
         remedy = "Give span_loss_db for every span, or a default for all under [line]."
         yield Problem(("line",), f"some spans have measured losses and {bare[0]} has none", remedy)
@@ -75,7 +78,9 @@ def _stretches(section: Section, layout: Layout) -> Iterator[Problem]:
             yield Problem((*path, "km"), message, f"{remedy}, or {', or '.join(others)}.")
         elif block_m > LONGEST_BLOCK_M:
             message = f"the blocks {between} would be {block_m / 1000:.1f} km long, and the limit is 10"
-            yield Problem((*path, "km"), message, "Check that km is in kilometres, or raise blocks.")
+            enough = math.ceil(block_m * count / section.track.usual_block_m)
+            remedy = f", or set blocks = {enough} at {owner.name}" * (enough <= MOST_BLOCKS)
+            yield Problem((*path, "km"), message, f"Check that km is in kilometres{remedy}.")
         if owner.feed_volts is not None and len(owner.feed_volts) != count:
             message = f"it has {len(owner.feed_volts)} values for {count} blocks"
             yield Problem((*path, "feed_volts"), message, "Give one for each block.")

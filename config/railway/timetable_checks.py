@@ -2,18 +2,20 @@
 still run, late."""
 
 import math
-from collections.abc import Iterator, Mapping
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 from peregon.config.file.clock import DAY_S
-from peregon.config.file.problems import KeyPath, Problem, suggest
+from peregon.config.file.problems import KeyPath, Problem, listing, suggest
 from peregon.config.railway.layout import Layout
-from peregon.config.railway.places import Stretch
-from peregon.config.railway.running import planned_braking_ms2
-from peregon.config.railway.timetable import Pool, Schedule, draining_pools
+from peregon.config.railway.places import StationSite, Stretch
+from peregon.config.railway.running import Mark, planned_braking_ms2, running_times_s
+from peregon.config.railway.timetable import Pool, Schedule, TimingPoint, draining_pools
 from peregon.config.railway.ways import Way
-from peregon.config.schema.model import Section, Train
+from peregon.config.schema.model import FASTEST_KMH, MOST_TRACKS, Section, Train
 
 TOLERANCE_S = 1.0
 LONG_WAIT_S = 1800.0
@@ -117,52 +119,118 @@ def stoppable_kmh(section: Section, train: Train, stretch: Stretch) -> float:
     )
 
 
+def sighted_kmh(section: Section, train: Train) -> float:
+    """The speed from which the emergency brake stops it within its driver's sight."""
+    return 3.6 * math.sqrt(2 * train.emergency_ms2 * section.traffic.sighting_m)
+
+
+def trains_named(numbers: Sequence[str]) -> str:
+    return f"train{'s' * (len(numbers) > 1)} {listing(numbers, len(numbers))}"
+
+
 def cannot_be_kept(section: Section, schedules: Mapping[str, Schedule]) -> Iterator[str]:
-    time = section.clock.brief
     for stretch, first, second in clashes(schedules):
-        one, other = first.schedule.train.number, second.schedule.train.number
-        if first.schedule.heading is second.schedule.heading:
-            yield (
-                f"train {other} would overtake {one} between stations, on {stretch.name} after {time(second.from_s)}. "
-                f"Let {one} wait for it at a station."
-            )
-        else:
-            yield (
-                f"opposing trains {one} and {other} are both on the single track {stretch.name} from "
-                f"{time(second.from_s)} to {time(min(first.to_s, second.to_s))}. Let one wait for the other at a "
-                "station, or set double = true."
-            )
-    for (site, tracks), at_s, trains in crowdings(section, schedules):
-        if len(trains) > len(tracks):
-            numbers = f"{', '.join(train.number for train in trains[:-1])} and {trains[-1].number}"
-            lack = "it has no loop for them" if len(tracks) == 1 else f"only {len(tracks)} of its tracks serve them"
-            more = (len(trains) - len(tracks)) * (len(site.tracks) // len(tracks))
-            yield (
-                f"trains {numbers} each need a track at {site.name} from {time(at_s)}, and {lack}. "
-                f"Give it tracks = {len(site.tracks) + more}, or move the meet."
-            )
+        yield _clash(section, stretch, first, second)
+    crowded = [each for each in crowdings(section, schedules) if len(each.trains) > len(each.pool.tracks)]
+    remedies = {site: _more_tracks(section, site, crowded) for site in {each.pool.site for each in crowded}}
+    for (site, tracks), at_s, trains in crowded:
+        lack = "it has no loop for them" if len(tracks) == 1 else f"only {len(tracks)} of its tracks serve them"
+        yield (
+            f"{trains_named([train.number for train in trains])} each need a track at {site.name} from "
+            f"{section.clock.brief(at_s)}, and {lack}. {remedies[site]}"
+        )
     for schedule in schedules.values():
         yield from _running(section, schedule)
+    yield from _braking(section, schedules)
     yield from _start(section)
 
 
+def _clash(section: Section, stretch: Stretch, first: Use, second: Use) -> str:
+    time, one, other = section.clock.brief, first.schedule.train.number, second.schedule.train.number
+    stops = second.schedule.way.stops
+    near, far = next(pair for pair in pairwise(stops) if pair[0].exit and pair[0].exit.stretch is stretch)
+    if first.schedule.heading is second.schedule.heading:
+        return (
+            f"train {other} would overtake {one} between stations, on {stretch.name} after {time(second.from_s)}. "
+            f"Let {one} wait for it at {near.site.name}, or let {other} reach {far.site.name} after "
+            f"{time(math.ceil(first.to_s))}."
+        )
+    doubles = all(
+        len(stop.site.tracks) > 1 and not any("branch" in t for t in stop.site.throats) for stop in (near, far)
+    )
+    return (
+        f"opposing trains {one} and {other} are both on the single track {stretch.name} from {time(second.from_s)} "
+        f"to {time(min(first.to_s, second.to_s))}. Let {other} wait at {near.site.name} until "
+        f"{time(math.ceil(first.to_s))}{f', or set double = true at {section.stations[stretch.owner].name}' * doubles}."
+    )
+
+
+def _more_tracks(section: Section, site: StationSite, crowded: list[Crowding]) -> str:
+    """The fewest with which every train of the station's crowds has one. Double track and branches share them out."""
+    station = section.stations[site.index]
+    crowds = [each.trains for each in crowded if each.pool.site is site]
+    needs = {train.number: (train, len(crowd)) for crowd in sorted(crowds, key=len) for train in crowd}
+    is_junction = any("branch" in name for name in site.throats)
+    for more in range(1, MOST_TRACKS - station.tracks + 1):
+        for branch in range(more * is_junction + 1):
+            counts = {"tracks": station.tracks + more, "branch_tracks": station.branch_tracks + branch}
+            stations = [each.model_copy(update=counts) if each is station else each for each in section.stations]
+            layout = Layout(section.model_copy(update={"stations": stations}))
+            working = {each.name: list(each.tracks) for each in layout.stations}
+            if all(
+                len(pool.tracks) >= need
+                for train, need in needs.values()
+                for pool in Schedule(section, layout, train, working).pools
+                if pool.site.index == site.index
+            ):
+                edits = [f"set {key} = {n} at {site.name}" for key, n in counts.items() if n != getattr(station, key)]
+                edits += [f"remove routes at {site.name}"] * (station.routes is not None)
+                return f"Move the meet, or {', and '.join(edits)}."
+    return "Move the meet, as no number of tracks would serve."
+
+
 def _running(section: Section, schedule: Schedule) -> Iterator[str]:
-    train = schedule.train
-    for start, end, needed_s, given_s in schedule.shortfalls(schedule.least_s):
-        if needed_s > given_s + TOLERANCE_S:
-            yield (
-                f"train {train.number} cannot run from {start.name} to {end.name} in the {given_s:.0f} s that it is "
-                f"given: it needs {needed_s:.0f} s. Give it longer, or raise its speed_kmh or the line's."
-            )
+    def shortfalls(running_s: list[float]) -> list[tuple[TimingPoint, TimingPoint, float, float]]:
+        return [each for each in schedule.shortfalls(running_s) if each[2] > each[3] + TOLERANCE_S]
+
+    if not (short := shortfalls(schedule.least_s)):
+        return
+    train, marks = schedule.train, [Mark(point.at_m, point.stops) for point in schedule.points]
+    (start, end, needed_s, given_s), *rest = short
+    others = [f"{a.name} to {b.name} ({given:.0f} s for {math.ceil(needed)} s)" for a, b, needed, given in rest]
+    safe_kmh = min(sighted_kmh(section, train), FASTEST_KMH, *(kmh for kmh, _ in _braking_limits(section, schedule)))
+    speeds = range(math.floor(train.speed_kmh) + 1, math.floor(safe_kmh) + 1)
+    enough = bisect_left(
+        speeds, True, key=lambda kmh: not shortfalls(running_times_s(train, marks, schedule.line_limits, kmh))
+    )
+    yield (
+        f"train {train.number} cannot run from {start.name} to {end.name} in the {given_s:.0f} s that it is given: "
+        f"it needs {math.ceil(needed_s)} s. {f'Nor can it from {listing(others, len(others))}. ' if others else ''}"
+        f"Give it that long{f', or speed_kmh = {speeds[enough]}' if enough < len(speeds) else ''}."
+    )
+
+
+def _braking_limits(section: Section, schedule: Schedule) -> Iterator[tuple[float, Stretch]]:
+    """Of each stretch on its way whose line speed does not already keep it slow enough."""
     for stretch in (stop.exit.stretch for stop in schedule.way.stops if stop.exit):
-        kmh, safe_kmh = min(train.speed_kmh, stretch.speed_kmh or math.inf), stoppable_kmh(section, train, stretch)
-        if kmh > safe_kmh + 1:
-            yield (
-                f"train {train.number}: the {stretch.blocks[0].length_m:.0f} m blocks of {stretch.name} cannot stop it "
-                f"from {kmh:g} km/h, so its driver will hold it back. Lower its speed_kmh or the line's to "
-                f"{math.floor(safe_kmh)}, or raise its braking_ms2."
-            )
-            return
+        if (safe_kmh := stoppable_kmh(section, schedule.train, stretch)) + 1 < (stretch.speed_kmh or math.inf):
+            yield safe_kmh, stretch
+
+
+def _braking(section: Section, schedules: Mapping[str, Schedule]) -> Iterator[str]:
+    """Each train is named once, with the stretch that allows it least."""
+    alike: dict[tuple[Stretch, float, int], list[str]] = {}
+    for number, schedule in schedules.items():
+        safe_kmh, stretch = min(_braking_limits(section, schedule), key=itemgetter(0), default=(math.inf, None))
+        if stretch and schedule.train.speed_kmh > safe_kmh + 1:
+            kmh = min(schedule.train.speed_kmh, stretch.speed_kmh or math.inf)
+            alike.setdefault((stretch, kmh, math.floor(safe_kmh)), []).append(number)
+    for (stretch, kmh, safe_kmh), numbers in alike.items():
+        yield (
+            f"{trains_named(numbers)}: the {stretch.blocks[0].length_m:.0f} m blocks of {stretch.name} cannot stop it "
+            f"from {kmh:g} km/h, so its driver will hold it back. Give it speed_kmh = {safe_kmh}, or raise its "
+            "braking_ms2."
+        )
 
 
 def _start(section: Section) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, count
 
-from peregon.config.file.problems import Problem, suggest
+from peregon.config.file.problems import LineProblem, Problem, suggest
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.tables import SINGLE_ORDERS, Order
 from peregon.config.railway.terms import Heading, Side
@@ -79,7 +79,9 @@ def constant_weight(pulses: int, weight: int, unused: tuple[str, ...] = ()) -> l
 
 def too_many_stations(count: int, most: int, title: str) -> list[Problem]:
     message = f"there are {count} stations, and {title} addresses at most {most}"
-    return [Problem(("station", most), message, "Split the section in two.")] * (count > most)
+    return (
+        [LineProblem(("station", most), message, "Split the section, or use another system.")] if count > most else []
+    )
 
 
 def addresses_of(stations: list[Station], most: int, problems: list[Problem]) -> list[int]:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from peregon.config.file.problems import Problem
+from peregon.config.file.problems import LineProblem, Problem
 from peregon.config.railway.layout import Layout
 from peregon.config.railway.tables import Order, objects_of, single_objects_of
 from peregon.config.schema.model import Section, Station
@@ -135,8 +135,8 @@ def _channels(section: Section, layout: Layout, sizes: list[int], cycle: _Cycle,
             message = (
                 f"channel {channel} would carry {load(channel, given)} groups, and holds at most {cycle.most_groups}"
             )
-            remedy = "Move a station to another channel, use more channels, or split the section."
-            problems.append(Problem(("station", last, "channel"), message, remedy))
+            remedy = "Use more channels (Neva has a fourth with wires = 4 under [line]), or split the section."
+            problems.append(LineProblem(("station", last, "channel"), message, remedy))
     return [given[index] for index in range(len(sizes))]
 
 

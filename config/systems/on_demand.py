@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from peregon.config.electrical.wire import CABLE_OHM, direct_ohm_per_km
-from peregon.config.file.problems import Problem
+from peregon.config.file.problems import LineProblem, Problem
 from peregon.config.railway.layout import POST, Layout
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.tables import Order, objects_of
@@ -150,7 +150,7 @@ def _stations(
         if used <= capacity.most_groups < used + len(groups):
             message = f"this makes {used + len(groups)} groups, and {capacity.title} holds {capacity.most_groups}"
             problems.append(
-                Problem(
+                LineProblem(
                     ("station", site.index), message, "Use its larger capacity, if it has one, or split the section."
                 )
             )
@@ -177,6 +177,6 @@ def _loop(
     if volts > figures.greatest_volts:
         message = f"the line to {sites[-1].name} would need {volts:.0f} V, and the limit is {figures.greatest_volts:g}"
         problems.append(
-            Problem(("station", sites[-1].index, "km"), message, "Move the post nearer, or use another system.")
+            LineProblem(("station", sites[-1].index, "km"), message, "Move the post nearer, or use another system.")
         )
     return Loop(port, battery, tuple(node for node in nodes if node != battery), length_km, ohm, volts)

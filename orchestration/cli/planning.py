@@ -66,6 +66,7 @@ def check(
 ) -> None:
     """Validate a section file, and print what is derived from it."""
     from peregon.config.loader import load
+    from peregon.orchestration.cli.printed_timetable import print_timetable
 
     plan = load(section, scenario, start=start)
     layout, code = plan.layout, plan.code
@@ -117,6 +118,8 @@ def check(
             (n, slot, at) for slot, group in enumerate(own.groups, own.first_slot) for at, n in enumerate(group, 1)
         )
         print_table(("OBJECT", "SLOT" if code.slots else "GROUP", "PULSE"), (row for row in objects if row[0]))
+    if plan.section.has_timetable:
+        print_timetable(plan)
     for warning in plan.warnings():
         print(f"Warning: {warning}")
 
@@ -172,6 +175,8 @@ def levels(
 
 
 def _print_tone_levels(plan: "Plan", report: dict[str, Any]) -> None:
+    from peregon.config.advice.code_line import LineAdvice, is_as_designed
+
     figures = cast("ToneLevels", plan.section.figures)
     print(f"Code line, in dB from 0.775 V. The post sends at {report['command_send_db']:.1f}.")
     station_db, post_db = figures.station_sensitivity_db, figures.post_sensitivity_db
@@ -194,10 +199,8 @@ def _print_tone_levels(plan: "Plan", report: dict[str, Any]) -> None:
             ("REPEATER", "COMMAND GAIN", *(f"GAIN {n}" for n in plan.code.channel_tops_hz)),
             ((row["name"], *(f"{db:.1f}" for db in row["gains_db"])) for row in report["repeaters"]),
         )
-    if report["repeaters_needed"] is None:
-        print("\nSome levels fall short, and repeaters cannot mend that. Use better wire, or a shorter line.")
-    elif needed := report["repeaters_needed"]:
-        print(f"\nSome levels fall short. To mend that, add repeater = true at: {', '.join(needed)}.")
+    if not is_as_designed(plan):
+        print(f"\nSome levels fall short. {LineAdvice(plan, is_as_designed).remedy()}")
 
 
 def level_report(plan: "Plan") -> dict[str, Any]:
