@@ -49,14 +49,10 @@ class ToneRuns:
         """Lazy, so that the caller can set `hurry_hops` between runs."""
         reading, silence = self._bank.readings, len(self._names) - 1
         amplitudes = self._amplitudes = self._bank.feed(samples, count)
-        if amplitudes is None:
-            leaders = [silence] * (self._bank.readings - reading)
-        else:
-            # A process that has just woken pays more for each NumPy call than for this loop.
-            least = self._sensitivity
-            leaders = [row.index(top) if (top := max(row)) > least else silence for row in amplitudes.tolist()]
-        for tone, alike in groupby(leaders):
-            hops = len(list(alike))
+        leads = [(silence, self._bank.readings - reading)] if amplitudes is None else self._leads(amplitudes, silence)
+        for tone, hops in leads:
+            if not hops:
+                continue
             if tone == self._tone:
                 self._rival = tone
             else:
@@ -74,6 +70,14 @@ class ToneRuns:
                     self._tone, self._start, self.hurry_hops = tone, edge, self._settle_hops
                     yield ended
             reading += hops
+
+    def _leads(self, amplitudes: Samples, silence: int) -> list[tuple[int, int]]:
+        """Each tone that leads in turn, with its number of readings. In most frames one tone leads throughout."""
+        least, leaders = self._sensitivity, amplitudes.argmax(1).tolist()
+        if leaders and leaders.count(leaders[0]) == len(leaders) and min(amplitudes[:, leaders[0]].tolist()) > least:
+            return [(leaders[0], len(leaders))]
+        heard = (tone if row[tone] > least else silence for tone, row in zip(leaders, amplitudes.tolist(), strict=True))
+        return [(tone, len(list(alike))) for tone, alike in groupby(heard)]
 
     @property
     def hz(self) -> float | None:

@@ -44,6 +44,8 @@ class PassedAtStop:
             elif signal and not train.speed_ms and abs(signal.at_m - train.head_m) <= AT_THE_SIGNAL_M:
                 self._stood_s[number] += truth.now_s - self._history[number][-1][0]
             self._history[number].append((truth.now_s, train))
+        for number in self._ahead.keys() - ahead.keys():
+            del self._history[number], self._stood_s[number]
         self._ahead = ahead
         return found
 
