@@ -124,11 +124,13 @@ class _Requests(Generic[Answer]):
     def status(self) -> Answer:
         return self._ask("control", {"type": "status"})
 
-    def order(self, station: str | None, order: str) -> Answer:
-        return self._ask("control", {"type": "order", "station": station, "order": order})
+    def order(self, station: str | None, order: str, *, at: float | str | None = None) -> Answer:
+        """Gives it now, or `at` a clock time or a time since the run began."""
+        when = {} if at is None else {"at": at}
+        return self._ask("control", {"type": "order", "station": station, "order": order, **when})
 
     def add_fault(self, kind: str, target: str, *, lasts: float | str | None = None, **keys: Any) -> Answer:
-        """Takes the keys of a [[fault]] table, with `at` counted from now. The answer has the fault's `name`."""
+        """Takes the keys of a [[fault]] table; `at` is a clock time, or counts from now. The answer has its `name`."""
         fault = {"kind": kind, "target": target, **({"for": lasts} if lasts is not None else {}), **keys}
         return self._ask("control", {"type": "add_fault", "fault": fault})
 
@@ -156,14 +158,15 @@ class _Requests(Generic[Answer]):
 
     @staticmethod
     def _clips(
-        target: str, samples: ArrayLike, position: float, port: str, at_s: float | None, wait: bool
+        target: str, samples: ArrayLike, position: float, port: str, at_s: float | str | None, wait: bool
     ) -> list[Message]:
         flat = np.asarray(samples, SAMPLE_TYPE).ravel()
         place = {"type": "inject", "target": target, "position": float(position), "port": port}
         clips = [
             place | {"samples": flat[at : at + CLIP_SAMPLES].tobytes()} for at in range(0, len(flat) or 1, CLIP_SAMPLES)
         ]
-        clips[0] |= {} if at_s is None else {"tick": ticks(at_s)}
+        if at_s is not None:
+            clips[0] |= {"at": at_s} if isinstance(at_s, str) else {"tick": ticks(at_s)}
         clips[-1] |= {"wait": wait}
         return clips
 
@@ -190,13 +193,13 @@ class Client(_Requests[dict[str, Any]]):
         *,
         position: float = 0.5,
         port: str = "line",
-        at_s: float | None = None,
+        at_s: float | str | None = None,
         wait: bool = False,
     ) -> dict[str, Any]:
         """Plays volts at 8 kHz into the line, or amperes at 1 kHz into the rails.
 
-        They follow whatever this client has already played there. Returns once the last piece is within 4 s of
-        playing, or with `wait` once it has played.
+        They start at `at_s`, which is seconds of the run or a clock time, or else follow whatever this client has
+        already played there. Returns once the last piece is within 4 s of playing, or with `wait` once it has played.
         """
         answers = [self._ask("inject", clip) for clip in self._clips(target, samples, position, port, at_s, wait)]
         return answers[-1] | {"tick": answers[0]["tick"]}
@@ -238,7 +241,7 @@ class AsyncClient(_Requests[Awaitable[dict[str, Any]]]):
         *,
         position: float = 0.5,
         port: str = "line",
-        at_s: float | None = None,
+        at_s: float | str | None = None,
         wait: bool = False,
     ) -> dict[str, Any]:
         answers = [await self._ask("inject", clip) for clip in self._clips(target, samples, position, port, at_s, wait)]

@@ -3,6 +3,8 @@
 from typing import Any
 
 from peregon.bus.frames import Event
+from peregon.config.file.clock import Clock
+from peregon.config.schema.model import Section
 from peregon.config.schema.script_model import Expectation
 
 SUBJECT_FIELDS = ("signal", "station", "object", "train")
@@ -10,8 +12,8 @@ SUBJECT_FIELDS = ("signal", "station", "object", "train")
 
 
 class _Watch:
-    def __init__(self, number: int, expectation: Expectation) -> None:
-        self.number, self.expectation = number, expectation
+    def __init__(self, number: int, expectation: Expectation, clock: Clock) -> None:
+        self.number, self.expectation, self._clock = number, expectation, clock
         self.found: Event | None = None
 
     def see(self, event: Event) -> None:
@@ -29,16 +31,17 @@ class _Watch:
 
     def failure(self, end_s: float) -> str | None:
         wanted, found = self.expectation, self.found
+        too_soon = f"the run ended at {self._clock.cite(end_s)}"
         if wanted.at is not None:
             if found and self._has(found, list(wanted.where)) and end_s >= wanted.at:
                 return None
             seen = f"it was {_fields({key: found.get(key) for key in wanted.where})}" if found else "there was none"
-            return seen if end_s >= wanted.at else f"the run ended at {end_s:g} s"
+            return seen if end_s >= wanted.at else too_soon
         if not wanted.never:
             return None if found else "it did not come"
         if found:
-            return f"it came at {found['t']:g} s"
-        return f"the run ended at {end_s:g} s" if end_s < (wanted.by or wanted.after) else None
+            return f"it came at {self._clock.cite(found['t'])}"
+        return too_soon if end_s < (wanted.by or wanted.after) else None
 
     def __str__(self) -> str:
         wanted = self.expectation
@@ -49,7 +52,8 @@ class _Watch:
             wanted.node and f"from {wanted.node}",
         ]
         times = {"after": wanted.after or None, "by": wanted.by, "at": wanted.at}
-        words += [f"{word} {time_s:g} s" for word, time_s in times.items() if time_s is not None]
+        text = self._clock.cite if self._clock.start_s is None else self._clock.brief
+        words += [f"{word} {text(time_s)}" for word, time_s in times.items() if time_s is not None]
         return f"expect {self.number}: {' '.join(filter(None, words))}"
 
 
@@ -58,8 +62,9 @@ def _fields(fields: dict[str, Any]) -> str:
 
 
 class Expectations:
-    def __init__(self, expectations: list[Expectation]) -> None:
-        self._watches = [_Watch(number, each) for number, each in enumerate(expectations, 1)]
+    def __init__(self, section: Section) -> None:
+        expectations = section.expectations
+        self._watches = [_Watch(number, each, section.clock) for number, each in enumerate(expectations, 1)]
         self._by_event: dict[str, list[_Watch]] = {}
         for watch in self._watches:
             self._by_event.setdefault(watch.expectation.event, []).append(watch)

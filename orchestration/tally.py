@@ -5,7 +5,9 @@ from collections import Counter
 from typing import Any
 
 from peregon.bus.frames import Event
+from peregon.config.plan import Plan
 from peregon.config.schema.events import EVENTS
+from peregon.orchestration.analysis.timekeeping import Timekeeping
 
 BREAKDOWN = {
     "command_sent": ("station",),
@@ -42,7 +44,7 @@ class Histogram:
 
 
 class Tally:
-    def __init__(self) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.events: Counter[str] = Counter()
         self.by: dict[str, Counter[tuple[str, ...]]] = {event: Counter() for event in BREAKDOWN}
         self.hazards: list[Event] = []
@@ -50,6 +52,7 @@ class Tally:
         self.worst_delay_s = 0.0
         self.command_latency = Histogram(0.5, 1.0, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0)
         self._sent_s: dict[str, float] = {}
+        self._timekeeping = Timekeeping(plan) if plan.section.has_timetable else None
 
     def add(self, events: list[Event]) -> None:
         for event in events:
@@ -58,6 +61,8 @@ class Tally:
             if kind in BREAKDOWN:
                 key, counts = tuple(str(event.get(field, "")) for field in BREAKDOWN[kind]), self.by[kind]
                 counts[key if key in counts or len(counts) < MOST_SERIES else ("other",) * len(key)] += 1
+            if self._timekeeping:
+                self._timekeeping.see(event)
             match event:
                 case {"event": "hazard"} if len(self.hazards) < HAZARDS_KEPT:
                     self.hazards.append(event)
@@ -68,6 +73,10 @@ class Tally:
                 case {"node": "traffic", "train": str(train), "delay_s": int(delay_s)}:
                     self.delays_s[train] = delay_s
                     self.worst_delay_s = max(self.worst_delay_s, delay_s)
+
+    def calls(self, end_s: float, outcome: str | None) -> dict[str, dict[str, float | None]]:
+        """What a summary says of the timetable, if there is one."""
+        return {"calls": self._timekeeping.punctuality(end_s, outcome).plain()} if self._timekeeping else {}
 
     def degradations(self) -> dict[str, float]:
         """Safe failures, apart from hazards."""

@@ -64,7 +64,7 @@ class Trial:
         self.plan, self.journal, self.goal = plan, journal or Journal(None), goal or Timetable(plan)
         self.simulation = Simulation(plan, crew or InlineCrew(plan), inputs)
         self.simulation.on_input = self.journal.record_input
-        self.tally, self.expectations = Tally(), Expectations(plan.section.expectations)
+        self.tally, self.expectations = Tally(plan), Expectations(plan.section)
         self.outcome: str | None = None
 
     @classmethod
@@ -101,6 +101,7 @@ class Trial:
             "outcome": self.outcome,
             "exit_status": BROKEN if self.outcome == "broken" else failed,
             "simulated_s": simulation.time_s,
+            **self.plan.section.clock.fields(simulation.time_s),
             "node_steps": simulation.node_steps,
             "digest": self.journal.digest,
             "hazards": counts["hazard"],
@@ -109,6 +110,7 @@ class Trial:
             "trains": len(self.plan.section.trains),
             "most_locomotives_alive": simulation.depot.most_alive,
             "trains_arrived": counts["train_arrived"],
+            **self.tally.calls(simulation.time_s, self.outcome),
             "commands_sent": counts["command_sent"],
             "commands_executed": counts["command_executed"],
             "faults_injected": simulation.bus.faults.injected,

@@ -3,8 +3,9 @@
 import datetime
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from peregon.config.file.units import LONGEST_DURATION_S, clock_text, parse_duration
 
@@ -20,13 +21,18 @@ class ClockTime(NamedTuple):
     """Whether it names its day, as "06:35+1" and "30:35" do."""
 
 
+def is_clock_time(value: object) -> TypeGuard[str]:
+    """Whether it is text that is meant as one, rightly written or not."""
+    return isinstance(value, str) and bool(re.search("[:：]", value))
+
+
 def clock_time(value: object) -> ClockTime | None:
     """None for what is not meant as a clock time. Raises ValueError, with a remedy, for one that is wrong."""
     if isinstance(value, datetime.time):
         return ClockTime(value.hour * 3600 + value.minute * 60 + value.second + value.microsecond / 1e6, False)
     if isinstance(value, datetime.date):
         raise ValueError(f"{value} has a date, and a run knows only the time of day; {_ADVICE}")
-    if not isinstance(value, str) or not re.search("[:：]", value):
+    if not is_clock_time(value):
         return None
     match = _CLOCK.fullmatch(value.strip())
     hours, minutes, second, days = (int(part or 0) for part in match.groups()) if match else (0, 0, 0, 0)
@@ -52,6 +58,15 @@ class Clock:
     start_s: float | None = None
     """The time of day at t = 0. A run without one shows the time since its start, which reads as if from midnight."""
 
+    @classmethod
+    def of(cls, record: Mapping[str, object]) -> "Clock":
+        """The clock of a summary, or of a live run's answer."""
+        return cls(None if record.get("start") is None else time_of_day(record["start"]))
+
+    def fields(self, t: float) -> dict[str, str]:
+        """What a summary or an answer at `t` says of the time of day."""
+        return {} if self.start_s is None else {"start": self.brief(0), "clock": self.text(t)}
+
     def text(self, t: float) -> str:
         """Such as "06:35:20", or "00:10:00+1" on the day after the start."""
         if self.start_s is None:
@@ -63,16 +78,24 @@ class Clock:
         """As a timetable prints it: without the seconds if there are none."""
         return self.text(t) if self.start_s is None else re.sub(r"^(.{5}):00", r"\1", self.text(t))
 
+    def cite(self, t: float) -> str:
+        """For a message about an event, with the `t` by which to find it: "06:35:20 (320.128 s)"."""
+        return f"{t:g} s" if self.start_s is None else f"{self.text(t)} ({round(t, 3):.12g} s)"
+
     def first(self, given: ClockTime, from_t: float = 0.0) -> float:
         """When the clock first reads a time, from `from_t` on. A dated time comes once, and may be past."""
         t = given.time_s - (self.start_s or 0.0)
         return t if given.dated else t + DAY_S * math.ceil((from_t - t) / DAY_S)
 
     def moment(self, value: object, now_t: float = 0.0) -> float:
-        """A clock time, from `now_t` on, or a duration since the start. Raises ValueError, with a remedy."""
+        """A clock time or a duration since the start, from `now_t` on. Raises ValueError, with a remedy.
+
+        A time that the clock has read in the last half day is past, so that a slow hand does not mean tomorrow.
+        """
         given = clock_time(value)
-        if given is None:
-            return parse_duration(value)
-        if (t := self.first(given, now_t)) < now_t:
-            raise ValueError(f'"{value}" is before {self.brief(now_t)}; give a later time or day')
-        return t
+        t = parse_duration(value) if given is None else self.first(given, max(now_t - DAY_S / 2, 0.0))
+        if t < math.floor(now_t):
+            again = Clock(self.start_s or 0.0).brief(now_t + (t - now_t) % DAY_S + 0.001)
+            tomorrow = f', or name its day, as in "{again}"'
+            raise ValueError(f'"{value}" is before {self.brief(now_t)}; give a later time{tomorrow * bool(given)}')
+        return max(t, now_t)

@@ -20,6 +20,7 @@ from peregon.orchestration.cli import (
     running,
     sweeping,
     testing,
+    timekeeping,
     tools,
     watching,
 )
@@ -27,7 +28,19 @@ from peregon.orchestration.exits import BAD_INPUT, BROKEN, RunBroken
 from peregon.orchestration.launch.lifeline import LIFELINE_VARIABLE, when_let_go
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True, rich_markup_mode=None)
-for _module in (running, planning, importing, remote, testing, recording, tools, watching, comparing, sweeping):
+for _module in (
+    running,
+    planning,
+    importing,
+    remote,
+    testing,
+    recording,
+    tools,
+    watching,
+    timekeeping,
+    comparing,
+    sweeping,
+):
     app.add_typer(_module.app)
 
 

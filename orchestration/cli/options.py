@@ -9,10 +9,12 @@ from typing import Annotated, Any
 import typer
 from rich.cells import cell_len
 
+from peregon.config.file.clock import DAY_S, Clock, clock_time
 from peregon.config.file.problems import InputError
 from peregon.config.file.units import parse_duration
 from peregon.orchestration.engine.job import LARGEST_PACK
 
+MOMENT_HELP = "a clock time, or the time since the run began"
 SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
 ScenarioOption = Annotated[str | None, typer.Option(help="A scenario file, or a bundled one, to lay over the section.")]
@@ -53,6 +55,26 @@ def duration_s(option: str, text: str) -> float:
     if not value:
         raise InputError(f'{option}: it is zero. Give a time such as "90s".')
     return value
+
+
+def moment(option: str, text: str) -> float | str:
+    """Seconds of the run, or a sound clock time, which only the run's own clock can place."""
+    try:
+        return text if clock_time(text) else parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
+
+
+def until_s(text: str, clock: Clock) -> float:
+    """The duration of a run that ends then. The time at which it starts means a day later."""
+    try:
+        if end_s := clock.moment(text):
+            return end_s
+    except ValueError as error:
+        raise InputError(f"--until: {error}.") from None
+    if (given := clock_time(text)) and not given.dated:
+        return DAY_S
+    raise InputError(f'--until: "{text}" is when the run starts. Give a later time.')
 
 
 def check_placing(inline: bool, pack: int, scheduler: str | None) -> None:

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 import typer
 
+from peregon.config.file.clock import Clock, is_clock_time
 from peregon.config.file.problems import InputError
-from peregon.config.file.units import clock_text
 from peregon.config.railway.tables import LOCAL
 from peregon.orchestration.cli import options
 from peregon.orchestration.cli.options import print_json, print_table
@@ -47,6 +47,14 @@ def request(run: Path, name: str, fields: dict[str, Any] | None = None) -> dict[
     return answer
 
 
+def _now(answer: dict[str, Any]) -> str:
+    return Clock.of(answer).text(answer["time_s"])
+
+
+def _start(answer: dict[str, Any]) -> str:
+    return Clock.of(answer).text(answer["start_s"])
+
+
 @app.command()
 def status(run: options.RunArgument, json: options.JsonOption = False) -> None:
     """Show a live run's clock and nodes."""
@@ -54,10 +62,7 @@ def status(run: options.RunArgument, json: options.JsonOption = False) -> None:
     if json:
         print_json(answer)
         return
-    print(
-        f"{answer['name']}: {clock_text(answer['time_s'])}, "
-        + ("paused" if answer["paused"] else f"speed {answer['speed']}")
-    )
+    print(f"{answer['name']}: {_now(answer)}, " + ("paused" if answer["paused"] else f"speed {answer['speed']}"))
     if answer["waiting_for"]:
         print(f"The clock is waiting for {', '.join(answer['waiting_for'])}.")
     rows = ((node["name"], node["state"], node["pid"] or "-", node["host"] or "-") for node in answer["nodes"])
@@ -69,18 +74,22 @@ def send(
     run: options.RunArgument,
     station: Annotated[str, typer.Argument(help="A station; or `manual` or `auto`, for all of them.")],
     order: Annotated[list[str] | None, typer.Argument(help="Such as: odd entry 2. Leave it out to list them.")] = None,
+    at: Annotated[str | None, typer.Option(help=f"When it is given: {options.MOMENT_HELP}; now.")] = None,
 ) -> None:
     """Give a dispatcher's order. It goes down the code line as a command."""
     station = re.sub("(?i)^point:", "", unicodedata.normalize("NFC", station))
+    when = {} if at is None else {"at": options.moment("--at", at)}
     if not order and station.lower() in ("manual", "auto"):
-        request(run, "order", {"order": station})
-        print(f"Every station is under {'hand' if station.lower() == 'manual' else 'automatic'} control.")
+        answer = request(run, "order", {"order": station, **when})
+        control = f"under {'hand' if station.lower() == 'manual' else 'automatic'} control"
+        print(f"Every station will be {control} from {_start(answer)}." if when else f"Every station is {control}.")
     elif not order:
         print("\n".join(request(run, "orders", {"station": station})["orders"]))
     else:
-        answer = request(run, "order", {"station": station, "order": " ".join(order)})
+        answer = request(run, "order", {"station": station, "order": " ".join(order), **when})
         desk = f"at {station}'s desk" if " ".join(order).lower().startswith(LOCAL) else "to the post"
-        print(f"Given {desk} at {clock_text(answer['time_s'])}. Its effect will be in {run / 'events.jsonl'}.")
+        given = f"It will be given {desk} at {_start(answer)}" if when else f"Given {desk} at {_now(answer)}"
+        print(f"{given}. Its effect will be in {run / 'events.jsonl'}.")
 
 
 @app.command()
@@ -92,7 +101,8 @@ def stop(run: options.RunArgument) -> None:
         if time.monotonic() > deadline_s:
             raise RunBroken(f"{run}: the run wrote no summary in {STOP_S:.0f} s. See {folder.log}.")
         time.sleep(0.05)
-    print(f"Stopped at {clock_text(folder.read(folder.summary)['simulated_s'])}. The summary is in {folder.summary}.")
+    summary = folder.read(folder.summary)
+    print(f"Stopped at {Clock.of(summary).text(summary['simulated_s'])}. The summary is in {folder.summary}.")
 
 
 @app.command()
@@ -109,9 +119,10 @@ def clock(
         fields["speed"] = options.speed_of(value or "") or "max"
     elif action == "step" and value is not None:
         fields["frames"] = _value(value)
-    time_s = request(run, action, fields)["time_s"]
+    answer = request(run, action, fields)
+    second, plus, days = _now(answer).partition("+")
     done = {"pause": "Paused", "resume": "Resumed", "step": "Stepped, and paused", "speed": f"Speed set to {value}"}
-    print(f"{done[action]} at {clock_text(time_s)}.{round(time_s * 1000) % 1000:03}.")
+    print(f"{done[action]} at {second}.{round(answer['time_s'] * 1000) % 1000:03}{plus}{days}.")
 
 
 @faults.callback()
@@ -130,19 +141,26 @@ def add(
     ] = None,
     lasts: Annotated[str | None, typer.Option("--for", help="How long it lasts; until it is cleared.")] = None,
     after: Annotated[str | None, typer.Option(help="How long from now it starts.")] = None,
+    at: Annotated[str | None, typer.Option(help=f"Instead, when it starts: {options.MOMENT_HELP}.")] = None,
     name: Annotated[str | None, typer.Option(help="Its name.")] = None,
 ) -> None:
     """Add a fault."""
-    given = {"kind": kind, "target": target, "for": lasts, "at": after, "name": name}
+    if is_clock_time(after):
+        raise InputError(f'--after: "{after}" is a clock time. Give it to --at, or give a length such as "90s".')
+    given: dict[str, object] = {"kind": kind, "target": target, "for": lasts, "at": after, "name": name}
     for parameter in parameters or ():
         key, equals, value = parameter.partition("=")
         if not equals:
             raise InputError(f'"{parameter}" is not a parameter. Write KEY=VALUE, as in level_db=-30.')
         given[key.lower()] = _value(value)
-    answer = request(
-        context.obj, "add_fault", {"fault": {key: value for key, value in given.items() if value is not None}}
-    )
-    print(f"Added {answer['name']} at {clock_text(answer['time_s'])}.")
+    if at is not None:
+        if given["at"] is not None:
+            raise InputError("--at is given with --after or at=. Keep one.")
+        given["at"] = options.moment("--at", at)
+    keys = {key: value for key, value in given.items() if value is not None}
+    answer = request(context.obj, "add_fault", {"fault": keys, "from_start": at is not None})
+    starts = f", to start at {_start(answer)}" if at is not None or ("at" in keys and "start" in answer) else ""
+    print(f"Added {answer['name']} at {_now(answer)}{starts}.")
 
 
 @faults.command("list")
@@ -152,12 +170,13 @@ def list_faults(context: typer.Context, json: options.JsonOption = False) -> Non
     if json:
         print_json(answer)
         return
+    text = Clock.of(answer).text
     print_table(
         ("NAME", "KIND", "TARGET", "STATE", "FROM", "UNTIL", "PARAMETERS"),
         (
             (
                 *(each["name"], each["kind"], each["target"], "active" if each["active"] else "waiting"),
-                *(clock_text(each["start_s"]), "-" if each["end_s"] is None else clock_text(each["end_s"])),
+                *(text(each["start_s"]), "-" if each["end_s"] is None else text(each["end_s"])),
                 " ".join(f"{key}={value}" for key, value in each["parameters"].items()),
             )
             for each in answer["faults"]

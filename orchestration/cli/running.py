@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from peregon.config.file.problems import InputError
 from peregon.config.file.units import clock_text
+from peregon.orchestration.analysis.call_sheet import punctuality_text
+from peregon.orchestration.analysis.timekeeping import Punctuality
 from peregon.orchestration.cli import options
 from peregon.orchestration.engine.job import Job
 from peregon.orchestration.exits import CLEAN, FAILED
@@ -28,6 +31,9 @@ def run(
     section: options.SectionArgument,
     duration: Annotated[
         str | None, typer.Option(help='Simulated time, such as "10m"; until the last train arrives.')
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Instead, the time of day at which it ends.")
     ] = None,
     speed: Annotated[str, typer.Option(metavar="X|max", help="Times real time.")] = "1",
     seed: options.SeedOption = None,
@@ -62,6 +68,10 @@ def run(
     pace, plan = options.speed_of(speed), load(section, scenario, seed=seed, start=start_time)
     if duration is not None:
         plan = revise(plan, duration=options.duration_s("--duration", duration))
+    if until is not None:
+        if duration is not None:
+            raise InputError("--duration and --until exclude each other. Keep one.")
+        plan = revise(plan, duration=options.until_s(until, plan.section.clock))
     if external:
         plan = with_external(plan, external)
     place = Place(
@@ -133,9 +143,11 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     degradations = [f"{name.replace('_', ' ')} {n:g}" for name, n in summary["degradations"].items() if n]
     say(f"\nSummary of {summary['name']}, seed {summary['seed']}: {summary['outcome']}")
     rows = {
+        **({"Clock": f"{summary['start']} to {summary['clock']}"} if "start" in summary else {}),
         "Time": f"{clock_text(simulated_s)} simulated in {wall_s:.1f} s ({pace}), {summary['late_frames']} late frames",
         "Processes": f"{summary['processes']}, with {summary['node_restarts']} node restarts",
         "Trains": f"{summary['trains_arrived']} arrived",
+        **({"Timekeeping": punctuality_text(Punctuality.from_plain(calls))} if (calls := summary.get("calls")) else {}),
         "Commands": f"{summary['commands_sent']} sent, {summary['commands_executed']} executed",
         "Faults": summary["faults_injected"],
         "Degradations": ", ".join(degradations).replace("delay s", "delay (s)") or "none",

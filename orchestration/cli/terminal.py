@@ -15,7 +15,8 @@ from rich.table import Table
 from rich.text import Text
 
 from peregon.bus.frames import Event
-from peregon.config.file.units import clock_text
+from peregon.config.file.clock import Clock
+from peregon.orchestration.analysis.call_sheet import delay_text
 from peregon.orchestration.cli.diagram import STYLES, diagram
 from peregon.orchestration.depot import Depot
 from peregon.orchestration.launch.live_run import LiveRun
@@ -25,14 +26,14 @@ REFRESH_S = 0.25
 PLAIN_PROGRESS_S = 5.0
 ALARMS = ("hazard", "emergency_brake", "station_silent", "node_lost", "fault_started")
 NEWS = (*ALARMS, "train_departed", "train_arrived", "passed_at_caution", "fault_ended", "node_joined", "order_refused")
-LIVE_NEWS = (*NEWS, "command_sent", "direction_changed", "train_passed", "whistle", "control_changed")
+LIVE_NEWS = (*NEWS, "command_sent", "direction_changed", "train_passed", "train_timed", "whistle", "control_changed")
 
 
-def describe(event: Event) -> str:
+def describe(event: Event, clock: Clock) -> str:
     fields = " ".join(
         f"{key}={value}" for key, value in event.items() if key not in ("t", "node", "event", "bits", "group")
     )
-    line = f"{clock_text(event['t'])}  {event['node']}  {event['event']}  {fields}".rstrip()
+    line = f"{clock.text(event['t'])}  {event['node']}  {event['event']}  {fields}".rstrip()
     return "".join(character if character.isprintable() else "?" for character in line)
 
 
@@ -62,7 +63,8 @@ def _introduction(run: LiveRun) -> list[str]:
 def _progress(run: LiveRun, state: dict[str, Any]) -> tuple[str, float]:
     section, counts = run.plan.section, state["events"]
     arrived = counts.get("train_arrived", 0)
-    words = [clock_text(state["time_s"]) + (f" of {clock_text(section.duration)}" if section.duration else "")]
+    clock, up_to = section.clock, "of" if section.start is None else "until"
+    words = [clock.text(state["time_s"]) + (f" {up_to} {clock.text(section.duration)}" if section.duration else "")]
     words.append("paused" if state["paused"] else f"{state['time_s'] / max(state['wall_s'], 1e-3):.1f}x")
     words.append(f"{arrived}{'' if section.traffic.repeat else f' of {len(section.trains)}'} trains arrived")
     words += [f"{counts.get(event, 0)} {name}" for event, name in (("command_sent", "commands"), ("hazard", "hazards"))]
@@ -93,7 +95,7 @@ class PlainLines:
         self._news = news
 
     async def __call__(self, run: LiveRun) -> None:
-        tail, shown_s = Tail(run.folder.events), time.monotonic()
+        tail, shown_s, clock = Tail(run.folder.events), time.monotonic(), run.plan.section.clock
 
         async def write(lines: list[str]) -> None:  # a full pipe must not hold up HTTP or Ctrl-C
             if lines:
@@ -103,12 +105,12 @@ class PlainLines:
             await write(_introduction(run))
             while True:
                 await asyncio.sleep(REFRESH_S)
-                await write([describe(event) for event in tail.read() if event["event"] in self._news])
+                await write([describe(event, clock) for event in tail.read() if event["event"] in self._news])
                 if time.monotonic() - shown_s >= PLAIN_PROGRESS_S:
                     shown_s = time.monotonic()
                     await write([_progress(run, await run.state())[0]])
         finally:
-            await write([describe(event) for event in tail.read(1 << 26) if event["event"] in self._news])
+            await write([describe(event, clock) for event in tail.read(1 << 26) if event["event"] in self._news])
 
 
 class LiveView:
@@ -126,6 +128,7 @@ class LiveView:
                 await asyncio.sleep(REFRESH_S)
 
     def _screen(self, run: LiveRun, state: dict[str, Any]) -> RenderableType:
+        section = run.plan.section
         words, share = _progress(run, state)
         width, height = self._console.size
         top = [_line(text, "dim" if number else "bold") for number, text in enumerate(_introduction(run))]
@@ -133,23 +136,25 @@ class LiveView:
         trains = state["trains"][: max(height - len(rows) - 10, 0)]
         room = max(height - len(rows) - len(trains) - 10, 0)
         log = [
-            _line(describe(e), "red" if e["event"] in ALARMS else "dim") for e in list(self._recent)[::-1][:room][::-1]
+            _line(describe(e, section.clock), "red" if e["event"] in ALARMS else "dim")
+            for e in list(self._recent)[::-1][:room][::-1]
         ]
         bar = ProgressBar(total=1, completed=share)
-        return Group(
-            *top, _line(words, ""), bar, Text(), Text(), *rows, *([_trains(trains)] if trains else []), Text(), *log
-        )
+        table = [_trains(trains, state["delays_s"] if section.has_timetable else None)] if trains else []
+        return Group(*top, _line(words, ""), bar, Text(), Text(), *rows, *table, Text(), *log)
 
 
 def _line(text: str, style: str) -> Text:
     return Text(text, style, no_wrap=True, overflow="ellipsis")
 
 
-def _trains(trains: list[dict[str, Any]]) -> Table:
-    table = Table("train", "heading", "km", "km/h", "cab signal", "", box=None, pad_edge=False)
+def _trains(trains: list[dict[str, Any]], delays_s: dict[str, float] | None) -> Table:
+    heads = ["train", "heading", "km", "km/h", *["delay"] * (delays_s is not None), "cab signal", ""]
+    table = Table(*heads, box=None, pad_edge=False)
     for train in trains:
         note = "WHISTLE" if train["whistle"] else "" if train["valve"] else "brake valve open"
-        place = f"{train['head_m'] / 1000:.2f}", f"{train['speed_ms'] * 3.6:.0f}"
+        place = [f"{train['head_m'] / 1000:.2f}", f"{train['speed_ms'] * 3.6:.0f}"]
+        place += [] if delays_s is None else [delay_text(delays_s.get(train["number"]))]
         table.add_row(
             Text(train["number"]), train["heading"], *place, Text(f"{train['cab']:10}", STYLES[train["cab"]]), note
         )

@@ -151,10 +151,11 @@ def _shrink(plan: "Plan", hazard: dict[str, Any], folder: RunFolder, limit_s: fl
     bare = revise(plan, fault=[]).section
     folder.hazard_section.write_text(as_toml(bare, defaults=False), encoding="utf-8")
     folder.hazard.write_text(as_toml(shrinker.scenario(folder.hazard_section.name), defaults=False), encoding="utf-8")
+    clock = plan.section.clock
     state = "minimal" if shrinker.minimal else "not yet minimal: raise --shrink-for"
-    print(f"{len(shrinker.faults)} fault(s) bring it about at {clock_text(shrinker.hazard['t'])} ({state}):")
+    print(f"{len(shrinker.faults)} fault(s) bring it about at {clock.text(shrinker.hazard['t'])} ({state}):")
     for fault in shrinker.faults[:10]:
-        print(f"  {fault['kind']} on {fault['target']} at {fault['at']:g} s")
+        print(f"  {fault['kind']} on {fault['target']} at {clock.cite(fault['at'])}")
     print(f"Repeat it with: peregon test {shlex.quote(str(folder.hazard))}")
 
 

@@ -10,8 +10,9 @@ from typing import Annotated, Literal
 
 import typer
 
+from peregon.config.file.clock import Clock
 from peregon.config.file.problems import InputError
-from peregon.config.file.units import number_parser
+from peregon.config.file.units import number_parser, seconds
 from peregon.orchestration.cli import options
 from peregon.orchestration.exits import RunBroken
 
@@ -113,7 +114,7 @@ def inject(
     position: PositionOption = 0.5,
     pair: PairOption = "line",
     gain_db: GainOption = 0.0,
-    at: Annotated[str | None, typer.Option(help="The simulated time at which it starts; now.")] = None,
+    at: Annotated[str | None, typer.Option(help=f"When it starts: {options.MOMENT_HELP}; now.")] = None,
     key: KeyOption = None,
 ) -> None:
     """Play a recording into the line or the rails, and wait until it has played."""
@@ -123,18 +124,18 @@ def inject(
     from peregon.orchestration.recordings.audio import Recording
     from peregon.orchestration.recordings.sound_file import Sound
 
-    at_s, sound = None if at is None else options.duration_s("--at", at), Sound(file)
+    at_s, sound = None if at is None else options.moment("--at", at), Sound(file)
     with _plain_errors(run), Client(run, key=key) as client, progress_bar("Playing") as show:
         recording = Recording(sound, show)
         if sound.flaw:
             print(f"{file}: {sound.flaw}.", file=sys.stderr)
         blocks = recording.samples(recording.loudest_channel(0, 4000), rate_at(target), gain=10 ** (gain_db / 20))
-        start_s = None
+        start = None
         for block in blocks:
-            answer = client.inject(target, block, position=position, port=pair, at_s=at_s if start_s is None else None)
-            start_s = answer["tick"] / 8000 if start_s is None else start_s
+            answer = client.inject(target, block, position=position, port=pair, at_s=None if start else at_s)
+            start = start or Clock.of(answer).cite(seconds(answer["tick"]))
         client.inject(target, [], position=position, port=pair, wait=True)
-        print(f"Played {recording.duration_s:.3f} s into {target}, from {start_s:g} s.")
+        print(f"Played {recording.duration_s:.3f} s into {target}, from {start}.")
 
 
 @app.command()

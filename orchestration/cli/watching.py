@@ -7,7 +7,6 @@ from urllib.parse import urlsplit
 
 import typer
 
-from peregon.config.file.problems import InputError
 from peregon.orchestration.cli import options
 from peregon.orchestration.records.run_folder import RunFolder
 
@@ -26,10 +25,8 @@ def report(
     from peregon.orchestration.web.monitoring import write_files
 
     folder = RunFolder.open(run)
-    try:
+    with folder.reading():
         html = report_html(History(folder))
-    except (LookupError, TypeError) as error:
-        raise InputError(f"{run}: its files are not as Peregon wrote them ({error!r}). Restore them.") from None
     write_files({out or folder.report: html}, overwrite or out is None)
     print(f"Wrote {out or folder.report}")
 

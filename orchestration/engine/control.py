@@ -1,25 +1,30 @@
 """The hub's desk for control: questions are answered at once, and changes act between two track frames."""
 
 import math
+from bisect import insort
 from collections import deque
 from collections.abc import Callable
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from peregon.bus.hub import Peer
 from peregon.bus.protocol import Message, Refusal, field, plain
+from peregon.config.file.clock import is_clock_time
 from peregon.config.file.problems import InputError, suggest
 from peregon.config.file.toml_file import Document
+from peregon.config.file.units import ticks
 from peregon.config.loader import as_data, checked
 from peregon.config.railway.checks import check_fault, check_order
 from peregon.config.schema.fault_model import Fault
 from peregon.config.schema.script_model import CONTROL_ORDERS, TimedOrder
 from peregon.orchestration.engine import snapshot
+from peregon.orchestration.simulation import Input
 
 if TYPE_CHECKING:
     from peregon.orchestration.engine.process import Engine
 
 MOST_WAITING = 256
-MOST_LIVE_FAULTS = 1000
+MOST_LIVE_FAULTS = MOST_HELD_ORDERS = 1000
 SLOWEST, FASTEST = 0.01, 1e6
 Change = Callable[[], dict[str, Any]]
 
@@ -29,6 +34,7 @@ class ControlDesk:
         self._engine, self._plan, self._simulation = engine, engine.trial.plan, engine.trial.simulation
         self._changes: deque[tuple[Peer, Message, Change]] = deque()
         self._stepping: list[tuple[Peer, Message]] = []
+        self._held_orders: list[tuple[int, Input]] = []
         self.paused = paused
         self.steps_left = 0
         engine.hub.desks["control"] = self
@@ -69,11 +75,15 @@ class ControlDesk:
                     "refused", {key: field(message, key, str) for key in ("station", "order") if message.get(key)}
                 )
                 order = checked(TimedOrder, asked, lambda order: check_order(order, self._plan.orders))
-                return lambda: self._act({"kind": "order", "station": order.station, "order": order.order})
+                given = {"kind": "order", "station": order.station, "order": order.order}
+                at = plain(message.get("at"), depth=0)
+                return lambda: self._act(given) if at is None else self._hold_order(given, at)
             case "add_fault":
-                given = Document("refused", plain(field(message, "fault", dict), depth=3))
-                fault = checked(Fault, given, lambda fault: check_fault(fault, self._plan.layout))
-                return lambda: self._add_fault(fault)
+                keys = plain(field(message, "fault", dict), depth=3)
+                is_moment = field(message, "from_start", bool, False) or is_clock_time(keys.get("at"))
+                moment = keys.pop("at", 0) if is_moment else None
+                fault = checked(Fault, Document("refused", keys), lambda fault: check_fault(fault, self._plan.layout))
+                return lambda: self._add_fault(fault, moment)
             case "clear_fault":
                 name = field(message, "name", str, "")[:200] or None
                 return lambda: self._clear(name)
@@ -91,6 +101,8 @@ class ControlDesk:
         raise Refusal("malformed", f"there is no request {message['type']!r:.60}")
 
     def between_frames(self) -> None:
+        while self._held_orders and self._held_orders[0][0] <= self._simulation.bus.tick:
+            self._act(self._held_orders.pop(0)[1])
         while self._changes:
             peer, message, change = self._changes.popleft()
             try:
@@ -114,13 +126,33 @@ class ControlDesk:
         name = self._simulation.act(given)
         return {"name": name} if name else {}
 
-    def _add_fault(self, fault: Fault) -> dict[str, Any]:
-        pending = self._simulation.bus.faults.pending
+    def _moment_s(self, moment: object) -> float:
+        try:
+            return self._plan.section.clock.moment(moment, self._simulation.time_s)
+        except ValueError as error:
+            raise Refusal("invalid", f"at: {error}.") from None
+
+    def _hold_order(self, given: Input, moment: object) -> dict[str, float]:
+        """It is given, and so recorded, when its time comes."""
+        start_s = self._moment_s(moment)
+        if ticks(start_s) <= self._simulation.bus.tick:
+            self._act(given)
+        elif len(self._held_orders) >= MOST_HELD_ORDERS:
+            raise Refusal("flooding", f"{MOST_HELD_ORDERS} orders are already waiting for their time.")
+        else:
+            insort(self._held_orders, (ticks(start_s), given), key=itemgetter(0))
+        return {"start_s": start_s}
+
+    def _add_fault(self, fault: Fault, moment: object) -> dict[str, Any]:
+        """A recorded fault's `at` counts from its tick, so a moment is turned into that only now."""
+        pending, now_s = self._simulation.bus.faults.pending, self._simulation.time_s
+        if moment is not None:
+            fault = fault.model_copy(update={"at": round(self._moment_s(moment) - now_s, 6)})
         if fault.name in pending:
             raise Refusal("duplicate", f'There is already a fault called "{fault.name}". Give another name.')
         if len(pending) >= len(self._plan.section.faults) + MOST_LIVE_FAULTS:
             raise Refusal("flooding", f"{MOST_LIVE_FAULTS} live faults are already set. Clear some.")
-        return self._act({"kind": "fault", "fault": as_data(fault)})
+        return self._act({"kind": "fault", "fault": as_data(fault)}) | {"start_s": round(now_s + fault.at, 6)}
 
     def _clear(self, name: str | None) -> dict[str, Any]:
         """A fault's name, a target, or None for every fault that has begun."""
@@ -134,7 +166,9 @@ class ControlDesk:
         return {"cleared": names}
 
     def _answer(self, peer: Peer, request: Message, result: dict[str, Any]) -> None:
-        self._engine.hub.answer(peer, request, {"type": "answer", "time_s": self._simulation.time_s, **result})
+        now_s = self._simulation.time_s
+        when = {"time_s": now_s, **self._plan.section.clock.fields(now_s)}
+        self._engine.hub.answer(peer, request, {"type": "answer", **when, **result})
 
 
 def _speed(value: object) -> float | None:

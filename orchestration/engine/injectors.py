@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 from peregon.bus.hub import Hub, Peer
 from peregon.bus.protocol import Message, Refusal, field, number, unpack_samples
 from peregon.config.file.problems import suggest
-from peregon.config.file.units import TICKS_PER_TRACK_SAMPLE, ticks
+from peregon.config.file.units import TICKS_PER_TRACK_SAMPLE, seconds, ticks
 from peregon.config.plan import Plan
 from peregon.config.railway.wiring import LINE_PORT, indication_port
 from peregon.orchestration.simulation import Simulation
@@ -45,7 +45,7 @@ class _Playing:
 
 class Injectors:
     def __init__(self, hub: Hub, simulation: Simulation) -> None:
-        self._hub, self._simulation = hub, simulation
+        self._hub, self._simulation, self._clock = hub, simulation, simulation.plan.section.clock
         self._arrived: deque[tuple[Peer, Message, dict[str, Any]]] = deque()
         self._playing: list[_Playing] = []
         self._bytes = 0
@@ -63,7 +63,8 @@ class Injectors:
         position = round(number(message, "position", 0.5), 2)
         check_place(self._simulation.plan, target, position, port)
         size = unpack_samples(message.get("samples")).nbytes
-        field(message, "tick", int, None)
+        if None not in (field(message, "tick", int, None), field(message, "at", str, None)):
+            raise Refusal("invalid", "give either tick or at")
         if len(self._arrived) + len(self._playing) >= MOST_WAITING_CLIPS or self._bytes + size > MOST_WAITING_BYTES:
             raise Refusal("flooding", "too much is waiting to be played; wait for each clip's answer")
         self._bytes += size
@@ -78,6 +79,7 @@ class Injectors:
                 answer = {
                     "type": "answer",
                     "time_s": self._simulation.time_s,
+                    **self._clock.fields(self._simulation.time_s),
                     "tick": clip.start_tick,
                     "end_tick": clip.end_tick,
                 }
@@ -86,13 +88,28 @@ class Injectors:
             self._bytes -= clip.size * (clip.end_tick <= now)
         self._playing = [clip for clip in self._playing if clip.end_tick > now]
 
+    def _start_tick(self, now: int, message: Message, next_free: int) -> int:
+        start: int = next_free if message.get("tick") is None else message["tick"]
+        too_far = f"tick {start} is not within the hour after tick {now}"
+        if message.get("at") is not None:
+            try:
+                start = ticks(self._clock.moment(message["at"][:100], seconds(now)))
+            except ValueError as error:
+                raise Refusal("invalid", f"at: {error}") from None
+            too_far = (
+                f"{self._clock.text(seconds(start))} is not within the hour after {self._clock.text(seconds(now))}"
+            )
+        if not now <= start <= now + FURTHEST_TICKS:
+            raise Refusal("stale" if start < now else "invalid", too_far)
+        return start
+
     def _schedule(self, now: int, peer: Peer, message: Message, place: dict[str, Any]) -> None:
         data, key, ends = message["samples"], (place["target"], place["position"], place["port"]), self._ends[peer]
-        start = max(ends.get(key, 0), now) if message.get("tick") is None else message["tick"]
-        if not now <= start <= now + FURTHEST_TICKS:
+        try:
+            start = self._start_tick(now, message, max(ends.get(key, 0), now))
+        except Refusal as refusal:
             self._bytes -= len(data)
-            reason = "stale" if start < now else "invalid"
-            self._hub.answer(peer, message, Refusal(reason, f"tick {start} is not within the hour after tick {now}"))
+            self._hub.answer(peer, message, refusal)
             return
         step = TICKS_PER_TRACK_SAMPLE if place["target"] in self._simulation.plan.layout.circuits else 1
         start += -start % step

@@ -107,6 +107,7 @@ def state(engine: "Engine") -> dict[str, Any]:
         "events": dict(tally.events),
         "breakdown": {event: list(counts.items()) for event, counts in tally.by.items()},
         "delays_s": tally.delays_s,
+        **tally.calls(trial.simulation.time_s, trial.outcome),
         "command_latency": tally.command_latency.plain(),
     }
 

@@ -5,14 +5,17 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from peregon.config.file.clock import Clock
 from peregon.config.file.problems import InputError
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def problems_of(summary: dict[str, Any]) -> list[str]:
+    clock = Clock.of(summary)
     hazards = [
-        f"hazard at {each['t']:g} s, {each['rule']}: {each['detail']}" for each in summary.get("first_hazards", ())
+        f"hazard at {clock.cite(each['t'])}, {each['rule']}: {each['detail']}"
+        for each in summary.get("first_hazards", ())
     ]
     return [*filter(None, [summary.get("message")]), *hazards, *summary.get("failures", ())]
 

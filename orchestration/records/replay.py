@@ -4,6 +4,7 @@ import base64
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any
 
 from peregon.bus.protocol import Refusal, unpack_samples
@@ -52,21 +53,28 @@ def replay(folder: RunFolder, progress: Callable[[float, float], None] = lambda 
             if before is None and not whole:
                 break
             if before != event:
-                difference = _difference(count + 1, before, event)
+                difference = _difference(plan, count + 1, before, event)
                 break
             count += 1
             digest.update(as_lines([event]))
         progress(trial.simulation.time_s, end_s)
     if difference is None and (extra := next(stored, None)):
-        difference = _difference(count + 1, extra, None)
+        difference = _difference(plan, count + 1, extra, None)
     if difference is None and whole and digest.hexdigest() != summary.get("digest"):
         difference = f"the events agree, but {folder.summary} gives the digest {summary.get('digest')}"
+    if difference and (recorded := folder.other_version()):
+        difference += (
+            f"\nPeregon {recorded} recorded this run, and this is Peregon {version('peregon')}. Versions may work a "
+            f"section differently, so replay it with the one that recorded it. `peregon report` still opens it."
+        )
     return Replayed(count, trial.simulation.time_s, digest.hexdigest(), whole, difference)
 
 
-def _difference(number: int, stored: dict[str, Any] | None, repeated: dict[str, Any] | None) -> str:
+def _difference(plan: Plan, number: int, stored: dict[str, Any] | None, repeated: dict[str, Any] | None) -> str:
     shown = [as_lines([event]).decode().strip() if event else "nothing" for event in (stored, repeated)]
-    return f"event {number} differs.\n  stored:   {shown[0]}\n  repeated: {shown[1]}"
+    times_s = [event["t"] for event in (stored, repeated) if event and isinstance(event.get("t"), int | float)]
+    when = f" at {plan.section.clock.cite(min(times_s))}" if times_s and plan.section.start is not None else ""
+    return f"event {number} differs{when}.\n  stored:   {shown[0]}\n  repeated: {shown[1]}"
 
 
 def _checked(plan: Plan, folder: RunFolder, given: Input) -> Input:

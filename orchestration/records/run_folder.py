@@ -8,6 +8,7 @@ import socket
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -73,6 +74,21 @@ class RunFolder:
                 f"{folder.manifest}: is in format {stored}, and this Peregon reads {RUN_FORMAT}. Upgrade it."
             )
         return folder
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """For work on its records, which fails in these ways if they have been edited."""
+        try:
+            yield
+        except (LookupError, TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"{self.path}: its files are not as Peregon wrote them ({error!r:.200}). Restore them."
+            ) from None
+
+    def other_version(self) -> str | None:
+        """The version of Peregon that recorded it, if that is not this one."""
+        recorded = str(self.read(self.manifest).get("peregon", "of unknown version"))
+        return None if recorded == version("peregon") else recorded
 
     def live_endpoints(self) -> dict[str, Any]:
         if self.summary.exists():

@@ -1,4 +1,4 @@
-"""The report's charts. All but the last share the run's time axis."""
+"""The report's charts, other than the train graph. All but the last share the run's time axis."""
 
 import math
 from typing import Any
@@ -8,40 +8,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from peregon.config.file.units import clock_text
+from peregon.config.file.clock import Clock
+from peregon.orchestration.reports.figures import with_room
 from peregon.orchestration.reports.history import History
 
 WIDTH = 11
 TIME_STEPS_S = (1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400)
-MOST_TRAIN_LABELS = 60
 
 
-def _time_axis(axes: Axes, end_s: float) -> None:
-    step_s = next((step for step in TIME_STEPS_S if end_s / step <= 12), 86400 * math.ceil(end_s / 86400 / 12))
-    axes.set_xlim(0, max(end_s, 1))
-    axes.xaxis.set_major_locator(MultipleLocator(step_s))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock_text(time_s)))
-
-
-def train_graph(history: History) -> Figure:
-    sites, times = history.plan.layout.stations, [record["t"] for record in history.trends]
-    figure = Figure((WIDTH, 3 + 0.15 * len(sites)))
-    axes, labelled = figure.subplots(), 0
-    for number, train in enumerate(history.plan.section.trains):
-        kms, colour = np.array([record["km"].get(train.number, np.nan) for record in history.trends]), f"C{number % 10}"
-        axes.plot(times, kms, color=colour, linewidth=1.4)
-        edges = np.flatnonzero(np.diff(np.isfinite(kms), prepend=False, append=False))
-        for run in map(slice, edges[::2], edges[1::2]) if labelled < MOST_TRAIN_LABELS else ():
-            moving = run.start + np.flatnonzero(np.diff(kms[run], prepend=kms[run.start]))
-            at = moving[len(moving) // 5] if len(moving) else run.start
-            axes.annotate(train.number, (times[at], kms[at]), (4, 0), textcoords="offset points", color=colour)
-            labelled += 1
-    for hazard in history.hazards[:50]:
-        axes.axvline(hazard["t"], color="firebrick", linestyle=":")
-    axes.set_yticks([site.centre_m / 1000 for site in sites], [site.name for site in sites])
-    axes.invert_yaxis()
-    _time_axis(axes, history.end_s)
-    return figure
+def time_axis(axes: Axes, clock: Clock, from_s: float, to_s: float) -> None:
+    """The ticks fall on the clock's round times."""
+    span_s = to_s - from_s
+    step_s = next((step for step in TIME_STEPS_S if span_s / step <= 12), 86400 * math.ceil(span_s / 86400 / 12))
+    axes.set_xlim(from_s, max(to_s, 1))
+    axes.xaxis.set_major_locator(MultipleLocator(step_s, -(clock.start_s or 0) % step_s))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock.brief(time_s)))
 
 
 def timeline(history: History) -> Figure:
@@ -57,7 +38,7 @@ def timeline(history: History) -> Figure:
         axes.vlines(shown, y - 0.35, y + 0.35, color="firebrick" if label == "hazard" else "darkorange", linewidth=1.5)
     axes.axhline(len(kinds) - 0.5, color="black", linewidth=0.8)
     axes.set(yticks=range(len(rows)), yticklabels=rows, ylim=(len(rows) - 0.4, -0.6))
-    _time_axis(axes, history.end_s)
+    time_axis(axes, history.plan.section.clock, 0, history.end_s)
     return figure
 
 
@@ -83,9 +64,9 @@ def link_quality(history: History) -> Figure:
         image = axes.imshow(
             values, aspect="auto", extent=extent, vmin=0, vmax=50, cmap="viridis", interpolation="nearest"
         )
-        axes.set(title=title, yticks=range(len(names)), yticklabels=names)
+        axes.set(title=title, yticks=range(len(names)), yticklabels=[with_room(name) for name in names])
         axes.grid(False)
-        _time_axis(axes, history.end_s)
+        time_axis(axes, history.plan.section.clock, 0, history.end_s)
     figure.colorbar(image, ax=both, label="signal over noise, dB (blank: not heard)")
     return figure
 

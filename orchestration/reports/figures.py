@@ -1,6 +1,7 @@
 """What every plot shares: its look, and the two ways that it is written out."""
 
 import io
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+from rich.cells import cell_len
 
 from peregon.config.file.problems import InputError
 
@@ -33,6 +35,11 @@ def house_style() -> Iterator[None]:
     with matplotlib.rc_context(style | {"axes.titlelocation": "left"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
+
+
+def with_room(name: str) -> str:
+    """For a label that ends at the axis. A wide letter is measured in a font that lacks it, and needs more room."""
+    return "\N{NO-BREAK SPACE}" * math.ceil(1.4 * (cell_len(name) - len(name))) + name
 
 
 def check_plot_path(path: Path, overwrite: bool) -> None:

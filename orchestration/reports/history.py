@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from peregon.config.loader import load
+from peregon.orchestration.analysis.graph_lines import ActualLines
+from peregon.orchestration.analysis.timekeeping import Timekeeping
 from peregon.orchestration.records.run_folder import RunFolder
 
 CONSEQUENCES = {
@@ -42,15 +44,17 @@ class History:
         self.hazards: list[dict[str, Any]] = []
         self.by_station: Counter[tuple[str, str]] = Counter()
         self.end_s = self.summary["simulated_s"] if self.summary else 0.0
+        self.timekeeping, self.lines = Timekeeping(self.plan, keeps_all=True), ActualLines()
         self._recent: list[FaultSpan] = []
         for event in folder.records(folder.events):
             self._take(event)
         self.trends: list[dict[str, Any]] = []
         stride = 1
         for number, record in enumerate(folder.records(folder.trends) if folder.trends.exists() else (), 1):
+            self.lines.add(record["t"], record["km"])
+            self.end_s = max(self.end_s, record["t"])
             if number % stride == 0:
                 self.trends.append(record)
-                self.end_s = max(self.end_s, record["t"])
             if len(self.trends) > MOST_TREND_SAMPLES:
                 self.trends, stride = self.trends[1::2], 2 * stride
         for spell in (spell for fault in self.faults.values() for spell in fault.spells):
@@ -59,6 +63,7 @@ class History:
     def _take(self, event: dict[str, Any]) -> None:
         name, at_s = event["event"], event["t"]
         self.end_s = max(self.end_s, at_s)
+        self.timekeeping.see(event)
         if "station" in event:
             self.by_station[name, str(event["station"])] += 1
         if name == "fault_started":

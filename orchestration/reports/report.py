@@ -6,11 +6,15 @@ from html import escape
 import numpy as np
 
 from peregon.config.file.units import clock_text
+from peregon.orchestration.analysis.call_sheet import HEADS, cells, punctuality_text
+from peregon.orchestration.analysis.timekeeping import Punctuality, Status
 from peregon.orchestration.reports import charts
 from peregon.orchestration.reports.figures import house_style, inline_svg
 from peregon.orchestration.reports.history import AFTERMATH_S, History
+from peregon.orchestration.reports.train_graph import sheets, train_graph
 
 MOST_ROWS = 200
+MOST_CALLS = 3000
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2229; max-width: 1060px; margin: 2rem auto; padding: 0 1rem }
 h1 { margin-bottom: .3rem } h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccd; font-size: 1.15rem }
@@ -19,14 +23,23 @@ th, td { text-align: left; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px sol
 .verdict { padding: .7rem 1rem; border-left: 6px solid #b42318; background: #fdf0ee; font-weight: 600 }
 .verdict.clean { border-color: #177245; background: #edf7f1 }
 .pair { display: flex; flex-wrap: wrap; gap: 0 4rem; align-items: start }
-p.note { color: #59636e }
+h3 { margin: 1.2rem 0 0; font-size: 1rem } p.note { color: #59636e }
 """
 
 
 def report_html(history: History) -> str:
     title = escape(history.plan.section.name)
     with house_style():
-        body = "\n".join([*_verdict(history), *_trains(history), *_faults(history), *_line(history), *_soak(history)])
+        body = "\n".join(
+            [
+                *_verdict(history),
+                *_trains(history),
+                *_calls(history),
+                *_faults(history),
+                *_line(history),
+                *_soak(history),
+            ]
+        )
     head = (
         f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}: run report</title>'
     )
@@ -34,15 +47,17 @@ def report_html(history: History) -> str:
     return "\n".join([*page, f"<body><h1>{title}</h1>", body, "</body></html>\n"])
 
 
-def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def _table(
+    heads: Sequence[str], rows: Iterable[Sequence[object]], most: int = MOST_ROWS, rest_in: str = "events.jsonl"
+) -> str:
     lines = ["".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in rows]
-    more = f'<p class="note">And {len(lines) - MOST_ROWS} more, in events.jsonl.</p>' * (len(lines) > MOST_ROWS)
+    more = f'<p class="note">And {len(lines) - most} more, in {rest_in}.</p>' * (len(lines) > most)
     head = "".join(f"<th>{escape(name)}</th>" for name in heads)
-    return f"<table><tr>{head}</tr>{''.join(f'<tr>{line}</tr>' for line in lines[:MOST_ROWS])}</table>{more}"
+    return f"<table><tr>{head}</tr>{''.join(f'<tr>{line}</tr>' for line in lines[:most])}</table>{more}"
 
 
 def _verdict(history: History) -> Iterator[str]:
-    summary, hazards = history.summary, len(history.hazards)
+    summary, hazards, clock = history.summary, len(history.hazards), history.plan.section.clock
     if summary is None:
         yield f'<p class="verdict">Unfinished: the run is still going, or was cut off. {hazards} hazard(s) so far.</p>'
     else:
@@ -53,7 +68,9 @@ def _verdict(history: History) -> Iterator[str]:
         )
         word = {0: "Clean", 1: "Failed"}.get(summary["exit_status"], "Broken")
         text = escape("; ".join(problems) or f"no hazard, and the run {summary['outcome']}")
-        yield f'<p class="verdict {word.lower()}">{word}: {text}.</p>'
+        calls = summary.get("calls")
+        kept = f" Timekeeping: {punctuality_text(Punctuality.from_plain(calls))}." if calls else ""
+        yield f'<p class="verdict {word.lower()}">{word}: {text}.{kept}</p>'
         counts = (
             "processes",
             "trains_arrived",
@@ -64,6 +81,7 @@ def _verdict(history: History) -> Iterator[str]:
         )
         facts = [
             ("seed", summary["seed"]),
+            *[("clock", f"{clock.brief(0)} to {clock.text(summary['simulated_s'])}")] * (clock.start_s is not None),
             ("simulated", clock_text(summary["simulated_s"])),
             ("wall time", clock_text(summary["wall_s"])),
         ]
@@ -75,25 +93,46 @@ def _verdict(history: History) -> Iterator[str]:
         degraded = [(name.replace("_", " "), value) for name, value in degraded]
         yield f'<div class="pair">{_table(("Run", ""), facts)}{_table(("Degradations", ""), degraded)}</div>'
     if hazards:
-        rows = ((clock_text(each["t"]), each["rule"], each["detail"]) for each in history.hazards)
+        rows = ((clock.text(each["t"]), each["rule"], each["detail"]) for each in history.hazards)
         yield "<h2>Hazards</h2>" + _table(("Time", "Rule", "What the monitor saw"), rows)
 
 
 def _trains(history: History) -> Iterator[str]:
-    yield "<h2>Train graph</h2>" + inline_svg(charts.train_graph(history))
+    yield "<h2>Train graph</h2>"
+    if history.plan.section.has_timetable:
+        yield '<p class="note">A dashed line is the plan, and a solid one is where the head of the train was.</p>'
+    yield inline_svg(train_graph(history))
+    for span in sheets(history):
+        yield f"<h3>{' to '.join(map(history.plan.section.clock.brief, span))}</h3>"
+        yield inline_svg(train_graph(history, span))
+
+
+def _calls(history: History) -> Iterator[str]:
+    section = history.plan.section
+    if not section.has_timetable:
+        return
+    calls = history.timekeeping.calls(history.end_s, history.summary["outcome"] if history.summary else None)
+    yield f"<h2>Timekeeping</h2><p>{punctuality_text(Punctuality.of(calls)).capitalize()}.</p>"
+    not_kept = [call for call in calls if call.status in (Status.LATE, Status.EARLY, Status.MISSED)]
+    for title, listed in (("Calls that were not on time", not_kept), ("Every call", calls)):
+        table = _table(
+            HEADS, (cells(call, section.clock) for call in listed), MOST_CALLS, "<code>peregon trains</code>"
+        )
+        yield f"<details {'open' * (len(listed) <= 30)}><summary>{title}</summary>{table}</details>" * bool(listed)
 
 
 def _faults(history: History) -> Iterator[str]:
     yield "<h2>Faults and their consequences</h2>"
     if not history.faults and not history.marks:
-        yield "<p>No fault was injected, and nothing went wrong.</p>"
+        what = "the equipment did not fail" if history.plan.section.has_timetable else "nothing went wrong"
+        yield f"<p>No fault was injected, and {what}.</p>"
         return
     yield '<p class="note">Faults are the bars above the line, and what the section suffered is marked below it.</p>'
     yield inline_svg(charts.timeline(history))
     rows = (
         (
             *(
-                clock_text(fault.spells[0][0]),
+                history.plan.section.clock.text(fault.spells[0][0]),
                 f"{fault.spells[-1][1] - fault.spells[0][0]:.0f} s",
                 fault.kind,
                 fault.target,

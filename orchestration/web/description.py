@@ -8,6 +8,7 @@ from peregon.config.railway.places import StationSite
 from peregon.config.railway.tables import LOCAL
 from peregon.config.railway.terms import Side
 from peregon.config.schema.fault_model import FAULT_KINDS, fault_kind
+from peregon.orchestration.analysis.graph_lines import planned_line, rows
 
 
 def describe(plan: Plan) -> dict[str, Any]:
@@ -17,6 +18,17 @@ def describe(plan: Plan) -> dict[str, Any]:
         "name": plan.section.name,
         "seed": plan.section.seed,
         "duration_s": plan.section.duration,
+        "start_s": plan.section.start,
+        "has_timetable": plan.section.has_timetable,
+        "graph": {
+            "rows": [row._asdict() for row in rows(plan)],
+            "planned": [
+                {"train": number, "origin": schedule.train.origin, "line": line}
+                for number, schedule in plan.schedules.items()
+                if (line := planned_line(schedule))
+            ],
+            "repeats": plan.section.traffic.repeat,
+        },
         "stations": [
             {
                 "name": site.name,

@@ -21,13 +21,16 @@ from peregon.orchestration.records.run_folder import Tail
 Feed = AsyncGenerator[dict[str, Any], None]
 REFRESH_S = 0.25
 EVENT_BACKLOG_BYTES, TREND_BACKLOG_BYTES = 100_000, 1_000_000
+DAY_BACKLOG_BYTES = 16_000_000
+"""A timetable's graph can show a whole day, which is sent a megabyte of the file at a time."""
 COLUMNS, BINS = 16, 128
 """Spectra for each 128 ms, and the frequencies in each."""
 FLOOR_DB, RANGE_DB = -90.0, 120.0
 
 
 async def live_feed(run: LiveRun) -> Feed:
-    events, trends = Tail(run.folder.events, EVENT_BACKLOG_BYTES), Tail(run.folder.trends, TREND_BACKLOG_BYTES)
+    backlog_bytes = DAY_BACKLOG_BYTES if run.plan.section.has_timetable else TREND_BACKLOG_BYTES
+    events, trends = Tail(run.folder.events, EVENT_BACKLOG_BYTES), Tail(run.folder.trends, backlog_bytes)
     while True:
         places = [{"t": record["t"], "km": record["km"]} for record in trends.read()]
         yield {"type": "live", "state": await run.state(), "events": list(events.read()), "places": places}

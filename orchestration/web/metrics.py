@@ -122,6 +122,10 @@ class SectionMetrics(Collector):
         ):
             yield _gauge(name, text, ["train"], [([train["number"]], train[key]) for train in state["trains"]])
         yield _gauge("train_delay_seconds", "At its last departure or arrival", ["train"], _by_key(state["delays_s"]))
+        if calls := state.get("calls"):
+            counts = {status: calls[status] for status in ("on_time", "late", "early", "missed")}
+            yield _gauge("calls", "The timetable's calls that have fallen due", ["status"], _by_key(counts))
+            yield _gauge("calls_delay_seconds", "The total delay at them", [], [([], calls["total_delay_s"])])
         kinds = [fault["kind"] for fault in state["active_faults"]]
         active = {kind: kinds.count(kind) for (kind,), _ in state["breakdown"]["fault_started"]}
         yield _gauge("active_faults", "Faults that are acting now", ["kind"], _by_key(active))

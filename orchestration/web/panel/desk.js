@@ -1,5 +1,5 @@
 // The dispatcher's desk: the chosen station, its orders, and who is in control of it.
-import { byId, setOptions, setText } from "./dom.js";
+import { byId, clockText, setOptions, setText } from "./dom.js";
 import { change, say } from "./link.js";
 
 export class Desk {
@@ -14,7 +14,7 @@ export class Desk {
     byId("station").onchange = () => this.choose(this.station);
     byId("desk").onsubmit = (event) => {
       event.preventDefault();
-      this.order(this.station, byId("order").value);
+      this.order(this.station, byId("order").value, byId("order-at").value.trim() || undefined);
     };
     byId("control").onclick = () => this.order(this.station, this.#byHand.includes(this.station) ? "auto" : "manual");
     byId("control-all").onclick = () => this.order(null, this.#allByHand ? "auto" : "manual");
@@ -36,9 +36,11 @@ export class Desk {
     this.onChoose();
   }
 
-  async order(station, order) {
+  async order(station, order, at) {
     this.#ordered.add(JSON.stringify([station, order]));
-    if (await change("order", { station, order })) say(`${station ?? "All stations"}: ${order} given.`);
+    const answer = await change("order", { station, order, at });
+    if (answer) say(`${station ?? "All stations"}: ${order} ${at ? `will be given at ${clockText(answer.start_s)}` : "given"}.`);
+    if (answer && at) byId("order-at").value = "";
   }
 
   show({ state, events }) {

@@ -25,10 +25,19 @@ export function setOptions(select, values) {
   select.replaceChildren(...values.map((value) => html("option", { value }, value)));
 }
 
-export function clockText(seconds) {
+let startS = null; // the time of day at which the run began, if it has one
+export const setStart = (seconds) => (startS = seconds);
+
+// Such as "06:35:20", or "00:10:00+1" on the day after the start. With no time of day, the time since the start.
+export function clockText(t, fraction = "") {
   const two = (value) => String(Math.floor(value) % 60).padStart(2, "0");
-  return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}:${two(seconds)}`;
+  if (startS === null) return `${Math.floor(t / 3600)}:${two(t / 60)}:${two(t)}${fraction}`;
+  const seconds = startS + t + 1e-6;
+  const days = Math.floor(seconds / 86400);
+  return `${two((seconds / 3600) % 24)}:${two(seconds / 60)}:${two(seconds)}${fraction}${days ? `+${days}` : ""}`;
 }
+
+export const shortClockText = (t) => clockText(t).replace(/^(.{5}):00/, "$1");
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 

@@ -5,6 +5,7 @@ import { change, say } from "./link.js";
 export class Faults {
   #section;
   #listed = null;
+  #waiting = []; // those added from this page that have not begun
 
   constructor(section) {
     this.#section = section;
@@ -31,20 +32,29 @@ export class Faults {
     for (const { name, value } of byId("fault-parameters").querySelectorAll("input")) {
       if (value.trim()) fault[name] = Number.isNaN(Number(value)) ? value : Number(value);
     }
-    const answer = await change("add_fault", { fault });
-    if (answer) say(`Added ${answer.name}.`);
+    const at = byId("fault-at").value.trim();
+    const answer = await change("add_fault", at ? { fault: { ...fault, at }, from_start: true } : { fault });
+    if (!answer) return;
+    say(`Added ${answer.name}${at ? `, to start at ${clockText(answer.start_s)}` : ""}.`);
+    if (at) this.#waiting.push({ ...fault, name: answer.name, start_s: answer.start_s });
+    byId("fault-at").value = "";
   }
 
   // Rebuilt only when it changes, so that a button does not vanish under the pointer or the focus.
   show({ state }) {
-    const key = JSON.stringify(state.begun_faults);
+    this.#waiting = this.#waiting.filter(({ start_s }) => start_s > state.time_s);
+    const faults = [...state.begun_faults, ...this.#waiting];
+    const key = JSON.stringify(faults);
     if (key === this.#listed) return;
     this.#listed = key;
-    const row = ({ name, kind, target, end_s }) => {
+    const row = ({ name, kind, target, start_s, end_s }) => {
       const clear = html("button", { "aria-label": `Clear ${name}` }, "Clear");
-      clear.onclick = () => change("clear_fault", { name });
-      return html("li", {}, html("span", {}, html("b", {}, kind), " ", target, end_s === null ? "" : `, until ${clockText(end_s)}`), clear);
+      clear.onclick = async () => {
+        if (await change("clear_fault", { name })) this.#waiting = this.#waiting.filter((fault) => fault.name !== name);
+      };
+      const when = end_s === undefined ? `, from ${clockText(start_s)}` : end_s === null ? "" : `, until ${clockText(end_s)}`;
+      return html("li", {}, html("span", {}, html("b", {}, kind), " ", target, when), clear);
     };
-    byId("faults").replaceChildren(...(state.begun_faults.length ? state.begun_faults.map(row) : [html("li", {}, "No fault is set.")]));
+    byId("faults").replaceChildren(...(faults.length ? faults.map(row) : [html("li", {}, "No fault is set.")]));
   }
 }

@@ -1,7 +1,7 @@
 import { Board } from "./board.js";
 import { Cab } from "./cab.js";
 import { Desk } from "./desk.js";
-import { byId, clockText, html, setOptions, setText, wireTabs } from "./dom.js";
+import { byId, clockText, html, setOptions, setStart, setText, wireTabs } from "./dom.js";
 import { Faults } from "./faults.js";
 import { Graph } from "./graph.js";
 import { canControl, change, follow } from "./link.js";
@@ -13,6 +13,8 @@ let section, views, state;
 
 function start(described) {
   section = described;
+  setStart(section.start_s);
+  for (const field of document.querySelectorAll(".moment")) field.hidden = section.start_s === null;
   document.title = `${section.name} · Peregon`;
   byId("name").textContent = section.name;
   const desk = new Desk(section);
@@ -30,7 +32,7 @@ function start(described) {
 }
 
 function showHeader(before) {
-  setText(byId("clock"), clockText(state.time_s) + (state.paused ? (state.time_s % 1).toFixed(3).slice(1) : ""));
+  setText(byId("clock"), clockText(state.time_s, state.paused ? (state.time_s % 1).toFixed(3).slice(1) : ""));
   setText(byId("pause"), state.paused ? "Resume" : "Pause");
   setText(byId("link"), canControl() ? "● Live" : "● Live, view only");
   if (before?.speed !== state.speed) {
