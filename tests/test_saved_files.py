@@ -1,6 +1,7 @@
 """Section files and options as people save and type them."""
 
 import os
+import random
 import re
 import subprocess
 from pathlib import Path
@@ -15,7 +16,7 @@ from test_recordings import cli
 
 from peregon.config import InputError
 from peregon.config.file.problems import MOST_PROBLEMS, suggest
-from peregon.config.file.text_encoding import UTF8_LINE
+from peregon.config.file.text_encoding import UTF8_LINE, decode_text
 from peregon.config.loader import as_toml, load
 
 TEXT = TWO_STATIONS.read_text()
@@ -32,30 +33,111 @@ def refusal(text, encoding="utf-8"):
     return str(caught.value)
 
 
+RUSSIAN = "Берёзки Москва Орёл Тверь Уфа Мга Усть-Кут Лихославль Сызрань Тайга Окуловка Шарья Щучье Южная Вязьма"
+CHINESE = "沈阳 北京南 哈尔滨 成都东 遂宁 龙潭寺 广州 宝鸡 大英 金堂 乌鲁木齐 齐齐哈尔 绵阳 张家口 南京"
+OTHERS = {
+    **dict.fromkeys(("KOI8-R", "CP866"), f"{RUSSIAN} {RUSSIAN.upper()}"),
+    "Windows-1252": "Köln München Gießen Besançon Orléans Málaga Åre Tromsø Évry Châlons Zürich Genève",
+    "Windows-1250": "Łódź Kraków Plzeň Braşov Győr Žilina",
+    "Big5": "臺北 高雄 新竹 花蓮 嘉義 板橋 基隆 彰化 宜蘭 桃園 苗栗 七堵",
+    "Shift_JIS": "東京 新宿 しんじゅく 名古屋 京都",
+    "EUC-KR": "서울 부산 대전 동대구 광주",
+}
+
+
+def named(name):
+    return TEXT.replace("Birch", name)
+
+
+@pytest.mark.parametrize(
+    ("names", "page"),
+    [([*RUSSIAN.split(), "МОСКВА", "Разъезд №5"], "Windows-1251"), (CHINESE.split(), "GB18030")],
+)
+def test_one_name_is_enough_to_open_a_file_in_a_code_page_with_a_notice(names, page):
+    for name in names:
+        plan = saved(named(name), page)
+        assert list(plan.layout.station) == ["Alder", name]
+        assert f"s.toml: is not UTF-8, and is read as {page} ({name[:2]}" in next(plan.warnings())
+
+
+@pytest.mark.parametrize("page", OTHERS)
+def test_another_code_page_is_never_taken_for_one_of_the_two(page):
+    chance, names = random.Random(page), OTHERS[page].split()
+    for some in [*([name] for name in names), *(chance.sample(names, chance.randint(2, 5)) for _ in range(15))]:
+        with pytest.raises(InputError, match=f"is not UTF-8.*iconv -f {page.upper() if len(some) > 3 else ''}"):
+            decode_text("".join(f'name = "{name}"\n' for name in some).encode(page), "s.toml")
+
+
 @needs("iconv")
 @pytest.mark.parametrize(
-    ("name", "page"),
-    [
-        *((name, "Windows-1251") for name in ("Берёзки", "Москва", "МОСКВА", "Разъезд №5", "Её")),
-        *((name, "GB18030") for name in ("沈阳", "北京南", "学院", "石泉", "太原", "陆路", "陆")),
-    ],
+    ("name", "page", "cause"),
+    [("Юг", "Windows-1251", "in doubt"), ("法鲁", "GB18030", "in doubt"), ("Лихославль", "KOI8-R", "probably")],
 )
-def test_a_code_page_is_named_even_if_it_is_valid_utf8_and_the_remedy_works(name, page):
-    message = refusal(TEXT.replace("Birch", name), page)
-    assert message.startswith("s.toml:21: ")
-    assert f'{page} (name = "{name}")' in message
+def test_a_reading_in_doubt_is_refused_and_the_remedy_works(name, page, cause):
+    message = refusal(named(name), page)
+    assert re.match(rf's\.toml:21: .*{cause}.*{page} \(name = "{name}"\)', message)
     subprocess.run(re.search(rf"iconv -f {page.upper()} .*?new\.toml", message)[0], shell=True, check=True)
     assert list(load("new.toml").layout.station) == ["Alder", name]
 
 
+@pytest.mark.parametrize("other", ["Windows-1251", "Windows-1252"])
+def test_a_file_that_is_partly_utf8_is_refused_at_its_other_line(other):
+    name = {"Windows-1251": "Берёзки Южные", "Windows-1252": "Köln"}[other]
+    Path("s.toml").write_bytes(named(name).encode(other).replace(b"Alder", "Ольха".encode()))
+    with pytest.raises(InputError, match=r"s\.toml:21: this line is not UTF-8, though other text"):
+        load("s.toml")
+
+
+def test_an_unknown_encoding_does_not_matter_in_comments():
+    plan = saved(f"# Köln\n{TEXT}", "cp1252")
+    assert plan.section == saved(TEXT).section
+    assert "only in comments" in plan.notices[0]
+
+
 @pytest.mark.parametrize("name", ["Уж", "Б", "о.п. 12 км", "Köln", "Å", "Paris à Lyon", "Αθήνα", "תל אביב", "津"])
 def test_short_names_in_utf8_are_not_taken_for_a_code_page(name):
-    assert name in saved(TEXT.replace("Birch", name)).layout.station
+    plan = saved(named(name))
+    assert (list(plan.layout.station), plan.notices) == (["Alder", name], [])
+
+
+def test_any_valid_utf8_is_read_as_utf8():
+    chance = random.Random(1)
+    for _ in range(300):
+        name = "".join(chr(chance.randrange(0x80, chance.choice([0x800, 0xD800]))) for _ in range(chance.randint(1, 3)))
+        assert decode_text(named(name).encode(), "s.toml").text == named(name)
+
+
+@pytest.mark.parametrize("name", ["学院", "石泉", "太原", "陆路"])
+def test_a_code_page_that_is_valid_utf8_by_chance_is_named_in_a_notice(name):
+    assert re.search(rf'looks garbled.*GB18030 \(name = "{name}"\).*iconv', saved(named(name), "gb18030").notices[0])
 
 
 def test_a_strange_name_can_be_declared_and_survives_the_runs_own_copy():
-    plan = saved(f"{UTF8_LINE}\n" + TEXT.replace("Birch", "ѧԺ"))
-    assert saved(as_toml(plan.section)).section == plan.section
+    plan = saved(f"{UTF8_LINE}\n" + named("ѧԺ"))
+    copy = saved(as_toml(plan.section))
+    assert (copy.section, plan.notices, copy.notices) == (plan.section, [], [])
+
+
+def test_the_notice_reaches_the_user_from_each_command_and_the_run_replays():
+    saved(named("Берёзки"), "cp1251")
+    Path("script.toml").write_text('section = "s.toml"\nname = "沈阳北试验"\nduration = 1\n', "gb18030")
+    for command in (
+        ("check", "s.toml"),
+        ("levels", "s.toml"),
+        ("run", "s.toml", "--inline", "--duration", 1, "--speed", "max", "--out", "run"),
+    ):
+        result = cli(*command)
+        assert "is read as Windows-1251 (Берёзки)" in result.stdout + result.stderr
+    assert re.search("(?s)s.toml: .*Windows-1251.*script.toml: .*GB18030", cli("test", "script.toml").stdout)
+    assert "Берёзки" in load("run/section.toml").layout.station
+    assert "matches" in cli("replay", "run").stdout
+
+
+def test_a_soak_of_several_seeds_shows_the_notice_itself(monkeypatch):
+    saved(named("Берёзки"), "cp1251")
+    summary = {"outcome": "finished", "exit_status": 0, "folder": "seed"}
+    monkeypatch.setattr("peregon.orchestration.soak.seeds.run_seeds", lambda *_: {1: summary})
+    assert "is read as Windows-1251" in cli("soak", "s.toml", "--seeds", 2).stderr
 
 
 SCRIPT = """

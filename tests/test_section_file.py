@@ -160,13 +160,6 @@ def test_a_file_reads_the_same_however_it_was_saved(saved):
     assert load("saved.toml").section == plan_from(parse_toml(CYRILLIC, "clean")).section
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Берёзки", "cp1251"), ("沈阳", "gb18030")])
-def test_a_legacy_code_page_is_refused_by_name(name, encoding):
-    Path("old.toml").write_bytes(TEXT.replace("Birch", name).encode(encoding))
-    with pytest.raises(InputError, match=r"old.toml:21: .*Windows-1251, GB18030.*Save it as UTF-8"):
-        load("old.toml")
-
-
 @pytest.mark.parametrize(
     ("text", "seconds"), [("90s", 90), ("5m", 300), ("1h30m", 5400), ("250ms", 0.25), ("7", 7), (2.5, 2.5)]
 )

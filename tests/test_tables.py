@@ -178,7 +178,7 @@ def test_what_is_left_out_is_noted_and_halts_priorities_and_falling_km_are_kept(
     timetable = table(
         "поезд;станция;км;отправление;приоритет;путь\n1;Б;9;6:00;2;1\n1;о.п. 5 км;5;6:05\n1;А;0;6:10\n3;А;0;7:00\n"
     )
-    assert timetable.places == [Place("Б", 9), Place("о.п. 5 км", 5, None), Place("А", 0)]
+    assert timetable.places == [Place("Б", 9), Place("о.п. 5 км", 5, False), Place("А", 0)]
     assert [(each.number, each.priority) for each in timetable.services] == [("1", 2)]
     assert re.search('not read: "путь".*Train "3" has times at fewer than two', " ".join(timetable.notes))
 

@@ -1,17 +1,18 @@
-"""Turns a file's bytes into text, or says which code page it is probably in."""
+"""Turns a file's bytes into text where their reading is not in doubt, and says what was assumed."""
 
 import codecs
 import re
 import shlex
 import unicodedata
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
+from pathlib import Path
 
+from peregon.config.file.code_pages import OPENED, likely_pages
 from peregon.config.file.problems import InputError
 
 UTF8_LINE = "# encoding: utf-8"
-"""As a file's first line it settles the encoding, as a byte-order mark does."""
+"""As a file's first line it says that UTF-8 which looks garbled is meant, as a byte-order mark does."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,10 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
-    (UTF8_LINE.encode(), "utf-8"),
 )
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
-_RUSSIAN = re.compile("[А-ЯЁІЇЄЎ]?[а-яёіїєў]*|[А-ЯЁІЇЄЎ]+")
 PROSE = re.compile(r'(?s:""".*?"""|' + r"'''.*?'''" + r""")|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*""")
 """Strings and comments."""
 
@@ -31,58 +30,94 @@ PROSE = re.compile(r'(?s:""".*?"""|' + r"'''.*?'''" + r""")|"(?:[^"\\\n]|\\.)*+"
 class Decoded:
     text: str
     notices: tuple[str, ...] = ()
+    """What was assumed about the encoding."""
 
 
 def decode_text(raw: bytes, label: str, kind: str = "TOML") -> Decoded:
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    even, odd = raw[:4000:2].count(0), raw[1:4000:2].count(0)
-    if not marked and max(even, odd) > 4 * min(even, odd):  # the high bytes of ASCII, in UTF-16 without a mark
-        marked = "utf-16-be" if even > odd else "utf-16-le"
+    """`kind` names the file's format, for messages. Valid UTF-8 is always read as UTF-8."""
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked_utf16(raw)
     try:
-        text = raw.decode(marked or "utf-8").lstrip("\ufeff").removesuffix("\x1a")
+        text = _trimmed(raw.decode(marked or "utf-8"))
     except UnicodeDecodeError as error:
         if b"\0" in raw:
             raise InputError(
                 f"{label}: is not a text file, or is cut short. Give a {kind} file saved as UTF-8."
             ) from None
-        if kind == "CSV" and len(pages := _code_pages(raw)) == 1:
-            return Decoded(raw.decode(pages[0]), (f"{label} is not UTF-8, and is read as {pages[0]}.",))
-        raise _not_utf8(raw, error.start, label, _code_pages(raw), "the text is not UTF-8") from None
-    if not marked and (word := _garbled_word(text)) and ("GB18030" in (pages := _code_pages(raw)) or len(word) > 1):
-        cause = f'as UTF-8 it reads "{as_printable(word)}", which looks garbled'
-        refusal = _not_utf8(raw, raw.index(word.encode()), label, pages, cause)
-        raise InputError(f'{refusal}\nIf it is right as it is, make "{UTF8_LINE}" its first line.')
-    return Decoded(text)
-
-
-def _not_utf8(raw: bytes, at: int, label: str, pages: list[str], cause: str) -> InputError:
-    line, number = raw[raw.rfind(b"\n", 0, at) + 1 :].partition(b"\n")[0], raw.count(b"\n", 0, at) + 1
-    readings = " or ".join(f"{page} ({as_printable(line.decode(page, 'replace'))})" for page in pages)
-    guess = f"it is probably {readings}" if pages else "it is probably another"
-    commands = " or ".join(
-        f"iconv -f {page.upper()} -t UTF-8 {shlex.quote(label)} > new.toml" for page in pages or ["CODE-PAGE"]
+        return _from_code_page(raw, error.start, label, kind)
+    if marked or text.startswith(UTF8_LINE) or not (word := _garbled_word(text, kind)):
+        return Decoded(text)
+    pages = [page for page in likely_pages(raw) if page in OPENED]
+    if not pages:
+        return Decoded(text)
+    number, line = _line_at(raw, raw.index(word.encode()))
+    settle = f'make "{UTF8_LINE}" its first line' if kind == "TOML" else "save it with a byte-order mark"
+    notice = (
+        f'{label}:{number}: is read as UTF-8, in which "{as_printable(word)}" looks garbled. If it is '
+        f"{_readings(line, pages)}, convert it: {_commands(label, kind, pages)} . If it is right as it is, {settle}."
     )
-    return InputError(
-        f"{label}:{number}: {cause}. Of Windows-1251, GB18030 and other code pages, {guess}. "
-        f"Save it as UTF-8, or convert it: {commands}"
-    )
+    return Decoded(text, (notice,))
 
 
-def _code_pages(raw: bytes) -> list[str]:
-    """The likelier of the two, both if they tie, or neither: by how much of the text reads as usual words in each."""
-    shares = {}
-    with suppress(UnicodeDecodeError):
-        words = _words(re.sub("[«»№–—\xa0]", " ", raw.decode("cp1251")))
-        usual = sum(
-            len(word) * (0.9 if re.search(".[ЁІЇЄЎ]", word) else 1) for word in words if _RUSSIAN.fullmatch(word)
+def _trimmed(text: str) -> str:
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """Every second byte of its ASCII is zero."""
+    start = raw[:4000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= max(4 * min(even, odd), len(start) / 20):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _from_code_page(raw: bytes, at: int, label: str, kind: str) -> Decoded:
+    """`at` is the first byte that is not UTF-8."""
+    number, line = _line_at(raw, at)
+    pages = likely_pages(raw)
+    mixed = raw.startswith(codecs.BOM_UTF8) or pages[0] == "UTF-8" or _has_a_real_word(raw.decode("utf-8", "replace"))
+    if not mixed and len(pages) == 1 and pages[0] in OPENED:
+        text = _trimmed(raw.decode(pages[0]))
+        sample = as_printable(", ".join(_words(text)[:3]))
+        notice = f"{label}: is not UTF-8, and is read as {pages[0]} ({sample}). Save it as UTF-8 to be sure of that."
+        return Decoded(text, (notice,))
+    if kind == "TOML" and _is_utf8_but_for_comments(raw):
+        notice = f"{label}:{number}: is not UTF-8, but only in comments, which are not read. Save it as UTF-8."
+        return Decoded(_trimmed(raw.decode("utf-8", "replace")), (notice,))
+    if mixed:
+        raise InputError(
+            f"{label}:{number}: this line is not UTF-8, though other text in the file is: "
+            f"{as_printable(line.decode('utf-8', 'replace'))}\nType the line again, and save the file as UTF-8."
         )
-        shares["Windows-1251"] = usual / max(len("".join(words)), 1)
-    with suppress(UnicodeDecodeError):
-        # GB 2312 has the usual characters, and puts the commonest first.
-        codes = [each.encode("gb2312", "ignore") for each in "".join(_words(raw.decode("gb18030").lstrip("\ufeff")))]
-        weights = [0.0 if not code else 1.0 if code < b"\xd8" else 0.5 for code in codes if len(code) != 1]
-        shares["GB18030"] = sum(weights) / max(len(weights), 1)
-    return [page for page, share in shares.items() if share == max(shares.values()) and share >= 0.5]
+    known = [page for page in pages if page not in ("", "UTF-8")][:3]
+    if len(pages) == 1 and known:
+        cause = f"it is probably {_readings(line, known)}, and only {' and '.join(OPENED)} are opened as they are"
+    else:
+        cause = "its encoding is in doubt" + (f": it may be {_readings(line, known)}" if known else "")
+    raise InputError(
+        f"{label}:{number}: the text is not UTF-8, and {cause}. "
+        f"Save it as UTF-8, or convert it: {_commands(label, kind, known or ['CODE-PAGE'])}"
+    )
+
+
+def _is_utf8_but_for_comments(raw: bytes) -> bool:
+    text = raw.decode("utf-8", "replace")
+    return "\ufffd" not in PROSE.sub(lambda prose: "" if prose[0][0] == "#" else prose[0], text.replace("\r", "\n"))
+
+
+def _line_at(raw: bytes, at: int) -> tuple[int, bytes]:
+    before = (raw[:at] + b" ").splitlines()
+    return len(before), before[-1][:-1][-40:] + raw[at : at + 200].splitlines()[0]
+
+
+def _readings(line: bytes, pages: list[str]) -> str:
+    return " or ".join(f"{page} ({as_printable(line.decode(page, 'replace'))})" for page in pages)
+
+
+def _commands(label: str, kind: str, pages: list[str]) -> str:
+    """The new file is never the old one, which the shell would empty."""
+    target = f"{'newer' if Path(label).stem == 'new' else 'new'}.{kind.lower()}"
+    return " or ".join(f"iconv -f {page.upper()} -t UTF-8 {shlex.quote(label)} > {target}" for page in pages)
 
 
 def _words(text: str) -> list[str]:
@@ -90,11 +125,18 @@ def _words(text: str) -> list[str]:
     return list(islice((word for word in dict.fromkeys(_WORD.findall(text)) if not word.isascii()), 1000))
 
 
-def _garbled_word(text: str) -> str | None:
+def _has_a_real_word(text: str) -> bool:
+    """Chance makes no word of four letters, or of two Chinese characters."""
+    return any(
+        "\ufffd" not in word and len(word.encode()) - len(word) > 3 and _is_a_word(word) for word in _words(text)
+    )
+
+
+def _garbled_word(text: str, kind: str) -> str | None:
     """A few characters of a code page can be valid UTF-8 by chance, and then seldom make a word of any alphabet."""
-    if text.isascii() or any(len(word.encode()) - len(word) > 3 and _is_a_word(word) for word in _words(text)):
-        return None  # chance makes no word of four letters, or of two Chinese characters
-    strings = " ".join(prose for prose in PROSE.findall(text) if prose[0] != "#")
+    if text.isascii() or _has_a_real_word(text):
+        return None
+    strings = " ".join(prose for prose in PROSE.findall(text) if prose[0] != "#") if kind == "TOML" else text
     alone = (word for word in re.findall('"([\x80-\u07ff])"', strings) if not word.isupper())
     return next(chain(alone, (word for word in _words(strings) if not _is_a_word(word))), None)
 

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +57,7 @@ class Document:
         shown = [text for _, text in sorted(placed, key=lambda each: each[0])]
         if len(shown) > MOST_PROBLEMS:
             shown[MOST_PROBLEMS:] = [f"{self.label}: there are more problems. Correct these first."]
-        return InputError("\n".join(shown))
+        return InputError("\n".join([*shown, *self.notices]))
 
     def _lines(self) -> dict[KeyPath, int]:
         lines: dict[KeyPath, int] = {}
@@ -85,7 +85,8 @@ def read_toml(path: Path, most: Mapping[str, int] | None = None) -> Document:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a TOML file.") from None
     if len(raw) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of 8 MB. Check that it is the file you meant.")
-    return parse_toml(decode_text(raw, str(path)).text, str(path), most)
+    decoded = decode_text(raw, str(path))
+    return replace(parse_toml(decoded.text, str(path), most), notices=decoded.notices)
 
 
 def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> Document:

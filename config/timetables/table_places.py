@@ -5,6 +5,7 @@ import unicodedata
 from itertools import pairwise
 
 from peregon.config.file.units import parse_km
+from peregon.config.timetables.names import listed
 from peregon.config.timetables.source import Place
 from peregon.config.timetables.table_blocks import Mention
 from peregon.config.timetables.table_sheets import quoted
@@ -35,7 +36,9 @@ def line_of(scales: list[list[Mention]], notes: list[str]) -> list[Place]:
             )
     kms = [line[mention.station][0] for mention in scales[0]]
     falling = bool(kms) and kms[0] > kms[-1]
-    places = [Place(each.station, km, None if names_a_halt(each.station) else True) for km, each in ordered]
+    places = [Place(each.station, km, not names_a_halt(each.station)) for km, each in ordered]
+    if halts := [place.name for place in places if not place.is_station]:
+        notes.append(f"These are taken for halts, by their names: {listed(halts)}.")
     return places[::-1] if falling else places
 
 

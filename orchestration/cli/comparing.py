@@ -36,6 +36,7 @@ def compare(
     if plot:
         check_plot_path(plot, overwrite)
     plan, names, results, unable = load(section, seed=seed), list(dict.fromkeys(system or PLANNERS)), [], {}
+    options.print_warnings(plan.notices)
     if duration is not None:
         plan = revise(plan, duration=options.duration_s("--duration", duration))
     with progress_bar("Comparing") as show:

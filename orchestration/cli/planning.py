@@ -135,6 +135,7 @@ def levels(
     from peregon.config.loader import load
 
     plan = load(section)
+    options.print_warnings(plan.notices)
     if plot:
         from peregon.orchestration.reports.figures import check_plot_path
         from peregon.orchestration.reports.plots import plot_levels

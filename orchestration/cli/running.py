@@ -118,8 +118,7 @@ def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -
     from peregon.orchestration.launch.launcher import Launcher
     from peregon.orchestration.launch.network import Network, listen
 
-    for warning in plan.warnings():
-        print(f"Warning: {warning}", file=sys.stderr)
+    options.print_warnings(plan.warnings())
     with ExitStack() as held:
         http = held.enter_context(listen(place.http_bind, place.http_port, "--http-bind or --http-port"))
         cluster = held.enter_context(closing(Cluster(place.scheduler, Tls(*place.tls)))) if place.scheduler else None

@@ -114,6 +114,7 @@ def soak(
         }
         passed |= {"tls-ca-file": tls_ca_file, "tls-cert": tls_cert, "tls-key": tls_key, "http-bind": http_bind}
         arguments += [f"--{option}={value}" for option, value in passed.items() if value is not None]
+        options.print_warnings(plan.warnings())  # what each seed's process prints is not shown
         results = run_seeds([*arguments, "--", section], range(first, first + seeds), jobs, out, overwrite, plan)
         _print_seeds(results)
     if junit:
