@@ -74,7 +74,7 @@ def plan_from(document: Document) -> Plan:
         validated.add([replace(each, remedy=remedy or each.remedy) for each in plan.problems])
     if plan is None or moments.problems or validated.problems:
         raise document.error(moments.problems + validated.problems)
-    plan.notices += document.notices
+    plan.notices += [*document.notices, *moments.notices]
     return plan
 
 
@@ -152,7 +152,7 @@ def _with_scenario(section: Source | None, document: Document, start_s: float | 
     if start_s is not None and plan.section.start is None:  # the scenario's clock times are read by it
         plan = starting_at(plan, start_s)
     moments = Moments(document.data, plan.section.clock)
-    plan.notices += document.notices
+    plan.notices += [*document.notices, *moments.notices]
 
     def check(script: Scenario) -> Iterable[Problem]:
         return chain(moments.problems, check_script(script, plan.layout, plan.orders))

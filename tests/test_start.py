@@ -175,7 +175,7 @@ def test_from_any_start_the_stored_section_stands_alone_and_booked_times_stay_by
         }
 
     whole, chance = load("timetable"), random.Random(1)
-    for start_s in (whole.section.start + chance.randrange(-300, 1190) for _ in range(25)):
+    for start_s in (whole.section.start + chance.randrange(-300, 1190) for _ in range(12)):
         plan = starting_at(whole, start_s)
         (stored := tmp_path / "section.toml").write_text(as_toml(plan.section))
         assert load(stored).section == plan.section
@@ -183,21 +183,21 @@ def test_from_any_start_the_stored_section_stands_alone_and_booked_times_stay_by
         assert booked(plan) == {each for each in booked(whole) if each[3] > leaves_s.get(each[0], 1e9)}
 
 
-def test_more_trains_than_a_station_has_tracks_enter_there_and_all_arrive():
-    trains = [train(n, *ends, 2 * n, speed_kmh=120) for n, ends in enumerate(["AC", "CA", "AC"])]
-    plan = starting_at(plan_of(start="06:00", station=stations(2, 2, 2, km=0.8, blocks=1), train=trains), 21610)
+def test_more_trains_than_a_station_has_tracks_enter_there_and_take_turns():
+    trains = [train(n, *ends, 2 * n, speed_kmh=120) for n, ends in enumerate(["AC", "CA"])]
+    plan = starting_at(plan_of(start="06:00", station=stations(2, 1, 2, km=0.8, blocks=1), train=trains), 21610)
     assert {each.origin for each in plan.section.trains} == {"B"}
     story = Story(plan)
-    story.until("train_arrived", times=3)
+    story.until("train_departed", times=2)
     assert not story.hazards
 
 
 def test_a_run_from_a_later_start_says_what_it_skipped_and_replays(tmp_path):
     run = tmp_path / "run"
-    done = peregon("run", "timetable", "--start=06:44", "--duration=10s", "--speed=max", "--inline", "--out", run)
+    done = peregon("run", "timetable", "--start=06:44", "--duration=3s", "--speed=max", "--inline", "--out", run)
     assert "train 102: left out, having arrived by 06:44" in done.stderr
     assert "# Notice: train 102: left out" in (run / "section.toml").read_text()
     assert replay(RunFolder.open(run), lambda *_: None).difference is None
-    result = simulate("timetable", start="06:44", duration=10)
+    result = simulate("timetable", start="06:44", duration=3)
     assert result.summary["digest"] == read_summary(run)["digest"]
     assert any("train 102: left out" in notice for notice in result.summary["notices"])

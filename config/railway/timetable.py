@@ -101,7 +101,7 @@ class Schedule:
                 scale = 1.0
             times_s += [round(from_s + scale * (least_s[n] - least_s[first]), 6) for n in range(first, last)]
         last, from_s = known[-1]
-        times_s += [from_s + each_s - least_s[last] for each_s in least_s[last:]]
+        times_s += [from_s + (each_s - least_s[last]) for each_s in least_s[last:]]
         return [
             replace(point, arrive_s=arrive_s, depart_s=depart_s)
             for point, arrive_s, depart_s in zip(self._places, times_s[::2], times_s[1::2], strict=True)

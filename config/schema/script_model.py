@@ -69,7 +69,7 @@ class Expectation(Table):
             if key not in fields:
                 raise ValueError(f'a {self.event} event has no field "{key}"; {suggest(key, fields)}')
         if self.by is not None and self.by < self.after:
-            raise ValueError("by is earlier than after; swap them")
+            raise ValueError("by is earlier than after; swap them, or add the day, as in 06:30+1")
         if self.at is not None and (self.after or self.by is not None or self.never):
             raise ValueError("at is given with after, by or never; keep either at or those")
         if self.at is not None and not (self.node and self.where):
