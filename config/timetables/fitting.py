@@ -11,6 +11,7 @@ from peregon.config.railway.places import Stretch
 from peregon.config.railway.running import planned_braking_ms2
 from peregon.config.railway.timetable import Schedule
 from peregon.config.railway.timetable_checks import Use, crowdings, stoppable_kmh, stretch_uses
+from peregon.config.schema.equipment import Traffic
 from peregon.config.schema.model import FASTEST_KMH, MOST_BLOCKS, MOST_TRACKS, Section, Station, Train
 
 TRACK_MARGIN_S = 120.0
@@ -58,13 +59,10 @@ def with_running(section: Section) -> Section:
         blocks[stretch.owner] = max(blocks.get(stretch.owner, 1), _blocks(section, stretch, uses.get(stretch, [])))
     for owner, count in blocks.items():
         stations[owner] = stations[owner].model_copy(update={"blocks": count})
-    section = _with_stations(section, stations)
-    for _ in POWERS:  # a line speed may call for livelier trains, which can stop from a higher one
-        limited = _with_line_speeds(section)
-        if limited.stations == section.stations:
-            break
-        section = _with_trains(limited)
-    return _with_line_speeds(section)
+    section = _with_line_speeds(_with_stations(section, stations))
+    if any(station.speed_kmh for station in section.stations):  # the time that they cost has to be made up
+        section = _with_line_speeds(_with_trains(section, again=True))
+    return section
 
 
 def _with_stations(section: Section, stations: list[Station]) -> Section:
@@ -75,13 +73,22 @@ def _stopping_m(train: Train) -> float:
     return (train.speed_kmh / 3.6) ** 2 / (2 * planned_braking_ms2(train))
 
 
-def _with_trains(section: Section) -> Section:
+def _with_trains(section: Section, *, again: bool = False) -> Section:
     """Drivers must see a signal from far enough to stop at it, which on a fast line stands for a better cab signal."""
     plan = Plan(section)
-    trains = [_fitted(plan, schedule) for schedule in plan.schedules.values()]
+    trains = [
+        each.train if again and not _late_s(each, each.usual_s) else _fitted(plan, each)
+        for each in plan.schedules.values()
+    ]
     needed_m = 100.0 * math.ceil((max(map(_stopping_m, trains)) + section.traffic.stop_short_m) / 100)
-    traffic = section.traffic.model_copy(update={"sighting_m": max(needed_m, type(section.traffic)().sighting_m)})
+    traffic = section.traffic.model_copy(update={"sighting_m": max(needed_m, Traffic().sighting_m)})
     return section.model_copy(update={"trains": trains, "traffic": traffic})
+
+
+def _late_s(schedule: Schedule, running_s: list[float]) -> float:
+    """How much a train with these running times lacks of its reserve, over all its runs."""
+    runs = schedule.shortfalls([RESERVE * each_s + RESERVE_S * n for n, each_s in enumerate(running_s)])
+    return sum(needed_s - given_s for _, _, needed_s, given_s in runs)
 
 
 def _fitted(plan: Plan, schedule: Schedule) -> Train:
@@ -94,9 +101,7 @@ def _fitted(plan: Plan, schedule: Schedule) -> Train:
         return schedule.train.model_copy(update={"speed_kmh": float(kmh), **power._asdict()})
 
     def late_s(train: Train) -> float:
-        usual_s = Schedule(plan.section, plan.layout, train, plan.working_tracks).usual_s
-        runs = schedule.shortfalls([RESERVE * each_s + RESERVE_S * n for n, each_s in enumerate(usual_s)])
-        return sum(needed_s - given_s for _, _, needed_s, given_s in runs)
+        return _late_s(schedule, Schedule(plan.section, plan.layout, train, plan.working_tracks).usual_s)
 
     def slowest(power: Power, among: range, allowed_s: float) -> Train:
         return trial(power, among[bisect_left(among, True, key=lambda kmh: late_s(trial(power, kmh)) <= allowed_s)])

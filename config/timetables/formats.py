@@ -32,6 +32,8 @@ def read_timetable(
         ) from None
     if date is not None:
         source = replace(source, notes=[*source.notes, "The file has no calendar, so --date was not used."])
+    if len(source.places) < 2:
+        raise InputError(f"{path}: its line has fewer than two stations. Give a timetable with two or more.")
     return source if origin is None and destination is None else _between(source, origin, destination, str(path))
 
 
@@ -41,8 +43,8 @@ def _is_feed(path: Path) -> bool:
         return True
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError(f"{path}: is not an ordinary file. Save the timetable, and give its path.")
-    if path.suffix.lower() in WORKBOOKS:
-        return False
+    if path.suffix.lower() in (".zip", *WORKBOOKS):
+        return path.suffix.lower() == ".zip"
     head = _head(path)
     return head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not re.search(
         rb"Content_Types|_rels/|docProps/|xl/|opendocument", head

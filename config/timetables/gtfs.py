@@ -5,14 +5,16 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 from peregon.config.file.clock import DAY_S
 from peregon.config.file.problems import InputError
+from peregon.config.schema.model import MOST_TRAINS
 from peregon.config.timetables.gtfs_feed import Feed, Trip, times_s
 from peregon.config.timetables.gtfs_files import FeedFiles
 from peregon.config.timetables.names import distinct, find_name, listed
+from peregon.config.timetables.portions import uncoupled
 from peregon.config.timetables.rail_network import RailNetwork
 from peregon.config.timetables.runs import as_an_end, at_every_place, first_s, last_s, one_way_runs, shifted, span_s
 from peregon.config.timetables.source import Place, Service, SourceTimetable, Timing
@@ -42,10 +44,9 @@ def read_gtfs(path: Path, origin: str | None, destination: str | None, date: dat
         replace(trip, timings=[each for each in trip.timings if feed.stops[each.place].spot]) for trip in feed.trips
     ]
     network = _network(feed, trips)
-    if (line := _line(network, trips, first, last)) is None:
+    if (line := network.line(Counter(map(_pattern, trips)), first, last)) is None:
         raise InputError(f"{path}: no trains join {names[first]} to {names[last]}. Choose two stations of one line.")
-    kms = accumulate((network.apart_km(*pair) for pair in pairwise(line)), initial=0.0)
-    places = [Place(names[stop], km, None) for stop, km in zip(line, kms, strict=True)]
+    places = [Place(names[stop], km, None) for stop, km in line.items()]
     notes = [
         f"These are the trains of {date:%A} {date}. Their priorities go by route_type, long-distance trains first.",
         "Kilometres are straight lines from stop to stop, so they are a little short of the real ones.",
@@ -82,33 +83,22 @@ def _pattern(trip: Trip) -> tuple[str, ...]:
     return tuple(timing.place for timing in trip.timings)
 
 
-def _line(network: RailNetwork, trips: Sequence[Trip], first: str, last: str) -> list[str] | None:
-    """The way that most through trains take, or the shortest if there are none."""
-    ways = Counter[tuple[str, ...]]()
-    for pattern, count in Counter(map(_pattern, trips)).items():
-        stops = [*pattern[:1], *(stop for pair in pairwise(pattern) for stop in (*network.passed(*pair), pair[1]))]
-        if first in stops and last in stops:
-            stops = stops if stops.index(first) < stops.index(last) else stops[::-1]
-            way: list[str] = []
-            for stop in stops[stops.index(first) :]:  # a trip to a terminus and back is not part of the line
-                way = way[: way.index(stop) + 1] if stop in way else [*way, stop]
-                if stop == last:
-                    ways[tuple(way)] += count
-                    break
-    return list(ways.most_common(1)[0][0]) if ways else network.shortest(first, last)
-
-
 def _services(
-    feed: Feed, trips: Sequence[Trip], network: RailNetwork, line: list[str], date: datetime.date, notes: list[str]
+    feed: Feed,
+    trips: Sequence[Trip],
+    network: RailNetwork,
+    line: Mapping[str, float],
+    date: datetime.date,
+    notes: list[str],
 ) -> list[Service]:
     """A train belongs to the day on which it is on the line, which may be later than the day on which it set out."""
-    order, backwards, cut = {stop: n for n, stop in enumerate(line)}, [], []
+    backwards, cut, later = [], [], []
     days = range(min(MOST_DAYS_UNDER_WAY, date.toordinal()))
     running = [feed.calendar.services_on(date - datetime.timedelta(days=ago)) for ago in days]
     services = []
     for trip in trips:
         times, agos = list(times_s(trip)), [ago for ago in days if trip.service in running[ago]]
-        runs = list(_runs(trip, network, order)) if agos and times else []
+        runs = list(_runs(trip, network, line)) if agos and times else []
         if runs and times != sorted(times):
             backwards += [trip.number] * (0 in agos)
             continue
@@ -117,14 +107,23 @@ def _services(
                 number = trip.number + f" {start_s // 3600:02.0f}{start_s // 60 % 60:02.0f}" * bool(trip.starts_s)
                 by_s = start_s - times[0] - ago * DAY_S
                 from_s, to_s = (time_s + by_s for time_s in span_s(Service(number, run)))
+                later += [number] * (from_s >= DAY_S and not ago)
                 if to_s > 0 and from_s < DAY_S:
                     cut += [number] * (from_s < 0)
                     services.append(_from_midnight(shifted(Service(number, run, trip.priority), by_s)))
     services = [each for each in services if len(each.timings) > 1]
+    if len(services) <= 2 * MOST_TRAINS:  # more are refused later
+        services, coupled = uncoupled(services, line)
+        if coupled:
+            notes.append(f"Trains left out where they have another's times, as portions of it: {listed(coupled)}.")
     if backwards:
         notes.append(f"Trains left out, because their times run backwards: {listed(backwards)}.")
+    if later:
+        notes.append(f"Trains left to the next day, because they come to the line after midnight: {listed(later)}.")
     if cut:
-        notes.append(f"Trains that are on the line as the day begins start at their next place, if any: {listed(cut)}.")
+        notes.append(
+            f"Trains that are on the line as the day begins start at their next station, if any: {listed(cut)}."
+        )
     if guessed := [each.number for each in services if each.timings[0].estimated or each.timings[-1].estimated]:
         notes.append(
             f"Trains that join or leave the line without stopping have estimated times there: {listed(guessed)}."
@@ -132,26 +131,26 @@ def _services(
     return services
 
 
-def _runs(trip: Trip, network: RailNetwork, order: Mapping[str, int]) -> Iterator[list[Timing]]:
+def _runs(trip: Trip, network: RailNetwork, line: Mapping[str, float]) -> Iterator[list[Timing]]:
     """Each part of its journey that is along the line, with a time at every place."""
     stops, given = [trip.timings[0].place], {0: trip.timings[0]}
     for start, end in pairwise(trip.timings):
         stops += [*network.passed(start.place, end.place), end.place]
         given[len(stops) - 1] = end
-    if sum(stop in order for stop in stops) < 2:
+    if sum(stop in line for stop in stops) < 2:
         return
     # A train may come to a stop twice, so its own way is laid out by position.
-    kms = accumulate((network.apart_km(*pair) for pair in pairwise(stops)), initial=0.0)
+    places = [Place(str(n), km) for n, km in enumerate(network.kms(stops))]
     journey = Service(trip.number, [replace(timing, place=str(n)) for n, timing in given.items()])
     visit: list[Timing] = []
-    for timing in at_every_place(journey, [Place(str(n), km) for n, km in enumerate(kms)]):
+    for timing in at_every_place(journey, places):
         stop = stops[int(timing.place)]
-        if visit and abs(order.get(stop, math.inf) - order[visit[-1].place]) > 1:
-            yield from one_way_runs(visit, order)
+        if visit and not network.is_along(line, [visit[-1].place, stop]):
+            yield from one_way_runs(visit, line)
             visit = []
-        if stop in order:
+        if stop in line:
             visit.append(replace(timing, place=stop))
-    yield from one_way_runs(visit, order)
+    yield from one_way_runs(visit, line)
 
 
 def _from_midnight(service: Service) -> Service:
@@ -163,7 +162,8 @@ def _from_midnight(service: Service) -> Service:
     calls = [
         Timing(each.place, None, None, True) if each.estimated else each for each in between if each.place in served
     ]
-    return replace(service, timings=[as_an_end(first, served, -1), *calls, as_an_end(last, served, 1)])
+    timings = [as_an_end(first, served, -1), *calls, as_an_end(last, served, 1)]
+    return replace(service, timings=timings, under_way=span_s(service)[0] < 0)
 
 
 def _left_out(feed: Feed, line: set[str], date: datetime.date, names: Mapping[str, str]) -> Iterator[str]:

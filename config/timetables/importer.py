@@ -1,6 +1,7 @@
 """From a real timetable to the text of a section file that passes its checks."""
 
 import datetime
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -26,6 +27,7 @@ from peregon.config.timetables.stations import CLOSEST_STATIONS_KM, settle_stati
 LONGEST_STRETCH_KM = MOST_BLOCKS * 2.5
 SURE_CROSSING_S = 60.0
 """Opposing trains that share a stretch for longer than this are not a matter of rounding."""
+SURE_CROSSINGS = 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ def make_section(source: SourceTimetable, path: Path, *, double: bool = False, s
     section, notes = _equipped(draft_section(source, system, double=double), str(path))
     section = with_running(section)
     notes = [plain(note) for note in (*source.notes, *notes, *_choices(section), *_doubts(Plan(section)))]
+    notes = [re.sub(r"(?<=\w)\.\.(?= |$)", ".", note) for note in notes]  # after a name that ends in a full stop
     text = section_text(section, path.absolute().name, notes)
     if len(text.encode()) > LARGEST_FILE_BYTES:
         raise InputError(
@@ -76,8 +79,6 @@ def make_section(source: SourceTimetable, path: Path, *, double: bool = False, s
 def _settled(source: SourceTimetable, label: str, double: bool) -> SourceTimetable:
     """With names that a section file takes, with its stations chosen, and within a section's limits."""
     part = "Take a part of the line, with --from and --to."
-    if len(source.places) < 2:
-        raise InputError(f"{label}: its line has fewer than two stations. Give a timetable with two or more.")
     if len(source.services) > MOST_TRAINS:
         raise InputError(f"{label}: {len(source.services)} trains use the line, and the limit is {MOST_TRAINS}. {part}")
     names = dict(zip((each.name for each in source.places), distinct(each.name for each in source.places), strict=True))
@@ -169,7 +170,10 @@ def _doubts(plan: Plan) -> Iterator[str]:
         and min(first.to_s, second.to_s) - second.from_s > SURE_CROSSING_S
     ]
     if crossings:
+        cause = "The real line is evidently double track there"
+        if len(crossings) < SURE_CROSSINGS:
+            cause = "They may meet at a place that the file omits, or the real line may be double track there"
         yield (
-            f"Opposing trains cross between stations {len(crossings)} time(s), on {listed(crossings)}, so the real "
-            "line is probably double track there. Import it with --double, or set double = true on those stretches."
+            f"Opposing trains cross between stations {len(crossings)} time(s), on {listed(crossings)}. {cause}. "
+            "For double track, import it with --double, or set double = true on those stretches."
         )

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-from peregon.config.file.problems import InputError, suggest
+from peregon.config.file.problems import InputError, listing, suggest
 from peregon.config.schema.fields import LONGEST_NAME
 
 MOST_LISTED = 8
@@ -31,11 +31,8 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 
 def listed(names: Iterable[str]) -> str:
-    """Such as "A, B and C", or the first few and a count of the rest."""
-    *first, last = each = list(dict.fromkeys(names))
-    if len(each) > MOST_LISTED:
-        first, last = each[: MOST_LISTED - 1], f"{len(each) - MOST_LISTED + 1} more"
-    return f"{', '.join(first)} and {last}" if first else last
+    """Each name once, and only the first few."""
+    return listing(list(dict.fromkeys(names)), MOST_LISTED)
 
 
 def find_name(option: str, given: str, known: Sequence[str], label: str) -> int:

@@ -6,8 +6,9 @@ that is not much longer than the straight line. Then the train is taken to run t
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 EARTH_RADIUS_KM = 6371.0
@@ -18,6 +19,10 @@ WINDING_DETOUR = 2.5
 FAR_KM = 25.0
 PLAUSIBLE_KMH = 140.0
 """No train is taken to go by a winding way if it would have to be faster than this."""
+SAME_WAY = 1.15
+"""Two ways between nearby stops are one line if neither is this much longer than the other."""
+NEARBY_KM = 0.3
+"""Added to that, for stops that lie a little to one side."""
 
 
 class Spot(NamedTuple):
@@ -63,6 +68,41 @@ class RailNetwork:
         """The stops that a train runs through between two that it serves in a row."""
         return [] if first == second else self._ways[first, second][1:-1]
 
+    def kms(self, stops: Sequence[str]) -> list[float]:
+        return list(accumulate((self.apart_km(*pair) for pair in pairwise(stops)), initial=0.0))
+
+    def is_along(self, line: Mapping[str, float], way: Sequence[str]) -> bool:
+        """Whether a way begins and ends on the line, and is about as long as the line is between."""
+        if way[0] not in line or way[-1] not in line:
+            return False
+        line_km, way_km = abs(line[way[-1]] - line[way[0]]), self.kms(way)[-1]
+        return line_km <= SAME_WAY * way_km + NEARBY_KM and way_km <= SAME_WAY * line_km + NEARBY_KM
+
+    def line(self, patterns: Mapping[tuple[str, ...], int], first: str, last: str) -> dict[str, float] | None:
+        """Its stops in order, with their kilometres: the way that most through trains take, or else the shortest.
+
+        `patterns` counts the trains of each. Where they go through different halts, the line has them all.
+        """
+        journeys = [
+            ([*each[:1], *(stop for pair in pairwise(each) for stop in (*self.passed(*pair), pair[1]))], count)
+            for each, count in patterns.items()
+        ]
+        ways = Counter[tuple[str, ...]]()
+        for stops, count in journeys:
+            if first in stops and last in stops:
+                ways[_direct(stops if stops.index(first) < stops.index(last) else stops[::-1], first, last)] += count
+        if (way := ways.most_common(1)[0][0] if ways else self.shortest(first, last)) is None:
+            return None
+        line, beside = dict(zip(way, self.kms(way), strict=True)), dict[str, float]()
+        for stops, _ in journeys:
+            for low, high in pairwise(n for n, stop in enumerate(stops) if stop in line):
+                kms = self.kms(other := stops[low : high + 1])
+                if 0 < kms[-1] <= FAR_KM and self.is_along(line, other):
+                    scale = (line[other[-1]] - line[other[0]]) / kms[-1]
+                    beside |= {stop: line[other[0]] + scale * km for stop, km in zip(other, kms, strict=True)}
+        between = {stop: km for stop, km in (beside | line).items() if stop not in (first, last)}
+        return {first: 0.0, **dict(sorted(between.items(), key=lambda each: each[1])), last: line[last]}
+
     def shortest(self, first: str, last: str, longest_km: float = math.inf) -> list[str] | None:
         """By A*, which looks no further than `longest_km` allows."""
         queue, before = [(0.0, 0.0, first, first)], dict[str, str]()
@@ -80,3 +120,11 @@ class RailNetwork:
                 if onward not in before and (least_km := gone_km + km + self.apart_km(onward, last)) <= longest_km:
                     heapq.heappush(queue, (least_km, gone_km + km, onward, stop))
         return None
+
+
+def _direct(stops: list[str], first: str, last: str) -> tuple[str, ...]:
+    """A trip to a terminus and back is no part of the way."""
+    way: list[str] = []
+    for stop in stops[stops.index(first) : stops.index(last, stops.index(first)) + 1]:
+        way = way[: way.index(stop) + 1] if stop in way else [*way, stop]
+    return tuple(way)

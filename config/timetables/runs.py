@@ -33,7 +33,7 @@ def shifted(service: Service, by_s: float) -> Service:
     return replace(service, timings=timings)
 
 
-def one_way_runs(timings: Sequence[Timing], order: Mapping[str, int]) -> Iterator[list[Timing]]:
+def one_way_runs(timings: Sequence[Timing], order: Mapping[str, float]) -> Iterator[list[Timing]]:
     """A train that turns back ends one run there and begins another. Timings in a row at one place become one."""
     run: list[Timing] = []
     for timing in timings:

@@ -30,6 +30,8 @@ class Service:
     number: str
     timings: list[Timing]
     priority: int | None = None
+    under_way: bool = False
+    """Whether the day begins during its run, so that its first place is no real origin."""
 
 
 @dataclass(frozen=True)
