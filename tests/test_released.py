@@ -80,7 +80,9 @@ def test_a_released_run_replays_to_its_digest_and_a_released_recording_decodes()
 @pytest.mark.parametrize("folder", ["live-run", "soak-run"])
 def test_a_released_run_lists_its_trains(folder):
     unpack()
-    calls = json.loads(cli("trains", folder, "--json").stdout)
+    listed = cli("trains", folder, "--json")
+    assert listed.stderr == ""
+    calls = json.loads(listed.stdout)
     left = {each["train"]: each["t"] for each in read_events(folder) if each["event"] == "train_departed"}
     assert [(call["train"], call["at"], call["planned_depart_s"], call["depart_s"]) for call in calls[::2]] == [
         ("2001", "Alder", 10, left["2001"]),
@@ -99,7 +101,7 @@ def test_a_replay_that_differs_names_both_versions_and_the_report_still_opens_wh
     assert re.search(r'event 1 differs.\n  stored: .*"then".*\n  repeated: ', replayed.stdout)
     assert f"Peregon 0.1.0 recorded this run, and this is Peregon {version('peregon')}." in replayed.stdout
 
-    cli("report", "soak-run")
+    assert "does not have the digest" in cli("report", "soak-run").stderr
     report = Path("soak-run/report.html").read_text()
     assert "<td>0:01:54</td><td>permissive_signal</td>" in report
     assert all(f">{text}<" in report for text in ("2001", "2002", "Link quality", "Each fault"))

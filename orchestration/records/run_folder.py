@@ -1,6 +1,7 @@
 """A run's folder. This module alone knows its files and their format."""
 
 import errno
+import hashlib
 import json
 import os
 import re
@@ -77,13 +78,18 @@ class RunFolder:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """For work on its records, which fails in these ways if they have been edited."""
+        """For work on its records. If they have been edited it fails in these ways, or else ends with a warning."""
         try:
             yield
         except (LookupError, TypeError, ValueError, OverflowError) as error:
             raise InputError(
                 f"{self.path}: its files are not as Peregon wrote them ({error!r:.200}). Restore them."
             ) from None
+        if self.summary.exists() and (digest := self.read(self.summary).get("digest")):
+            with self.events.open("rb") as events:
+                if hashlib.file_digest(events, "sha256").hexdigest() != digest:
+                    changed = f"{self.events} does not have the digest in {self.summary.name}"
+                    print(f"Warning: {changed}, so events may be missing or changed. Restore it.", file=sys.stderr)
 
     def other_version(self) -> str | None:
         """The version of Peregon that recorded it, if that is not this one."""
