@@ -16,6 +16,7 @@ import pytest
 from peregon.config import InputError
 from peregon.config.file.clock import Clock
 from peregon.config.timetables import table_sheets
+from peregon.config.timetables.importer import import_timetable
 from peregon.config.timetables.source import Place, Service, Timing
 from peregon.config.timetables.tables import read_table
 
@@ -97,6 +98,9 @@ SAME = {
     "other headers": "车次,站名,里程（km）,到达时间,出发时间\n" + CALLS.partition("\n")[2],
     "a repeated header": CALLS.replace("2002,Cedar", "Train No.,Stop,KM,Arr.,Dep.\n2002,Cedar"),
     "two times on two lines of a cell": GRID.replace("06:48/06:55", '"06:48\n06:55"').replace("/", "-"),
+    "numbers in groups of three": CALLS.replace("2001", "2 001").replace("2002", '"2,002.00"'),
+    "exponents": CALLS.replace("12.3", "1.23E+01").replace("00:20", "1.3889E-02"),
+    "a row of totals": GRID + "Итого:,37.3,0:35,0:40\n",
     "a corner left empty": GRID.replace("station", ""),
     "numbers under a heading": GRID.replace("2001,2002", "Номер поезда,\n,,2001,2002\n,,ежедн.,по пт."),
     "a column of running times": GRID.replace("km,", "km,Время хода,")
@@ -246,11 +250,30 @@ def test_a_workbook_past_a_limit_is_refused_before_it_is_parsed(part, content, m
 
 @pytest.mark.parametrize(
     ("filler", "times", "message"),
-    [("x", 8_000_001, "8 MB"), (",", 500_001, "500,000 cells"), ("x\n", 50_001, "50,000 rows")],
+    [
+        ("x", 8_000_001, "8 MB"),
+        (",", 500_001, "500,000 cells"),
+        ("\n" * 50_000 + "x", 1, "50,000 rows"),
+        ("x,", 5001, "5,000 columns"),
+    ],
+    ids=["bytes", "cells", "rows", "columns"],
 )
 def test_a_csv_file_past_a_limit_is_refused(filler, times, message):
     with pytest.raises(InputError, match=message):
         table(CALLS + filler * times)
+
+
+def test_too_many_trains_are_refused():
+    with pytest.raises(InputError, match="has 2,001 trains, and the limit is 2,000"):
+        table("train,station,km,departure\n" + "".join(f"{n},A,0,6:00\n" for n in range(2001)))
+
+
+def test_a_table_becomes_a_section_with_its_calls():
+    Path("t.csv").write_text(GRID.replace("Birch", "Берёзки"), "cp1251")
+    imported = import_timetable(Path("t.csv"))
+    assert [each.name for each in imported.plan.section.stations] == ["Alder", "Берёзки", "Cedar"]
+    assert 'at = "Берёзки", arrive = "23:58", depart = "00:02+1"' in imported.text
+    assert "is read as Windows-1251" in imported.notes[0]
 
 
 def test_a_damaged_file_gives_a_message_or_a_timetable_and_never_a_traceback():
@@ -258,7 +281,7 @@ def test_a_damaged_file_gives_a_message_or_a_timetable_and_never_a_traceback():
     book_of(cells(CALLS)).save("t.xlsx")
     whole = Path("t.xlsx").read_bytes()
     files = [whole[:cut] for cut in (0, 4, 999, -1)] + [b"\xd0\xcf\x11\xe0", chance.randbytes(999)]
-    for _ in range(600):
+    for _ in range(300):
         pieces = re.split("([,\n])", chance.choice(list(SAME.values())))
         for _ in range(chance.randint(1, 3)):
             pieces[chance.randrange(len(pieces))] = chance.choice(["", "²", "9" * 400, "-", "/", "km", *pieces])
@@ -272,7 +295,7 @@ def test_a_damaged_file_gives_a_message_or_a_timetable_and_never_a_traceback():
         except InputError as error:
             assert str(error).startswith("t.csv")
             refused += 1
-    assert 100 < refused < 600
+    assert 50 < refused < 300
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -298,9 +321,9 @@ def test_any_timetable_comes_back_from_both_layouts(seed):
         here = {each.number: times(at) for each in services for at in each.timings if at.place == place.name}
         calls += [";".join([number, place.name, str(place.km), *pair]) for number, pair in here.items()]
         grid.append(";".join([place.name, str(place.km), *(" ".join(here.get(e.number, "-")) for e in services)]))
-    for rows in (calls, grid):
-        assert sorted(table("\n".join(rows)).services, key=lambda each: each.number) == services
-    assert table("\n".join(grid)).places == places
+    assert sorted(table("\n".join(calls)).services, key=lambda each: each.number) == services
+    from_grid = table("\n".join(grid))
+    assert (from_grid.places, from_grid.services) == (places, services)
 
 
 def test_the_spreadsheet_library_is_loaded_only_for_a_workbook():

@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 
 from peregon.config.timetables.table_sheets import Row
 from peregon.config.timetables.table_times import looks_like_a_time
-from peregon.config.timetables.table_words import Heading, heading, is_header
+from peregon.config.timetables.table_words import Heading, heading, is_a_total, is_header
 
 _TRAIN_PREFIX = re.compile(r"(?i)^(?:(?:train|поезд|车次)\b[ :]*)?(?:(?:№|#|no\.) *)?(?=.)")
 
@@ -61,8 +61,10 @@ class Block:
 
 
 def train_number(cell: str) -> str:
-    """Without a word before it, or the ".0" that it gains when it is stored as a number."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", _TRAIN_PREFIX.sub("", cell))
+    """Without a word before it, or the marks that it gains when it is stored as a number, as in "2,001.00"."""
+    name = _TRAIN_PREFIX.sub("", cell)
+    number = re.fullmatch(r"(\d\d?[ ,.]\d{3}|\d+)(?:[.,]0+)?", name)
+    return re.sub(r"\D", "", number[1]) if number else name
 
 
 def blocks(rows: list[Row]) -> Iterator[Block]:
@@ -76,7 +78,8 @@ def blocks(rows: list[Row]) -> Iterator[Block]:
         first = Block([], header, [])
         named = first.columns(Heading.STATION) + first.columns(Heading.KM)
         header += takewhile(lambda row: _goes_on_with_the_header(row, named), rows[start + 1 : min(start + 4, end)])  # noqa: B023
-        yield Block(rows[:top] if top == tops[0] else [], header, rows[top + len(header) : end])
+        body = [row for row in rows[top + len(header) : end] if not is_a_total(row.cells)]
+        yield Block(rows[:top] if top == tops[0] else [], header, body)
 
 
 def _is_a_clock(cell: str) -> bool:

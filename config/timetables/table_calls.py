@@ -37,7 +37,7 @@ def read_calls(block: Block, contents: Contents) -> None:
             if not re.fullmatch(r"\S*\d\S*", train_number(number)):
                 contents.notes.append(f"Row {row.number}, {quoted(''.join(row.cells))}, is no call and is left out.")
             continue
-        if any(row.cells[header_width:]) and any(row.cells[header_width - 1 : header_width]):
+        if len(row.cells) > header_width:
             _check_width(row, columns[Heading.KM])
         for wanted, given in ((Heading.TRAIN, train), (Heading.STATION, station)):
             if not given:

@@ -44,7 +44,7 @@ def read_grid(block: Block, contents: Contents) -> None:
         # A station's second row is empty where its cells are merged with the first.
         scale.append(Mention(name or scale[-1].station, row, km_columns[0]))
         for each in trains:
-            if row[each.column]:
+            if row[each.column] or len(scale) == 1:  # the first row lists every train, in the columns' order
                 meant = each.side or side or heading(row[nearest[each]])
                 contents.entries.append(Entry(each.train, scale[-1].station, row, each.column, meant))
     contents.scales.append(scale)

@@ -21,10 +21,15 @@ LARGEST_FILE_BYTES = 8_000_000
 LARGEST_UNPACKED_BYTES = 32_000_000
 MOST_PARTS = 1000
 MOST_ROWS = 50_000
+MOST_COLUMNS = 5000
 MOST_CELLS = 500_000
+_MOST_WITH_EMPTY = 4 * MOST_CELLS
+"""A workbook does not store most of its empty cells, but they too take time to pass over."""
 LONGEST_CELL = 300
 _SHORTEN = "Keep only the trains and stations of one line, and delete the unused rows and columns."
 _SAVE_AGAIN = "Open it in a spreadsheet program, and save it as XLSX or CSV."
+_EXPONENT = re.compile(r"\d(?:[.,]\d{1,20})?[Ee][-+]\d\d")
+_UNSEEN = re.compile("[\0\xad\u200b\u200e\u200f\ufeff]")
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^<>]*t="str")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>',
 )
@@ -73,27 +78,32 @@ def read_sheets(path: Path, notes: list[str]) -> list[list[Row]]:
 
 
 def _rows(sheet: str, records: Iterable[Iterable[object]]) -> Iterator[Row]:
-    filled = 0
+    seen = rows = width = 0
     for number, record in enumerate(records, 1):
-        cells = tuple(map(_text, record))
-        filled += len(cells)
-        # A spreadsheet keeps empty cells that were once formatted. They cost little, but not nothing.
-        if filled > 4 * MOST_CELLS or (any(cells) and number > MOST_ROWS):
+        cells = [_text(value) if value not in (None, "") else "" for value in record]
+        seen += len(cells)
+        while cells and not cells[-1]:
+            cells.pop()
+        rows, width = rows + bool(cells), max(width, len(cells))
+        if max(seen, rows * width) > _MOST_WITH_EMPTY or width > MOST_COLUMNS or (cells and number > MOST_ROWS):
             raise _too_many_cells(sheet)
-        if any(cells):
-            yield Row(sheet, number, cells)
+        if cells:
+            yield Row(sheet, number, tuple(cells))
 
 
 def _too_many_cells(label: str) -> InputError:
-    return InputError(f"{label}: is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells. {_SHORTEN}")
+    limits = f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells"
+    return InputError(f"{label}: is over the limit of {limits}. {_SHORTEN}")
 
 
 def _text(value: object) -> str:
     """A cell as a CSV file would hold it, so that the two formats are read by the same rules."""
-    if value is None or value == "":
-        return ""
+    if isinstance(value, str) and _EXPONENT.fullmatch(value):
+        value = float(value.replace(",", "."))
     if isinstance(value, datetime.datetime) and value.year <= 1904:  # a time past 24:00, shown without its day
         value -= datetime.datetime(1904, 1, 1) if value.year == 1904 else datetime.datetime(1899, 12, 31)
+    if isinstance(value, datetime.datetime):
+        return f"{value + datetime.timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
@@ -101,7 +111,7 @@ def _text(value: object) -> str:
         return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
     if isinstance(value, float):
         return f"{value:.9f}".rstrip("0").removesuffix(".")
-    text = re.sub("[\u200b\u200e\u200f\ufeff\xad]", "", str(value)[:LONGEST_CELL])
+    text = _UNSEEN.sub("", str(value)[:LONGEST_CELL])
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
@@ -155,7 +165,7 @@ def _workbook(raw: bytes, label: str, notes: list[str]) -> list[list[Row]]:
                 sheet.reset_dimensions()  # some programs state a size that would cut the sheet short
                 name = f"{label}, sheet {quoted(sheet.title)}" if len(book.worksheets) > 1 else label
                 sheets.append(list(_rows(name, islice(sheet.iter_rows(values_only=True), 2**20))))
-                if sum(len(row.cells) for rows in sheets for row in rows) > 4 * MOST_CELLS:
+                if sum(len(row.cells) for rows in sheets for row in rows) > _MOST_WITH_EMPTY:
                     raise _too_many_cells(label)
         return sheets
     except InputError:

@@ -37,6 +37,7 @@ _FILLER = re.compile(
 )
 _OTHER_UNIT = re.compile(r"\((?:m|mi|miles?|metres?|meters?|м|米)\)")
 _SIDE_AT_END = re.compile(rf"(?i)(.+?)[\s,_(（-]+({_ARRIVAL}|{_DEPARTURE})[.)）]*|(.*\d)([到发开]|到达|出发)")
+_TOTAL = re.compile(r"(?i)(?:totals?|(?:journey|running) time|итого|всего|(?:время )?в пути|合计|总计|历时)[:：]?")
 _HALT = re.compile(r"(?i)(?:о\. ?п\.?|оп|ост\. ?п\.|пл\.|платформа)[ .].*|о\.п\..+|.* halt|.*乘降所")
 
 
@@ -66,6 +67,11 @@ def split_side(cell: str) -> tuple[str, Heading | None]:
     if both := _SIDE_AT_END.fullmatch(cell):
         return both[1] or both[3], heading(both[2] or both[4])
     return cell, None
+
+
+def is_a_total(cells: Sequence[str]) -> bool:
+    """A row that sums up the table, which could pass for one more station."""
+    return bool(_TOTAL.fullmatch(next(filter(None, cells))))
 
 
 def names_a_halt(name: str) -> bool:

@@ -13,6 +13,8 @@ from peregon.config.timetables.table_sheets import read_sheets
 from peregon.config.timetables.table_trains import services_of
 
 MOST_NOTES = 20
+MOST_NAMES = 2000
+"""Of trains, and of stations. It is more than a section takes, since --from and --to may choose a part."""
 
 
 def read_table(path: Path) -> SourceTimetable:
@@ -36,6 +38,7 @@ def read_table(path: Path) -> SourceTimetable:
         else:
             read_grid(block, contents)
             check_order(contents.scales[-1])
+    _check_counts(contents, path)
     places = line_of(contents.scales, contents.notes) if contents.scales else []
     services = services_of(contents, places)
     if not services:
@@ -44,6 +47,16 @@ def read_table(path: Path) -> SourceTimetable:
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"There are {len(notes) - MOST_NOTES} more notes on what was assumed or left out."]
     return SourceTimetable(_title(found[0]) or path.stem, places, services, notes)
+
+
+def _check_counts(contents: Contents, path: Path) -> None:
+    counts = {
+        "trains": len({entry.train for entry in contents.entries}),
+        "stations": len({mention.station for scale in contents.scales for mention in scale}),
+    }
+    for what, count in counts.items():
+        if count > MOST_NAMES:
+            raise InputError(f"{path}: has {count:,} {what}, and the limit is {MOST_NAMES:,}. Keep those of one line.")
 
 
 def _title(block: Block) -> str:
