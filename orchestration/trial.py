@@ -33,7 +33,8 @@ class Timetable:
         """A run that someone is watching may stand still for as long as they like."""
         self._section = section = plan.section
         self._may_stall, self._stalled = may_stall, False
-        planned_s = [train.depart for train in section.trains] + [order.at for order in section.orders]
+        planned_s = [train.ready_s for train in section.trains] + [order.at for order in section.orders]
+        planned_s += [call.depart or 0.0 for train in section.trains for call in train.calls]
         self._busy_s = max(planned_s + [fault.at + (fault.lasts or 0) for fault in section.faults], default=0.0)
 
     def outcome(self, trial: "Trial") -> str | None:

@@ -125,8 +125,7 @@ class Regulator:
 
     def _prospects(self, now: int) -> list[Prospect]:
         """The trains that are out, and those that are due soon enough to matter."""
-        soon = now + ticks(self._figures.longest_hold_s)
-        coming = (entry for entry in self._sheet.entries if entry.status is Status.YARD and entry.due <= soon)
+        coming = self._sheet.due_from_yards(now + ticks(self._figures.longest_hold_s))
         return [self._prospect(entry, now) for entry in (*self._sheet.active, *coming)]
 
     def _prospect(self, entry: Entry, now: int, *, overdue: bool = True) -> Prospect:

@@ -3,6 +3,7 @@
 Trains are followed by latched indications, not by watching changes, so nothing is lost while a station goes unheard.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from operator import attrgetter
@@ -123,6 +124,16 @@ class Sheet:
     def waiting_in_yards(self) -> list[Entry]:
         entries = (self.next_from_yard(*key) for key in self._queues)
         return [entry for entry in entries if entry and entry.status is Status.YARD]
+
+    def due_from_yards(self, until: int) -> Iterator[Entry]:
+        """The trains that could be called out by then. Each yard sends its own out in order."""
+        for key, queue in self._queues.items():
+            first = self._called[key] % len(queue)
+            for entry in (queue[(first + n) % len(queue)] for n in range(len(queue))):
+                if entry.status is Status.YARD and entry.due <= until:
+                    yield entry
+                elif entry.status is not Status.CALLED:
+                    break
 
     def call(self, entry: Entry, track: int) -> None:
         entry.status, entry.track = Status.CALLED, track

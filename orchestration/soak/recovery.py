@@ -1,11 +1,12 @@
 """A soak's goal: no hazard, no deadlock, and a full recovery once the faults have ended."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 from peregon.config.file.units import TRACK_FRAME_TICKS
 from peregon.config.plan import Plan
-from peregon.config.railway.layout import POST, loco_of
+from peregon.config.railway.layout import POST, TRAFFIC, loco_of
 from peregon.config.railway.terms import Aspect
 from peregon.orchestration.soak.mixes import quiet_from_s
 from peregon.orchestration.trial import STALLED_S, Trial
@@ -23,7 +24,9 @@ class Recovery:
         assert plan.section.duration is not None
         self._plan, self._end_s = plan, plan.section.duration
         self._quiet_s = quiet_from_s(self._end_s)
-        self._moved_s = {train.number: train.depart for train in plan.section.trains}
+        self._moved_s = {train.number: train.ready_s for train in plan.section.trains}
+        """When each train last moved, or is next booked to."""
+        self._queue_of = {train.number: queue for queue in plan.departures.values() for train in queue}
         self._unproved: set[str] | None = None
         self._failures: list[str] = []
 
@@ -32,9 +35,13 @@ class Recovery:
         if trial.tally.hazards:
             return "hazard"
         now_s = simulation.time_s
+        for event in simulation.monitor.truth.events:
+            if event["event"] == "train_timed" and event["node"] == TRAFFIC and event["kind"] == "arrive":
+                call = next(each for each in self._plan.schedules[event["train"]].calls if each.name == event["at"])
+                self._moved_s[event["train"]] = now_s + max(call.depart_s - call.arrive_s - event["delay_s"], 0.0)
         if simulation.bus.tick % CHECK_TICKS == 0:
             self._moved_s |= {train.number: now_s for train in simulation.bus.trains if train.speed_ms}
-            if stuck := self._deadlock(now_s):
+            if stuck := self._deadlock(now_s, {train.number for train in simulation.bus.trains}):
                 self._failures = [stuck]
                 return "deadlock"
             if now_s >= self._quiet_s + 1:
@@ -50,18 +57,22 @@ class Recovery:
     def verdict(self, trial: Trial) -> tuple[list[str], dict[str, Any]]:
         return self._failures, {"recovered": trial.outcome == "completed"}
 
-    def _deadlock(self, now_s: float) -> str | None:
+    def _deadlock(self, now_s: float, out: set[str]) -> str | None:
         if not self._plan.section.is_automatic:
             return None
         if now_s - max(self._moved_s.values()) > STALLED_S:
             return f"deadlock: no train has moved for {STALLED_S / 60:.0f} minutes"
-        number = min(self._moved_s, key=self._moved_s.__getitem__)
-        stood_s = now_s - self._moved_s[number]
-        return (
-            f"deadlock: train {number} has not moved for {stood_s / 3600:.0f} hours"
-            if stood_s > LONGEST_STAND_S
-            else None
+        # A train in a yard waits its turn, so it is stuck only if all the trains that leave from there are.
+        stuck = (
+            (now_s - moved_s, number)
+            for number, moved_s in self._moved_s.items()
+            if now_s - moved_s > LONGEST_STAND_S
+            and (
+                number in out or all(now_s - self._moved_s[t.number] > LONGEST_STAND_S for t in self._queue_of[number])
+            )
         )
+        stood_s, number = max(stuck, key=itemgetter(0), default=(0.0, ""))
+        return f"deadlock: train {number} has not moved for {stood_s / 3600:.0f} hours" if number else None
 
     def _wrong(self, trial: Trial) -> Iterator[str]:
         simulation = trial.simulation
