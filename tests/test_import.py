@@ -49,7 +49,7 @@ def test_yards_rows_beyond_the_ends_unused_stations_and_midnight():
         "1": "甲 23:55, 乙 00:01+1-00:03+1, 丙::东场 00:09+1",
         "2": "丙::东场 00:10+1, 甲 00:25+1",
     }
-    for told in ("not in use: 旧.", "run backwards: 3.", "no stretch of this line: 4.", "next midnight: 2."):
+    for told in ("not in use: 旧.", "run backwards: 3.", "no stretch of this line: 4.", "next midnight: 2.", "GB18030"):
         assert told in printed
 
 
@@ -171,6 +171,7 @@ def test_bad_input_gets_its_place_and_cause(old, new, arguments, told):
 
 
 def test_a_missing_or_large_graph_is_refused(monkeypatch):
+    assert "201 stations, and the limit is 200" in refusal(graph({f"S{n}": n for n in range(201)}, {}))
     assert "cannot be read (No such file" in refusal("absent.pyetgr")
     monkeypatch.setattr(qetrc, "LARGEST_GRAPH_BYTES", 100)
     assert "larger than the limit" in refusal(graph(LINE, MEET))

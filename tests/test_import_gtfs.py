@@ -118,6 +118,7 @@ def test_platforms_and_frequencies():
         ("stop_times", "Ford", "Frod", 'stop_times.txt:5: stops.txt has no stop "Frod"'),
         ("stop_times", "1,2,B", "1,x,B", 'stop_times.txt:4: stop_sequence is "x"'),
         ("stop_times", "Ford", "F" * 20000, "stop_times.txt:5: the row is over"),
+        ("stop_times", "\n1,", "\n1.0,", "no train has two rows"),
         ("stops", "stop_lat", "lat", "stops.txt:1: there is no column stop_lat"),
         ("stops", "A,A,1.0", "A,A,nan", "stops.txt:2: "),
         ("stops", "A,A,1.0", "A,A,", "A has no coordinates"),
@@ -137,6 +138,12 @@ def test_a_bad_row_is_named(table, old, new, told):
     file = Path(feed(STOPS, LOCAL, "feed"), f"{table}.txt")
     file.write_text(file.read_text().replace(old, new))
     assert told in refusal("feed", *WEDNESDAY)
+
+
+def test_times_of_an_unlisted_trip_are_not_dropped_silently():
+    file = Path(feed(STOPS, LOCAL, "feed"), "stop_times.txt")
+    file.write_text(file.read_text() + "\n77,1,A,07:00:00,07:00:00")
+    assert "trips.txt does not list them: 77." in imported("feed", *WEDNESDAY)[1]
 
 
 def test_what_is_missing_is_asked_for():

@@ -7,7 +7,7 @@ from peregon.config.levels import advise_repeaters
 from peregon.config.plan import Plan
 from peregon.config.schema.equipment import Dispatch, Line
 from peregon.config.schema.figures import ToneLevels
-from peregon.config.schema.model import MOST_STATIONS, Section, Station
+from peregon.config.schema.model import Section, Station
 
 LINES = (Line(), Line(wires=4), Line(wire="copper-4mm"), Line(wire="copper-4mm", wires=4))
 """In order of preference."""
@@ -44,7 +44,7 @@ def parts_of(dispatch: Dispatch, stations: Sequence[Station]) -> list[tuple[str,
 
     cuts, end = [0], len(stations) - 1
     while (first := cuts[-1]) < end:
-        low, high = first, min(end, first + MOST_STATIONS - 1)
+        low, high = first, end
         while low < high:
             middle = min((low + high + 1) // 2, low + 16)
             low, high = (middle, high) if carried(first, middle) else (low, middle - 1)

@@ -28,15 +28,15 @@ def draft_section(source: SourceTimetable, system: str, *, double: bool) -> Sect
             "name": source.title[:200].strip() or "Imported line",
             "start": Clock(start_s).brief(0),
             "dispatch": Dispatch.model_validate({"system": system}),
-            "station": draft_stations(source.places, double=double),
+            "station": _stations(source.places, tracks_m, double),
             "halt": [Halt(name=place.name, km=place.km) for place in source.places if not place.is_station],
             "train": [_train(service, start_s, tracks_m) for service in services],
         }
     )
 
 
-def draft_stations(places: list[Place], *, double: bool) -> list[Station]:
-    tracks_m, usual_m = _tracks_m(places), Interlocking().track_m
+def _stations(places: list[Place], tracks_m: dict[str, float], double: bool) -> list[Station]:
+    usual_m = Interlocking().track_m
     return [
         Station(
             name=place.name,

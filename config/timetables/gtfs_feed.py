@@ -78,10 +78,16 @@ class Feed:
         stops, self._places = self._stops()
         self.others: dict[str, tuple[str, set[str]]] = {}
         """The service and the places of each trip that is not a train."""
+        self.unknown: dict[str, None] = {}
+        """The trips that have times, and are not in trips.txt."""
         trips = self._trips()
         self._read_times(trips)
         self._read_frequencies(trips)
         self.trips = [trip for trip in trips.values() if len(trip.timings) > 1]
+        if not self.trips and trips:
+            raise InputError(
+                f"{files.path}/stop_times.txt: no train has two rows. Check its trip_id against trips.txt."
+            )
         if not self.trips:
             raise InputError(f"{files.path}: has no trains (route_type 2, or 100 to 117). Give a railway's feed.")
         self.stops = {timing.place: stops[timing.place] for trip in self.trips for timing in trip.timings}
@@ -142,7 +148,9 @@ class Feed:
                 stops = use != ["1", "1"] or (None not in (arrive_s, depart_s) and arrive_s != depart_s)
                 timing = Timing(self._places[stop], arrive_s, depart_s, stops)
                 rows[key].append((_whole(files, "stop_sequence", sequence), timing))
-            elif key in self.others and stop in self._places:
+            elif key not in self.others:
+                self.unknown[plain(key[:60])] = None
+            elif stop in self._places:
                 self.others[key][1].add(self._places[stop])
         for key, trip in trips.items():
             trip.timings = [timing for _, timing in sorted(rows[key], key=lambda row: row[0])]

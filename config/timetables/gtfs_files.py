@@ -54,7 +54,7 @@ class FeedFiles:
 
     def error(self, message: str) -> InputError:
         """About the row that was read last."""
-        return InputError(f"{self._place}:{self._line}: {plain(message)}")
+        return InputError(f"{self._place}:{self._line or 1}: {plain(message)}")
 
     def rows(self, name: str, needed: Sequence[str], optional: Sequence[str] = ()) -> Iterator[list[str]]:
         """The named columns of each row, with "" for what is absent. A file that the feed lacks has no rows."""

@@ -15,7 +15,7 @@ from peregon.config.railway.timetable_checks import clashes
 from peregon.config.schema.equipment import Dispatch, Traffic
 from peregon.config.schema.model import MOST_BLOCKS, MOST_HALTS, MOST_STATIONS, MOST_TRAINS, Section, Station
 from peregon.config.timetables.code_line import parts_of, with_code_line, with_tracks_carried
-from peregon.config.timetables.draft import TRAIN_M, draft_section, draft_stations
+from peregon.config.timetables.draft import TRAIN_M, draft_section
 from peregon.config.timetables.fitting import TRACK_MARGIN_S, with_running, with_tracks
 from peregon.config.timetables.formats import read_timetable
 from peregon.config.timetables.names import distinct, listed, plain
@@ -58,9 +58,6 @@ def import_timetable(
 
 def make_section(source: SourceTimetable, path: Path, *, double: bool = False, system: str = "neva") -> Imported:
     source = _settled(source, str(path), double)
-    if sum(bool(place.is_station) for place in source.places) > MOST_STATIONS:
-        stations = [each.model_copy(update={"tracks": 4}) for each in draft_stations(source.places, double=double)]
-        raise _too_many(str(path), Dispatch.model_validate({"system": system}), stations)
     section, notes = _equipped(draft_section(source, system, double=double), str(path))
     section = with_running(section)
     notes = [plain(note) for note in (*source.notes, *notes, *_choices(section), *_doubts(Plan(section)))]
@@ -100,6 +97,8 @@ def _settled(source: SourceTimetable, label: str, double: bool) -> SourceTimetab
             f"{label}: {places[0].name} and {places[-1].name} are under {CLOSEST_STATIONS_KM} km apart. "
             "Check the kilometres, or take a longer line."
         )
+    if len(stations) > MOST_STATIONS:
+        raise InputError(f"{label}: the line has {len(stations)} stations, and the limit is {MOST_STATIONS}. {part}")
     for low, high in pairwise(stations):
         if (length_km := abs(high.km - low.km)) > LONGEST_STRETCH_KM:
             raise InputError(

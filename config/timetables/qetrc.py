@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from peregon.config.file.clock import DAY_S, Clock, clock_time
 from peregon.config.file.problems import InputError, place
+from peregon.config.file.text_encoding import decode_text
 from peregon.config.timetables.names import distinct, listed, plain
 from peregon.config.timetables.runs import one_way_runs, shifted, span_s
 from peregon.config.timetables.source import Place, Service, SourceTimetable, Timing
@@ -43,7 +44,7 @@ class _Station(_Part):
 
 
 class _Line(_Part):
-    name: str = ""
+    name: str | None = None
     stations: list[_Station] = Field(max_length=MOST_POINTS)
 
 
@@ -67,7 +68,8 @@ class _Graph(_Part):
 
 
 def read_qetrc(path: Path) -> SourceTimetable:
-    graph, notes = _read(path), list[str]()
+    notes: list[str] = []
+    graph = _read(path, notes)
     stations = [station for station in graph.line.stations if station.direction != NOT_IN_USE]
     if unused := [plain(station.name) for station in graph.line.stations if station.direction == NOT_IN_USE]:
         notes.append(f"Left out, because the graph marks them as not in use: {listed(unused)}.")
@@ -91,25 +93,26 @@ def read_qetrc(path: Path) -> SourceTimetable:
     if elsewhere:
         notes.append(f"Trains left out, because they run on no stretch of this line: {listed(elsewhere)}.")
     notes.append("Priorities go by the train's number: G, D and C first, then Z, T and K, then other passenger trains.")
-    return SourceTimetable(plain(graph.line.name) or plain(path.stem), places, _as_one_day(services, notes), notes)
+    return SourceTimetable(
+        plain(graph.line.name or "") or plain(path.stem), places, _as_one_day(services, notes), notes
+    )
 
 
-def _read(path: Path) -> _Graph:
+def _read(path: Path, notes: list[str]) -> _Graph:
     with path.open("rb") as file:
         raw = file.read(LARGEST_GRAPH_BYTES + 1)
     if len(raw) > LARGEST_GRAPH_BYTES:
         limit = f"{LARGEST_GRAPH_BYTES // 10**6} MB"
         raise InputError(f"{path}: is larger than the limit of {limit} for a train graph. Save one line by itself.")
     remedy = "Give a train graph as qETRC or pyETRC saves it."
+    decoded = decode_text(raw, str(path), "JSON")
+    notes += decoded.notices
     try:
-        try:
-            data = json.loads(raw)
-        except UnicodeDecodeError:
-            data = json.loads(raw.decode("gb18030"))
+        data = json.loads(decoded.text)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not valid JSON ({error.msg}). {remedy}") from None
     except (ValueError, RecursionError):
-        raise InputError(f"{path}: cannot be read as JSON in UTF-8 or GB18030. {remedy}") from None
+        raise InputError(f"{path}: cannot be read as JSON. {remedy}") from None
     if not isinstance(data, dict) or not {"line", "trains"} <= data.keys():
         raise InputError(f'{path}: is JSON, but has no "line" and "trains". {remedy}')
     try:
