@@ -108,8 +108,9 @@ def test_priorities_alone_settle_who_has_the_stretch():
 
 
 def test_a_hold_lapses():
-    railway = meeting(450, dispatch={"move_meets": False, "longest_hold_s": 200})
-    assert 30 < railway.delays()["2", "C", "pass"] < 200
+    railway = meeting(dispatch={"move_meets": False, "longest_hold_s": 300}, until_s=0)
+    railway.dead_cabs.add("1")
+    assert 100 < railway.run(750).delays()["2", "C", "pass"] < 220
 
 
 def overtaking(late_s, double):

@@ -8,10 +8,13 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from peregon.config.railway.layout import Layout
-from peregon.config.railway.places import StationSite, ThroatSite
+from peregon.config.railway.places import StationSite, Stretch, ThroatSite
 from peregon.config.railway.running import Limit, Mark, running_times_s
 from peregon.config.railway.ways import Stop
 from peregon.config.schema.model import Section, Train
+
+SHUNT_MARGIN_S = 0.5
+"""For the receiver's filter, and a frame at each end."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,9 @@ class Schedule:
         self._places = sorted(self._find_places(), key=lambda point: point.at_m)
         sign = self.heading.sign
         self.line_limits = [
-            Limit(stop.site.centre_m * sign, onward.site.centre_m * sign + train.length_m, stop.exit.stretch.speed_kmh)
+            Limit(stop.site.centre_m * sign, onward.site.centre_m * sign + train.length_m, kmh)
             for stop, onward in pairwise(self.way.stops)
-            if stop.exit and stop.exit.stretch.speed_kmh
+            if stop.exit and (kmh := allowed_kmh(section, train, stop.exit.stretch)) < train.speed_kmh
         ]
 
     @cached_property
@@ -160,6 +163,12 @@ class Schedule:
                     signals_m = (block.end_m(self.heading.ahead) * sign for block in leaving.stretch.blocks)
                     signal_m = min(at_m for at_m in signals_m if at_m >= halt.at_m * sign)
                     yield point(halt.name, None, halt.at_m / 1000, min(halt.at_m * sign, signal_m - short_m))
+
+
+def allowed_kmh(section: Section, train: Train, stretch: Stretch) -> float:
+    """The line speed. A short train must also stay on each block until its relay has fallen, or it passes unseen."""
+    falls_s = section.track.release_s + section.track.code_gap_s + SHUNT_MARGIN_S
+    return min(stretch.speed_kmh or math.inf, 3.6 * (stretch.blocks[0].length_m + train.length_m) / falls_s)
 
 
 def _pool(stop: Stop, working: list[int]) -> Pool:
