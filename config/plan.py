@@ -10,6 +10,7 @@ from peregon.config.electrical.rails import CircuitDesign, design_circuit
 from peregon.config.file.problems import MOST_PROBLEMS, Problem, suggest
 from peregon.config.levels import Levels, plan_levels
 from peregon.config.railway.checks import check_script
+from peregon.config.railway.control_table import ControlTable, control_table
 from peregon.config.railway.layout import NODE_KINDS, TRAFFIC, Layout
 from peregon.config.railway.layout_checks import check_section, check_trains
 from peregon.config.railway.places import StationSite
@@ -76,6 +77,10 @@ class Plan:
         return node_specs(self.section, self.layout, self.code)
 
     @cached_property
+    def control_tables(self) -> dict[str, ControlTable]:
+        return {site.name: control_table(self.section, self.layout, site) for site in self.layout.stations}
+
+    @cached_property
     def levels(self) -> Levels:
         return plan_levels(self.section, self.layout.line, self.code)
 
@@ -105,7 +110,8 @@ class Plan:
 
     def derive_all(self) -> None:
         """Works out now what is otherwise left until needed, so that forked processes share it."""
-        _ = self.nodes, self.levels, self.circuits, self.departures, [each.points for each in self.schedules.values()]
+        _ = self.nodes, self.control_tables, self.levels, self.circuits, self.departures
+        _ = [each.points for each in self.schedules.values()]
 
     def feed_amps(self, circuit: str) -> float:
         """The short-circuit current of a circuit's feed, rms, which is what a transmitter's samples state."""

@@ -15,7 +15,7 @@ from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
 from peregon.config.railway.terms import PROCEED_ASPECTS, Aspect
 from peregon.config.railway.wiring import wires
 from peregon.nodes.count_code.codes import ASPECT_FOR_CODE, CAB_ASPECT_FOR_CODE, CODE_FOR_ASPECT
-from peregon.nodes.point.interlocking import Interlocking
+from peregon.nodes.point.relay_room import RelayRoom
 from peregon.nodes.post.central_post import CentralPost
 from peregon.nodes.systems.interface import Report
 from peregon.nodes.traffic.traffic import Traffic
@@ -60,7 +60,7 @@ class WiredRailway:
         self.plan, self.tick, self.events, self.dead_cabs = plan, 0, [], set()
         self.contacts = Contacts(wires(plan.section, plan.layout))
         self.trackside, self.trains = Trackside(plan, self.contacts), []
-        self.interlockings = {name: Interlocking(plan, name) for name in plan.layout.station}
+        self.interlockings = {name: RelayRoom(plan, name) for name in plan.layout.station}
         self.line = PerfectLine(self.interlockings)
         self.post, self.traffic = CentralPost(plan, self.line), Traffic(plan, "traffic")
         self.truth = Truth(SimpleNamespace(plan=plan, trackside=self.trackside))
@@ -142,14 +142,13 @@ class WiredRailway:
         )
         for name, interlocking in self.interlockings.items():
             inputs = self.contacts.inputs(f"point:{name}")
-            if name == to or inputs is not interlocking.inputs or name in self._unsettled:
+            if name == to or inputs is not interlocking.heard or name in self._unsettled:
                 before = interlocking.contacts, interlocking.objects
-                interlocking.step(self.tick, inputs, [order] * (name == to), [])
+                events = interlocking.step(self.tick, inputs, [order] * (name == to), [])
                 busy = before != (interlocking.contacts, interlocking.objects) or interlocking.waiting
                 (self._unsettled.add if busy else self._unsettled.discard)(name)
                 self.contacts.close(f"point:{name}", interlocking.contacts)
-                self._tell(event for event in interlocking.log if event["event"] != "signal_aspect")
-                interlocking.log.clear()
+                self._tell(event for event in events if event["event"] != "signal_aspect")
 
     def _tell(self, events):
         self.events += ({"t": self.time_s, **event} for event in events)

@@ -43,6 +43,13 @@ class Heading(StrEnum):
         return Side.LOW if self is Heading.ODD else Side.HIGH
 
 
+class Lie(StrEnum):
+    """The position of a switch."""
+
+    NORMAL = "normal"
+    REVERSE = "reverse"
+
+
 class Aspect(StrEnum):
     """What a wayside signal or a cab signal shows."""
 

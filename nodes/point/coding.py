@@ -7,7 +7,7 @@ from peregon.config.railway.terms import Aspect, Code, Route
 from peregon.config.railway.wiring import coding_port
 from peregon.nodes.count_code.codes import CODE_FOR_ASPECT
 from peregon.nodes.count_code.transmitter import CodeTransmitter
-from peregon.nodes.point.interlocking import Interlocking
+from peregon.nodes.point.state import Inputs, StationState
 
 FRAME_SAMPLES = LINE_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
 _Source = tuple[Route, bool]
@@ -18,33 +18,34 @@ class StationCoding:
     """A circuit is coded while it is occupied. Circuits that carry one signal's code share a transmitter."""
 
     def __init__(self, plan: Plan, name: str) -> None:
-        self._plan, self._site = plan, plan.layout.station[name]
+        self._plan, self._site, self._table = plan, plan.layout.station[name], plan.control_tables[name]
         self._transmitters: dict[_Source, CodeTransmitter] = {}
         self._feeds: dict[_Source, tuple[Code | None, dict[str, float]]] = {}
 
-    def choose(self, interlocking: Interlocking) -> None:
+    def choose(self, state: StationState, inputs: Inputs) -> None:
         """Picks the circuits and their codes. Call it whenever the interlocking has moved."""
         site, self._feeds = self._site, {}
+        exit_aspects = {throat.route: throat.exit_aspect for throat in state.throats}
 
         def feed(route: Route, part: str | int, circuit: str) -> None:
             signal, beyond = Route(route.heading, False, route.track), isinstance(part, str) and not route.entry
-            code = CODE_FOR_ASPECT[interlocking.exit_aspects.get(signal, Aspect.RED)]
-            code = interlocking.throats[str(part)].code_ahead if beyond else code
+            code = CODE_FOR_ASPECT[exit_aspects.get(signal, Aspect.RED)]
+            code = inputs.code_ahead(self._table.throats[str(part)]) if beyond else code
             ports = self._feeds.setdefault((signal, beyond), (code, {}))[1]
             ports[coding_port(part, route.heading.ahead)] = self._plan.feed_amps(circuit)
 
-        for track, heading in interlocking.main_headings.items():
-            if not interlocking.track_clear(track):
-                feed(Route(heading, True, track), track, site.tracks[track].name)
-        for name, throat in interlocking.throats.items():
-            route, has_codes = throat.route, throat.site.stretch.coding.reaches_cab
+        for (number, circuit), track in zip(site.tracks.items(), state.tracks, strict=True):
+            if track.facing and circuit.name not in inputs.clear:
+                feed(Route(track.facing, True, number), number, circuit.name)
+        for (name, throat), held in zip(site.throats.items(), state.throats, strict=True):
+            route, has_codes = held.route, throat.stretch.coding.reaches_cab
             if (
                 route
                 and (route.entry or has_codes)
                 and route.track in site.main_tracks
-                and not throat.has("throat clear")
+                and throat.circuit.name not in inputs.clear
             ):
-                feed(route, name, throat.site.circuit.name)
+                feed(route, name, throat.circuit.name)
         figures, running = self._plan.section.track, self._transmitters
         self._transmitters = {
             key: running.get(key) or CodeTransmitter(figures.kpt5, figures.carrier_hz) for key in self._feeds

@@ -1,194 +1,160 @@
-"""A station's interlocking. It alone keeps the station safe, whatever orders reach it."""
+"""A station's interlocking, as a pure function. It alone keeps the station safe, whatever orders reach it.
 
-from typing import Any
+`step` takes the state, the inputs, the timers that have run out and any orders, and gives the next state. `drive` says
+what that state works in the field. Neither has a clock: `relay_room.py` runs the timers, and reads and closes contacts.
+
+A signal clears once for each order: if anything puts it back to red, it needs the order again. The locked route and
+the passage relays latch, so after a loss of power the route is still locked, with its signal at red.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from peregon.bus.frames import Event
-from peregon.config.plan import Plan
-from peregon.config.railway.places import ThroatSite
+from peregon.config.railway.control_table import ControlTable, ThroatRow, Timer
 from peregon.config.railway.tables import Order
-from peregon.config.railway.terms import Aspect, Heading, Route, Side
+from peregon.config.railway.terms import Aspect, Lie, Route
 from peregon.nodes.count_code.codes import ASPECT_FOR_CODE
-from peregon.nodes.point.controls import Controls
-from peregon.nodes.point.throat import Throat
+from peregon.nodes.point.orders import Station, obey
+from peregon.nodes.point.phases import Rule, Situation, advance
+from peregon.nodes.point.state import Expired, Inputs, Phase, StationState, ThroatState, TrackState
 
 
-class Interlocking:
-    def __init__(self, plan: Plan, name: str) -> None:
-        self._site = site = plan.layout.station[name]
-        self._orders = plan.orders[name]
-        self.log: list[Event] = []
-        self.controls = Controls(name, plan.section.worked_locally, self.log)
-        self.throats = {
-            each.name: Throat(name, each, plan.section.interlocking, _exit_delay_s(plan, each), self.log)
-            for each in site.throats.values()
-        }
-        self._exits = [(route, self._throat(route.side, route.track)) for route in site.routes if not route.entry]
-        self.inputs: frozenset[str] = frozenset()
-        self._calling: dict[int, Heading] = {}
-        """Tracks held for a train from the yard."""
-        self._ready: dict[int, Heading] = {}
-        """Tracks where such a train now stands."""
-        self.main_headings: dict[int, Heading] = {}
-        """Which way the train on each main track faces, and so which end codes it."""
-        self.exit_aspects: dict[Route, Aspect] = {}
-        self._outbound: dict[str, bool] = {}
-        self.contacts: frozenset[str] = frozenset()
-        self.objects: frozenset[str] = frozenset()
-        """The indicated objects that are on."""
-
-    def latched(self) -> list[Any]:
-        throats = [throat.latched() for throat in self.throats.values()]
-        tracks = [sorted(each.items()) for each in (self._calling, self._ready, self.main_headings)]
-        return [throats, tracks, sorted(self.controls.on)]
-
-    def restore(self, now: int, latched: list[Any]) -> None:
-        throats, tracks, controls = latched
-        for throat, state in zip(self.throats.values(), throats, strict=True):
-            throat.restore(now, state)
-        self._calling, self._ready, self.main_headings = ({n: Heading(way) for n, way in each} for each in tracks)
-        self.controls.on = set(controls)
-
-    @property
-    def waiting(self) -> bool:
-        """Whether anything could change with time alone."""
-        return any(throat.waiting for throat in self.throats.values())
-
-    def step(self, now: int, inputs: frozenset[str], orders: list[str], local_orders: list[str]) -> None:
-        self.inputs = inputs
-        for throat in self.throats.values():
-            throat.now, throat.inputs = now, inputs
-        for name, is_local in [(name, False) for name in orders] + [(name, True) for name in local_orders]:
-            if reason := self._admit(self._orders[name], is_local):
-                self.log.append({"event": "order_refused", "station": self._site.name, "order": name, "reason": reason})
-        closed = set().union(*(throat.step() for throat in self.throats.values()))
-        self.contacts = frozenset(
-            closed | self.controls.contacts(self._site.sides) | self._work_yard() | self._work_signals()
-        )
-        self.objects = frozenset(self._objects())
-        self._watch_directions()
-
-    def track_clear(self, track: int) -> bool:
-        return f"track {track} clear" in self.inputs
-
-    def _routes_on(self, track: int) -> list[Route]:
-        return [throat.route for throat in self.throats.values() if throat.route and throat.route.track == track]
-
-    def _throat(self, side: Side, track: int) -> Throat:
-        return next(each for each in self.throats.values() if each.site.side is side and track in each.site.tracks)
-
-    def _admit(self, order: Order, is_local: bool) -> str | None:
-        """Returns why the order is refused, or None."""
-        controls = self.controls
-        if order.action == "single":
-            return controls.obey(
-                order, any(each.route for each in self.throats.values() if each.site.side is order.side)
-            )
-        if order.action == "cancel" and controls.is_local(order.side) and not is_local:
-            controls.on.remove(f"{order.side} local control")
-            return None
-        return controls.refusal(order, is_local) or self._obey(order)
-
-    def _obey(self, order: Order) -> str | None:
-        track = order.track
-        if order.action == "cancel call":
-            return None if self._calling.pop(track, None) else "no train is called"
-        if order.side is None:
-            assert order.heading is not None
-            if not self.track_clear(track) or track in self._ready:
-                return "the track is occupied"
-            if self._routes_on(track) or self._calling.get(track, order.heading) is not order.heading:
-                return "a conflicting route is set"
-            self._calling[track] = order.heading
-            return None
-        throat = self._throat(order.side, track or 1)
-        if order.action == "switches":
-            return throat.throw_for(track)
-        if order.action == "cancel":
-            track = throat.route.track if throat.route else throat.site.tracks[0]
-            return throat.cancel(not self.track_clear(track) or any(route.entry for route in self._routes_on(track)))
-        route = order.route
-        if route.entry and not self.track_clear(track):
-            return "the track is occupied"
-        if route.entry and (track in self._calling or any(r.entry and r != route for r in self._routes_on(track))):
-            return "a conflicting route is set"
-        return throat.set_route(route)
-
-    def _work_yard(self) -> set[str]:
-        closed = set()
-        for track in self._site.tracks:
-            if track in self._calling and f"standing {track}" in self.inputs:
-                self._ready[track] = self._calling.pop(track)
-            elif self.track_clear(track) and f"standing {track}" not in self.inputs:
-                self._ready.pop(track, None)
-            entries = [route for route in self._routes_on(track) if route.entry]
-            if track in self._calling and self.track_clear(track):
-                closed.add(f"call {self._calling[track]} {track}")
-            if not entries:
-                closed.add(f"free {track}")
-            if track in self._site.main_tracks and (
-                heading := entries[0].heading if entries else self._ready.get(track)
-            ):
-                self.main_headings[track] = heading
-        return closed
-
-    def _work_signals(self) -> set[str]:
-        closed = set()
-        for route, throat in self._exits:
-            is_open = throat.signal_open and throat.route == route
-            aspect = ASPECT_FOR_CODE[throat.code_ahead] if is_open else Aspect.RED
-            if self.exit_aspects.get(route) is not aspect:
-                self.exit_aspects[route] = aspect
-                self.log.append({"event": "signal_aspect", "signal": route.name, "aspect": aspect.value})
-                if is_open:  # a permission is for one train
-                    self.controls.on.discard(f"{route.heading} departure")
-            closed.add(f"{route.name} {aspect}")
-        for name, throat in self.throats.items():
-            if throat.signal_open and throat.route and throat.route.entry:
-                closed.add(f"{name} entry {self._entry_aspect(throat.route)}")
-        return closed
-
-    def _entry_aspect(self, route: Route) -> Aspect:
-        if route.track not in self._site.main_tracks:
-            return Aspect.TWO_YELLOW
-        beyond = self.exit_aspects.get(Route(route.heading, False, route.track), Aspect.RED)
-        return Aspect.YELLOW if beyond is Aspect.RED else Aspect.GREEN
-
-    def _objects(self) -> list[str]:
-        on = [f"track {track} occupied" for track in self._site.tracks if not self.track_clear(track)]
-        on += [f"track {track} calling" for track in self._calling]
-        on += [f"{self._throat(heading.ahead, n).site.name} ready {n}" for n, heading in self._ready.items()]
-        on += [name for name in self.controls.on if "disconnector" not in name or name in self.inputs]
-        for name, throat in self.throats.items():
-            route = throat.route
-            states = {
-                "throat occupied": not throat.has("throat clear"),
-                "route setting": route is not None and not throat.is_set,
-                "route is exit": route is not None and not route.entry,
-                "entry open": throat.has("entry lit"),
-                "exit open": throat.signal_open and route is not None and not route.entry,
-                "outbound": throat.has("outbound"),
-                "stretch clear": throat.stretch_clear,
-                **{
-                    f"block {n} occupied": throat.block_occupied(n)
-                    for n in range(1, len(throat.site.stretch.blocks) + 1)
-                },
-                f"route {route.track if route else 0}": route is not None,
-            }
-            on += [f"{name} {state}" for state, is_on in states.items() if is_on]
-            on += [f"{name} passage {track}" for track in throat.passages]
-            on += [each for each in self.inputs if each.startswith(f"{name} switch ")]
-        return on
-
-    def _watch_directions(self) -> None:
-        for name, throat in self.throats.items():
-            outbound = throat.has("outbound")
-            if outbound and self._outbound.get(name) is False:
-                stretch, direction = throat.site.stretch.name, throat.site.side.outbound.value
-                self.log.append({"event": "direction_changed", "stretch": stretch, "direction": direction})
-            self._outbound[name] = outbound
+class Given(NamedTuple):
+    order: Order
+    is_local: bool = False
 
 
-def _exit_delay_s(plan: Plan, throat: ThroatSite) -> float:
-    approaches = (approach for crossing in plan.layout.crossings for approach in crossing.approaches)
-    leaving = (each for each in approaches if (each.stretch, each.heading) == (throat.stretch, throat.side.outbound))
-    return max((each.exit_delay_s or 0.0 for each in leaving), default=0.0)
+class Step(NamedTuple):
+    state: StationState
+    expired: Mapping[str, Expired]
+    restarted: frozenset[str]
+    """The throats whose timers start again, which `expired` already shows."""
+    events: list[Event]
+
+
+class Drive(NamedTuple):
+    aspects: Mapping[Route, Aspect]
+    """The signals that show proceed."""
+    throws: list[tuple[str, Lie]]
+    takes: list[str]
+    """The throats that are reversing their stretch."""
+
+
+def at_rest(table: ControlTable) -> StationState:
+    return StationState((ThroatState(),) * len(table.throats), (TrackState(),) * len(table.tracks))
+
+
+def step(
+    table: ControlTable,
+    state: StationState,
+    inputs: Inputs,
+    expired: Mapping[str, Expired],
+    orders: Iterable[Given] = (),
+) -> Step:
+    expired, restarted, events = dict(expired), set[str](), list[Event]()
+
+    def restart(name: str) -> None:
+        at_once = {timer for timer, time_s in table.throats[name].timers_s.items() if not time_s}
+        expired[name] &= at_once | {Timer.REVERSAL}
+        restarted.add(name)
+
+    def tell(event: str, **fields: str) -> None:
+        events.append({"event": event, "station": table.station, **fields})
+
+    for order, is_local in orders:
+        obeyed = obey(Station(table, state, inputs), order, is_local)
+        if isinstance(obeyed, str):
+            tell("order_refused", order=order.name, reason=obeyed)
+            continue
+        state = obeyed.state
+        if obeyed.restarts:
+            restart(obeyed.restarts)
+        if obeyed.sounds:
+            tell("call_sounded", place=obeyed.sounds)
+
+    throats, controls = [], state.controls
+    for (name, row), before in zip(table.throats.items(), state.throats, strict=True):
+        throat, route = _stop_throwing(row, before, inputs, expired[name]), before.route
+        if route:
+            throat, rule = advance(Situation(table.routes[route], throat, inputs, expired[name]))
+            if rule and rule.to not in (None, Phase.FREE):
+                restart(name)
+            if rule and (report := _report(before.phase, route, rule)):
+                tell(**report)
+            throat = _work_signal(table, throat, inputs, expired[name])
+            if throat.exit_aspect not in (Aspect.RED, before.exit_aspect):  # a permission is for one train
+                controls -= {f"{route.heading} departure"}
+        throats.append(throat)
+    entries = {throat.route.track: throat.route for throat in throats if throat.route and throat.route.entry}
+    tracks = (_work_track(table, n, track, inputs, entries.get(n)) for n, track in enumerate(state.tracks, 1))
+    return Step(StationState(tuple(throats), tuple(tracks), controls), expired, frozenset(restarted), events)
+
+
+def drive(table: ControlTable, state: StationState, inputs: Inputs, expired: Mapping[str, Expired]) -> Drive:
+    open_routes = {throat.route: throat for throat in state.throats if throat.route and throat.signal_open}
+    aspects, throws, takes = {}, [], []
+    for route, throat in open_routes.items():
+        needs = table.routes[route]
+        aspects[route] = Aspect.GREEN if needs.green_with in open_routes else needs.aspect or throat.exit_aspect
+    for (name, row), throat in zip(table.throats.items(), state.throats, strict=True):
+        if throat.throwing_for is not None and row.circuit in inputs.clear:
+            throws += inputs.out_of_place(row, throat.throwing_for)
+        wants_stretch = throat.phase is Phase.SETTING and throat.route and not throat.route.entry
+        if wants_stretch and name in inputs.consent - inputs.outbound and Timer.REVERSAL in expired[name]:
+            takes.append(name)
+    return Drive(aspects, throws, takes)
+
+
+def is_set(throat: ThroatState, expired: Expired) -> bool:
+    """The route is locked and unused, and its signal has nothing more to wait for."""
+    return (
+        throat.route is not None and throat.phase is Phase.LOCKED and (throat.route.entry or Timer.CROSSING in expired)
+    )
+
+
+def _stop_throwing(row: ThroatRow, throat: ThroatState, inputs: Inputs, expired: Expired) -> ThroatState:
+    if throat.throwing_for is None or (inputs.out_of_place(row, throat.throwing_for) and Timer.THROW not in expired):
+        return throat
+    return replace(throat, throwing_for=None)
+
+
+def _report(phase: Phase, route: Route, rule: Rule) -> dict[str, str] | None:
+    if rule.released_by:
+        return {"event": "route_released", "route": route.name, "cause": rule.released_by}
+    if rule.refused_as:
+        return {"event": "order_refused", "order": route.name, "reason": rule.refused_as}
+    return {"event": "route_locked", "route": route.name} if phase is Phase.SETTING else None
+
+
+def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expired: Expired) -> ThroatState:
+    if throat.route is None:
+        return throat
+    needs = table.routes[throat.route]
+    code = inputs.code_ahead(needs.throat)
+    is_open = (
+        throat.wanted
+        and is_set(throat, expired)
+        and inputs.detected.issuperset(needs.switches.items())
+        and inputs.clear.issuperset(needs.clear)
+        and (throat.route.entry or code is not None)
+    )
+    return replace(
+        throat,
+        wanted=throat.wanted and (is_open or not throat.signal_open),
+        signal_open=is_open,
+        has_opened=throat.has_opened or is_open,
+        exit_aspect=ASPECT_FOR_CODE[code] if is_open and not throat.route.entry else Aspect.RED,
+    )
+
+
+def _work_track(table: ControlTable, number: int, track: TrackState, inputs: Inputs, entry: Route | None) -> TrackState:
+    calling, ready, standing = track.calling, track.ready, number in inputs.standing
+    if calling and standing:
+        calling, ready = None, calling
+    elif table.tracks[number] in inputs.clear and not standing:
+        ready = None
+    facing = (entry.heading if entry else ready) if number in table.main_tracks else None
+    return TrackState(calling, ready, facing or track.facing)

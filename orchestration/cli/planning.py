@@ -63,9 +63,13 @@ def check(
     tables: Annotated[
         bool, typer.Option("--tables", help="Also print each station's commands and indications.")
     ] = False,
+    control_table: Annotated[
+        bool, typer.Option("--control-table", help="Also print each station's control table.")
+    ] = False,
 ) -> None:
     """Validate a section file, and print what is derived from it."""
     from peregon.config.loader import load
+    from peregon.orchestration.cli.printed_control_table import print_control_tables
     from peregon.orchestration.cli.printed_timetable import print_timetable
 
     plan = load(section, scenario, start=start)
@@ -118,6 +122,8 @@ def check(
             (n, slot, at) for slot, group in enumerate(own.groups, own.first_slot) for at, n in enumerate(group, 1)
         )
         print_table(("OBJECT", "SLOT" if code.slots else "GROUP", "PULSE"), (row for row in objects if row[0]))
+    if control_table:
+        print_control_tables(plan)
     if plan.section.has_timetable:
         print_timetable(plan)
     for warning in plan.warnings():
