@@ -112,6 +112,12 @@ def test_a_code_page_that_is_valid_utf8_by_chance_is_named_in_a_notice(name):
     assert re.search(rf'looks garbled.*GB18030 \(name = "{name}"\).*iconv', saved(named(name), "gb18030").notices[0])
 
 
+def test_a_name_that_has_lost_letters_opens_with_a_notice():
+    plan = saved(named("B\ufffd\ufffdch"))
+    assert "B\ufffd\ufffdch" in plan.layout.station
+    assert re.match(r"s\.toml:\d+: has lost letters", plan.notices[0])
+
+
 def test_a_strange_name_can_be_declared_and_survives_the_runs_own_copy():
     plan = saved(f"{UTF8_LINE}\n" + named("ѧԺ"))
     copy = saved(as_toml(plan.section))
@@ -191,7 +197,6 @@ def test_a_scenario_from_windows_with_its_keywords_in_another_case_reads_the_sam
         ("tracks = 3", "feed_volts = [3,5, 4]", "decimal comma, write 3.5."),
         ("tracks = 3", "feed_volts = [3,5,4,5,3,5]", "decimal comma, write 3.5."),
         ('weather = "damp"', "span_loss_db = {commands = 1,5, channels = [1, 2, 3, 4]}", "decimal comma, write 1.5."),
-        ('"Birch"\nkm', '"\ufffd\ufffd"\nkm', "wrong encoding"),
     ],
 )
 def test_a_wrong_unit_or_a_decimal_comma_is_named(old, new, message):

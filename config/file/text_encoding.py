@@ -44,6 +44,10 @@ def decode_text(raw: bytes, label: str, kind: str = "TOML") -> Decoded:
                 f"{label}: is not a text file, or is cut short. Give a {kind} file saved as UTF-8."
             ) from None
         return _from_code_page(raw, error.start, label, kind)
+    if "\ufffd" in text:
+        number = text.count("\n", 0, text.index("\ufffd")) + 1
+        lost = f"{label}:{number}: has lost letters, as text opened in the wrong encoding does. Type them again."
+        return Decoded(text, (lost,))
     if marked or text.startswith(UTF8_LINE) or not (word := _garbled_word(text, kind)):
         return Decoded(text)
     pages = [page for page in likely_pages(raw) if page in OPENED]

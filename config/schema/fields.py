@@ -31,8 +31,6 @@ def _text(value: object) -> object:
         raise ValueError("it is empty; give it some text")
     if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in text):
         raise ValueError(f"{text!r} holds a control character; remove it")
-    if "\ufffd" in text:
-        raise ValueError(f'"{text[:60]}" has lost letters, as text opened in the wrong encoding does; type it again')
     return text
 
 
