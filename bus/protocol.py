@@ -11,6 +11,7 @@ import numpy as np
 from peregon.bus.frames import NO_CONTACTS, Event, Heard, Samples, Sent, TrainPlace
 from peregon.config.file.units import LINE_RATE_HZ
 from peregon.config.railway.terms import Heading
+from peregon.config.schema.events import EVENTS
 
 if TYPE_CHECKING:
     from peregon.config.plan import Plan
@@ -24,7 +25,7 @@ SAMPLE_TYPE = np.dtype("<f4")
 Message = dict[str, Any]
 _SMALL_TOP_BYTES = bytes(top for top in range(256) if top & 0x7F < 0x49)
 """A float32 that ends in one of these is finite and under 2**19, which is quicker to see than to ask NumPy."""
-_NOT_FROM_NODES = ("hazard", "degradation", "fault_started", "fault_ended", "node_lost", "node_joined")
+_NOT_FROM_NODES = frozenset(name for name, kind in EVENTS.items() if not kind.reported_by)
 
 
 class Refusal(Exception):

@@ -46,7 +46,7 @@ def keys(name, *shared):
 
 def events():
     yield "Event", "Fields", "Meaning"
-    for name, (fields, meaning) in EVENTS.items():
+    for name, (_, fields, meaning) in EVENTS.items():
         yield f"`{name}`", ", ".join(fields), meaning
 
 

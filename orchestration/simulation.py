@@ -20,6 +20,7 @@ from peregon.orchestration.crew import Crew, NodeLost
 from peregon.orchestration.depot import Depot
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.hazards.monitor import HazardMonitor
+from peregon.orchestration.stand_ins import StandIns
 
 Input = dict[str, Any]
 """Something from outside the plan, with the `tick` at which it acted. `kind` is order, fault, clear, inject,
@@ -32,6 +33,7 @@ class Simulation:
         """`inputs` are those recorded by an earlier run."""
         self.plan, self.bus, self._crew = plan, Bus(plan), crew
         self.monitor = HazardMonitor(self.bus)
+        self.stand_ins = StandIns(plan)
         self.on_input: Callable[[Input], None] = lambda _: None
         self.readings: dict[str, dict[str, Any]] = {}
         self.down: dict[str, set[str]] = {}
@@ -209,6 +211,8 @@ class Simulation:
             self._stop(name, "lost", lost.cause, tick)
             return Sent()
         self.node_steps += 1
+        if name in self.stand_ins.names:
+            self.stand_ins.vet(name, sent)
         return sent
 
     def _tell(self, node: str, event: Event, tick: int) -> None:

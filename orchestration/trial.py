@@ -108,6 +108,7 @@ class Trial:
             "hazards": counts["hazard"],
             "first_hazards": self.tally.hazards,
             "failures": failures,
+            "warnings": list(simulation.stand_ins.warnings),
             "trains": len(self.plan.section.trains),
             "most_locomotives_alive": simulation.depot.most_alive,
             "trains_arrived": counts["train_arrived"],

@@ -6,7 +6,7 @@ from peregon.config.file.problems import KeyPath, Problem, suggest
 from peregon.config.railway.layout import TRAFFIC, Layout
 from peregon.config.railway.tables import LOCAL, Order
 from peregon.config.railway.terms import Aspect
-from peregon.config.schema.events import DEGRADATIONS, HAZARD_RULES, REPORTED_BY
+from peregon.config.schema.events import DEGRADATIONS, EVENTS, HAZARD_RULES
 from peregon.config.schema.fault_model import Fault, fault_kind
 from peregon.config.schema.script_model import CONTROL_ORDERS, Script, TimedOrder
 
@@ -24,7 +24,7 @@ def check_script(script: Script, layout: Layout, orders: dict[str, dict[str, Ord
         if (node := expectation.node) and node not in names:
             yield Problem(("expect", index, "node"), f'there is no node "{node}"', suggest(node, names))
         known = named | ({"kind": list(DEGRADATIONS)} if expectation.event == "degradation" else {})
-        kinds = [kind for kind, events in REPORTED_BY.items() if expectation.event.startswith(events)]
+        kinds = EVENTS[expectation.event].reported_by
         if (
             node
             and node in names

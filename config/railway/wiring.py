@@ -3,7 +3,7 @@
 This is the whole of what equipment can learn other than from samples. Each wire stands for real local wiring.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, TRACK_FRAM
 from peregon.config.railway.crossings import CrossingSite
 from peregon.config.railway.layout import POST, TRAFFIC, Layout, loco_of
 from peregon.config.railway.places import Circuit, StationSite, Stretch
-from peregon.config.railway.terms import CAB_ASPECTS, PROCEED_ASPECTS, WAYSIDE_ASPECTS, Code, Coding, Side
+from peregon.config.railway.terms import CAB_ASPECTS, PROCEED_ASPECTS, WAYSIDE_ASPECTS, Code, Coding, Heading, Side
 from peregon.config.schema.model import Section
 from peregon.config.systems.code_plan import CodePlan
 
@@ -131,6 +131,36 @@ def wires(section: Section, layout: Layout) -> Iterator[Wire]:
         yield from (Wire(loco, name, TRAFFIC, f"{loco} {name}") for name in (*CAB_ASPECTS, "whistle", "valve"))
         for name in ("on", "handle", "key", "white", "moving", "over red", "over red-yellow"):
             yield Wire(TRAFFIC, f"{loco} {name}", loco, name)
+
+
+def contacts_of(section: Section, layout: Layout, specs: Collection[NodeSpec]) -> dict[str, set[str]]:
+    """All that each node has: those that are wired, and those of its kind that only the monitor sees, or nothing."""
+    contacts = {spec.name: set(_SPARE_CONTACTS[spec.kind](layout, spec)) for spec in specs}
+    for wire in wires(section, layout):
+        if wire.source in contacts:
+            contacts[wire.source].add(str(wire.contact))
+    return contacts
+
+
+def _point_contacts(layout: Layout, spec: NodeSpec) -> list[str]:
+    site = layout.stations[layout.taps[spec.name]]
+    return [CUT_CONTACT, *(f"{route.name} locked" for route in site.routes), *(f"{name} take" for name in site.throats)]
+
+
+_CODER_CONTACTS = (
+    *(f"{heading} {aspect}" for heading in Heading for aspect in WAYSIDE_ASPECTS),
+    *(f"code {code}" for code in Code),
+    *(f"{side} {each}" for side in Side for each in ("clear", "fed", *(f"line {code}" for code in Code))),
+)
+_SPARE_CONTACTS: dict[str, Callable[[Layout, NodeSpec], Iterable[str]]] = {
+    "post": lambda *_: (),
+    "point": _point_contacts,
+    "coder": lambda *_: _CODER_CONTACTS,
+    "crossing": lambda *_: ["lights off"],
+    "loco": lambda *_: (),
+    "traffic": lambda *_: (),
+    "added": lambda layout, spec: [CUT_CONTACT] * (spec.beside in layout.taps),
+}
 
 
 def _station(site: StationSite) -> Iterator[Wire]:

@@ -64,7 +64,7 @@ class Expectation(Table):
 
     @model_validator(mode="after")
     def _is_checkable(self) -> Self:
-        fields = EVENTS[self.event][0]
+        fields = EVENTS[self.event].fields
         for key in self.where:
             if key not in fields:
                 raise ValueError(f'a {self.event} event has no field "{key}"; {suggest(key, fields)}')

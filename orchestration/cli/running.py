@@ -157,6 +157,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     }
     for name, text in rows.items():
         say(f"  {name:13} {text}")
+    options.print_warnings(summary.get("warnings", ()))
     for problem in problems_of(summary):
         print(problem, file=sys.stderr)
 

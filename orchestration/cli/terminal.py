@@ -101,6 +101,7 @@ class PlainLines:
             if lines:
                 await asyncio.to_thread(say, "\n".join(lines))
 
+        warned = 0
         try:
             await write(_introduction(run))
             while True:
@@ -108,7 +109,11 @@ class PlainLines:
                 await write([describe(event, clock) for event in tail.read() if event["event"] in self._news])
                 if time.monotonic() - shown_s >= PLAIN_PROGRESS_S:
                     shown_s = time.monotonic()
-                    await write([_progress(run, await run.state())[0]])
+                    state = await run.state()
+                    await write(
+                        [*(f"Warning: {each}" for each in state["warnings"][warned:]), _progress(run, state)[0]]
+                    )
+                    warned = len(state["warnings"])
         finally:
             await write([describe(event, clock) for event in tail.read(1 << 26) if event["event"] in self._news])
 
@@ -132,7 +137,7 @@ class LiveView:
         words, share = _progress(run, state)
         width, height = self._console.size
         top = [_line(text, "dim" if number else "bold") for number, text in enumerate(_introduction(run))]
-        rows = diagram(run.plan.layout, state, width)
+        rows = [*diagram(run.plan.layout, state, width), *(_line(each, "yellow") for each in state["warnings"][-2:])]
         trains = state["trains"][: max(height - len(rows) - 10, 0)]
         room = max(height - len(rows) - len(trains) - 10, 0)
         log = [

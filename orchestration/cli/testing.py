@@ -45,7 +45,8 @@ def test(
         if not trial.expectations.unexpected_hazards:
             summary |= {"first_hazards": [], "exit_status": FAILED if summary["failures"] else CLEAN}
         print(f"{'FAIL' if summary['exit_status'] else 'ok  '}  {name}: {trial.plan.section.name}", flush=True)
-        for problem in (*problems_of(summary), *(f"Warning: {each}" for each in trial.plan.warnings())):
+        warnings = [*trial.plan.warnings(), *summary["warnings"]]
+        for problem in (*problems_of(summary), *(f"Warning: {each}" for each in warnings)):
             print(f"        {problem}")
     failed = sum(bool(summary["exit_status"]) for summary in results.values())
     print(f"{len(results) - failed} of {len(results)} scenarios passed.")

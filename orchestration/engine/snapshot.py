@@ -70,6 +70,7 @@ def state(engine: "Engine") -> dict[str, Any]:
         "node_steps": trial.simulation.node_steps,
         "step_time": engine.step_time.plain(),
         "refusals": dict(engine.hub.refusals),
+        "warnings": list(trial.simulation.stand_ins.warnings),
         "watch_drops": engine.watchers.dropped,
         "helpers": _helpers(engine),
         "remote_usage": {host.name: host.usage for host in engine.hosts.living.values() if host.remote},

@@ -6,7 +6,7 @@ from typing import Any
 
 from peregon.config.file.units import TRACK_FRAME_TICKS
 from peregon.config.plan import Plan
-from peregon.config.railway.layout import POST, TRAFFIC, loco_of
+from peregon.config.railway.layout import POST, loco_of
 from peregon.config.railway.terms import Aspect
 from peregon.orchestration.soak.mixes import quiet_from_s
 from peregon.orchestration.trial import STALLED_S, Trial
@@ -26,6 +26,11 @@ class Recovery:
         self._quiet_s = quiet_from_s(self._end_s)
         self._moved_s = {train.number: train.ready_s for train in plan.section.trains}
         """When each train last moved, or is next booked to."""
+        self._stands_s = {
+            (number, call.name): call.depart_s - call.arrive_s
+            for number, schedule in plan.schedules.items()
+            for call in schedule.calls
+        }
         self._queue_of = {train.number: queue for queue in plan.departures.values() for train in queue}
         self._unproved: set[str] | None = None
         self._failures: list[str] = []
@@ -36,9 +41,10 @@ class Recovery:
             return "hazard"
         now_s = simulation.time_s
         for event in simulation.monitor.truth.events:
-            if event["event"] == "train_timed" and event["node"] == TRAFFIC and event["kind"] == "arrive":
-                call = next(each for each in self._plan.schedules[event["train"]].calls if each.name == event["at"])
-                self._moved_s[event["train"]] = now_s + max(call.depart_s - call.arrive_s - event["delay_s"], 0.0)
+            match event:
+                case {"event": "train_timed", "kind": "arrive", "train": train, "at": at, "delay_s": int(delay_s)}:
+                    if (train, at) in self._stands_s:
+                        self._moved_s[train] = now_s + max(self._stands_s[train, at] - delay_s, 0.0)
         if simulation.bus.tick % CHECK_TICKS == 0:
             self._moved_s |= {train.number: now_s for train in simulation.bus.trains if train.speed_ms}
             if stuck := self._deadlock(now_s, {train.number for train in simulation.bus.trains}):
