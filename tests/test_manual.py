@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, TWO_STATIONS, Story
 from typer.main import get_command
 
-from peregon.config.loader import load
+from peregon.config.loader import bundled, load
 from peregon.orchestration.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,6 +42,10 @@ def test_the_manuals_files_load_and_its_scenario_passes():
     assert {"point:Quarry", "crossing:Mill Lane"} < set(load("branch.toml").nodes)
     Path("scenario.toml").write_text(blocks("faults.md", "toml")[1])
     assert Story(load(None, "scenario.toml")).run(34).trial.summary()["failures"] == []
+
+
+def test_the_readmes_train_is_the_bundled_one():
+    assert blocks("../README.md", "toml")[0] in bundled("section")["timetable"].read_text()
 
 
 def test_every_command_and_every_public_name_is_listed():
