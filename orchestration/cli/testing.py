@@ -41,7 +41,8 @@ def test(
         began_s = time.monotonic()
         while not trial.outcome:
             trial.step()
-        summary = results[name] = trial.summary() | {"wall_s": round(time.monotonic() - began_s, 3)}
+        results[name] = trial.summary() | {"wall_s": round(time.monotonic() - began_s, 3)}
+        summary = results[name]
         if not trial.expectations.unexpected_hazards:
             summary |= {"first_hazards": [], "exit_status": FAILED if summary["failures"] else CLEAN}
         print(f"{'FAIL' if summary['exit_status'] else 'ok  '}  {name}: {trial.plan.section.name}", flush=True)
