@@ -36,13 +36,12 @@ def test(
     from peregon.orchestration.trial import Trial
 
     trials = {name: Trial.unattended(load(section, name, seed=seed), name) for name in scenarios or bundled("scenario")}
-    results = {}
+    results: dict[str, dict[str, Any]] = {}
     for name, trial in trials.items():
         began_s = time.monotonic()
         while not trial.outcome:
             trial.step()
-        results[name] = trial.summary() | {"wall_s": round(time.monotonic() - began_s, 3)}
-        summary = results[name]
+        summary = results[name] = trial.summary() | {"wall_s": round(time.monotonic() - began_s, 3)}
         if not trial.expectations.unexpected_hazards:
             summary |= {"first_hazards": [], "exit_status": FAILED if summary["failures"] else CLEAN}
         print(f"{'FAIL' if summary['exit_status'] else 'ok  '}  {name}: {trial.plan.section.name}", flush=True)
