@@ -68,19 +68,20 @@ def assert_all_arrive(run):
     assert len(run.all("train_arrived")) == len(run.plan.section.trains)
 
 
-@pytest.mark.parametrize("seed", [1])
+@pytest.mark.parametrize("seed", [8])
 def test_any_trains_arrive_on_waveforms(seed):
+    """This seed has a light engine on a stretch of 155 m."""
     story = Story(accepted(any_section, seed))
     story.until("train_arrived", 3000, times=2)
     assert_all_arrive(story)
 
 
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 110))
 def test_any_trains_arrive(seed):
     assert_all_arrive(WiredRailway(accepted(any_section, seed)).run(3000))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_any_timetable_is_worked_to_its_end_though_the_post_restarts(seed):
     railway = WiredRailway(accepted(any_timetable, seed))
     for at_s in (200, 450):

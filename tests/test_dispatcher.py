@@ -4,6 +4,7 @@ import random
 
 import pytest
 from support import Story, fault, plan_of, stations, train
+from wired_railway import WiredRailway
 
 from peregon.config.loader import load
 from peregon.nodes.post.paths import can_all_finish
@@ -32,14 +33,14 @@ def test_one_train_leaves_on_time_and_its_cab_follows_the_signals():
 
 
 def test_in_the_demo_trains_follow_and_cross():
-    story = run_out(load("demo"))
+    story = WiredRailway(load("demo")).run(1500)
     at_cedar = {
         e["train"]: e["track"]
         for e in story.events
         if e["event"] in ("train_passed", "train_arrived") and e["station"] == "Cedar"
     }
     assert len(set(at_cedar.values())) == 3
-    assert story.all("cab_aspect", node="loco:2003", aspect="red-yellow")
+    assert (len(story.all("train_arrived")), story.all("hazard")) == (3, [])
 
 
 @pytest.mark.parametrize("carrier_hz", [25, 75])
@@ -50,17 +51,17 @@ def test_other_carriers_work_in_both_directions(carrier_hz):
     assert {event["node"] for event in run_out(plan).all("cab_aspect", aspect="green")} == {"loco:1", "loco:2"}
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_random_timetable_gets_through(seed):
     chance = random.Random(seed)
     tracks = [chance.choice([1, 2, 2, 3]) for _ in range(4)]
     trains = [
         train(n, *chance.sample("ABCD", 2), chance.randrange(60), length_m=chance.choice([20, 240])) for n in range(5)
     ]
-    story = run_out(
-        plan_of(seed=seed, station=stations(*tracks, km=1.2, blocks=chance.choice([1, 2, 3])), train=trains)
-    )
-    assert not story.all("order_refused")
+    plan = plan_of(seed=seed, station=stations(*tracks, km=1.2, blocks=chance.choice([1, 2, 3])), train=trains)
+    story = WiredRailway(plan).run(1500) if seed else run_out(plan)
+    assert len(story.all("train_arrived")) == 5
+    assert story.all("order_refused") == story.all("hazard") == []
 
 
 def test_a_station_with_eight_tracks_uses_its_last():

@@ -1,9 +1,12 @@
 """Each rule of the monitor fires on equipment that has been broken on purpose, and not on sound equipment."""
 
+from dataclasses import replace
 from functools import partial
 
 import pytest
 from support import Miswired, Story, fault, plan_of, stations, train
+
+from peregon.config.railway.terms import Heading, Route
 
 
 def one_train(**changes):
@@ -73,14 +76,11 @@ def test_a_switch_that_throws_under_a_train():
     assert story.until("hazard")["detail"] == "a switch in rails:A/high moved under train 1"
 
 
-def test_an_interlocking_that_skips_its_checks_sets_conflicting_routes():
-    def unchecked(point):
-        interlocking = point._interlocking
-        interlocking._obey = lambda order: interlocking.throats[order.side].set_route(order.route)
-        return point
-
-    story = Story(by_hand(station=stations(2, 2, 2)), {"point:B": unchecked})
-    story.run(5).order("B", "odd entry 1").order("B", "even entry 1")
+def test_a_control_table_that_lacks_a_conflict_sets_conflicting_routes():
+    plan = by_hand(station=stations(2, 2, 2))
+    routes, entry = plan.control_tables["B"].routes, Route(Heading.EVEN, True, 1)
+    routes[entry] = replace(routes[entry], conflicts=frozenset())
+    story = Story(plan).run(5).order("B", "odd entry 1").order("B", "even entry 1")
     assert story.until("hazard")["detail"] == "odd entry 1 and even entry 1 are both set"
 
 

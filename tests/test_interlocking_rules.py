@@ -1,16 +1,15 @@
 """The interlocking as a function: no line, no rails and no clock."""
 
 import random
-from dataclasses import replace as changed
 
 import msgspec
 import pytest
 from msgspec.structs import replace
-from support import Story, plan_of, stations, train
+from support import plan_of, stations
 from typer.testing import CliRunner
 
 from peregon.config.railway.control_table import Timer
-from peregon.config.railway.terms import Aspect, Code, Heading, Lie, Route
+from peregon.config.railway.terms import Aspect, Code, Lie
 from peregon.nodes.point.interlocking import Given, at_rest, drive, step
 from peregon.nodes.point.state import Inputs, Phase, StationState
 from peregon.orchestration.cli import app
@@ -143,14 +142,6 @@ def test_no_orders_set_two_entries_to_one_track_or_move_a_locked_switch(seed):
                 assert dict(bench.driven.throws).keys().isdisjoint(row.switches.values())
         signalled.update(bench.aspects)
     assert len(signalled) > 1
-
-
-def test_the_monitor_catches_a_wrong_row_of_the_control_table():
-    plan = plan_of(station=stations(2, 2, 2), train=[train(1, "A", "C")], dispatch={"automatic": False})
-    routes, entry = plan.control_tables["B"].routes, Route(Heading.EVEN, True, 1)
-    routes[entry] = changed(routes[entry], conflicts=frozenset())
-    story = Story(plan).run(2).order("B", "odd entry 1").order("B", "even entry 1")
-    assert story.until("hazard", 20)["rule"] == "conflicting_routes"
 
 
 def test_check_prints_the_control_table():

@@ -5,6 +5,7 @@ from itertools import permutations
 
 import pytest
 from support import Story, plan_of, stations, train
+from wired_railway import WiredRailway
 
 from peregon.config import InputError
 from peregon.orchestration.cli.diagram import diagram
@@ -55,9 +56,8 @@ def test_a_random_timetable_gets_through_a_junction_on_double_track():
     rows[1] |= {"double": True, "tracks": 4, "branch_tracks": 2}
     chance, ends = random.Random(1), [pair for pair in permutations("ABCD", 2) if set(pair) != {"C", "D"}]
     trains = [train(n, *pair, chance.uniform(0, 60)) for n, pair in enumerate(chance.sample(ends, 6))]
-    story = Story(plan_of(station=rows, train=trains))
-    story.until("train_arrived", 1200, times=6)
-    assert story.hazards == []
+    railway = WiredRailway(plan_of(station=rows, train=trains)).run(1200)
+    assert (len(railway.all("train_arrived")), railway.all("hazard")) == (6, [])
 
 
 @pytest.mark.parametrize(

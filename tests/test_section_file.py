@@ -1,6 +1,7 @@
 """Reading and checking section files."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -173,13 +174,14 @@ def paths_in(value, path=()):
 
 
 FULL = as_data(load("demo", "line-break").section)
+FULL_TEXT = as_toml(load("demo", "line-break").section)
 JUNK = st.sampled_from([None, True, -1, 0, 3, 1e-9, 1e30, 10**30, "", "x", "Alder", [], [[]], [1], {}, {"a": 1}, [{}]])
 
 
 @settings(max_examples=400)
 @given(st.lists(st.tuples(st.sampled_from(paths_in(FULL)), JUNK), min_size=1, max_size=3))
 def test_any_damage_gives_a_plan_or_an_input_error(damage):
-    data = parse_toml(as_toml(load("demo", "line-break").section), "full").data
+    data = tomllib.loads(FULL_TEXT)
     for (*parents, key), junk in damage:
         table = data
         try:

@@ -64,7 +64,7 @@ def test_a_node_that_never_works_again_after_a_restart_fails_the_soak(monkeypatc
 
 def test_a_deadlock_fails_the_soak(monkeypatch):
     monkeypatch.setattr(recovery, "STALLED_S", 60)
-    monkeypatch.setattr("peregon.nodes.post.dispatcher.is_safe", lambda *_: True)
+    monkeypatch.setattr("peregon.nodes.post.planner.is_safe", lambda *_: True)
     plan = plan_of(station=stations(1, 1, km=1.2), train=[train(1, "A", "B"), train(2, "B", "A")])
     summary = soak(soak_plan(plan, 900, "stock", 0))
     assert (summary["outcome"], summary["exit_status"]) == ("deadlock", 1)

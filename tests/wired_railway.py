@@ -94,8 +94,9 @@ class WiredRailway:
         self.contacts.close("traffic", sent.contacts)
         self.trains = sent.trains
         self._tell(sent.events)
-        self._work_rails()
-        self._work_stations()
+        if self.tick % (2 * TRACK_FRAME_TICKS) == 0:
+            self._work_rails()
+            self._work_stations()
         self.trackside.advance()
         if self.tick % (8 * TRACK_FRAME_TICKS) == 0:
             sent, self._start = self.post.step(Heard(self.tick, {}, OPEN, {}, start=self._start)), None

@@ -11,7 +11,7 @@ from peregon.config.railway.layout import Layout
 from peregon.config.railway.places import StationSite, Stretch, ThroatSite
 from peregon.config.railway.running import Limit, Mark, running_times_s
 from peregon.config.railway.ways import Stop
-from peregon.config.schema.model import Section, Train
+from peregon.config.schema.model import FASTEST_KMH, Section, Train
 
 SHUNT_MARGIN_S = 0.5
 """For the receiver's filter, and a frame at each end."""
@@ -58,7 +58,7 @@ class Schedule:
         self.line_limits = [
             Limit(stop.site.centre_m * sign, onward.site.centre_m * sign + train.length_m, kmh)
             for stop, onward in pairwise(self.way.stops)
-            if stop.exit and (kmh := allowed_kmh(section, train, stop.exit.stretch)) < train.speed_kmh
+            if stop.exit and (kmh := allowed_kmh(section, train, stop.exit.stretch)) < FASTEST_KMH
         ]
 
     @cached_property

@@ -31,7 +31,7 @@ class Journey:
         top_ms = train.speed_kmh / 3.6
         lost_s = top_ms / (2 * train.acceleration_ms2) + top_ms / (2 * train.braking_ms2)
         self._due_at_end_s = due_s + abs(self._end_m - head_m) / top_ms + lost_s
-        if train.is_timed or schedule.line_limits:
+        if train.is_timed or any(limit.kmh < train.speed_kmh for limit in schedule.line_limits):
             self._due_at_end_s = due_s + schedule.points[-1].arrive_s - train.depart
         self._departed = self._wrecked = False
         self.arrived_s: float | None = None
