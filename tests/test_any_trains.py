@@ -106,6 +106,19 @@ def test_a_train_that_cannot_slow_within_sight_enters_a_loop_at_its_limit():
     assert railway.all("hazard") == []
 
 
+def test_a_fast_light_engine_is_seen_on_a_short_block():
+    rows = [{"name": "A", "km": 0.0, "track_m": 100}, {"name": "B", "km": 1.9, "track_m": 100, "tracks": 1}]
+    rows.append({"name": "C", "km": 3.25, "track_m": 2000, "tracks": 1, "blocks": 1})
+    engine = train(1, "A", "C", length_m=10, speed_kmh=300, acceleration_ms2=3, braking_ms2=3, emergency_ms2=4)
+    story = Story(plan_of(station=rows, train=[engine], traffic={"sighting_m": 3000}, dispatch={"automatic": False}))
+    for station, order in (("A", "train"), ("B", "entry"), ("B", "exit"), ("C", "entry"), ("A", "exit")):
+        story.order(station, f"odd {order} 1", 3)
+    story.until("train_passed", 100)
+    assert (100 + 10) / story.bus.trains[0].speed_ms > story.plan.section.track.release_s
+    story.until("route_released", 10, route="odd exit 1", station="B")
+    assert story.hazards == []
+
+
 def test_a_driver_who_takes_two_yellows_for_one_is_too_fast_over_the_switches():
     def one_lamp(inputs):
         return {name.replace("two-yellow", "yellow") for name in inputs}

@@ -60,6 +60,12 @@ def test_a_train_with_far_too_much_time_neither_passes_nor_leaves_early():
     assert delays["1", "C", "depart"] == delays["1", "A", "depart"] == 0
 
 
+def test_a_train_with_minutes_for_a_few_hundred_metres_is_not_a_minute_early():
+    calls = [stop("Mill", 330, 350)]
+    railway = worked([train(1, "A", "B", 30, calls=calls)], (2, 2), km=1.2, halt=[{"name": "Mill", "km": 0.5}])
+    assert -60 <= railway.delays()["1", "Mill", "arrive"] <= 0
+
+
 def test_a_late_train_cuts_its_stop_to_the_least_stand():
     railway = worked([train(1, "A", "C", 30, late=200, arrive=700, calls=[stop("B", 230, 350)])])
     arrived, left = railway.all("train_timed", at="B")

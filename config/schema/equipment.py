@@ -148,7 +148,7 @@ class Traffic(Table):
     dwell_s: Duration = assumed(20.0, "The least stand at a stop, unless the timetable gives less")
     in_hand_s: Duration = assumed(15.0, "A driver aims to be this early at each station and stop", le=45)
     easiest_kmh: float = assumed(
-        15.0, "A driver with time to spare runs no slower than this towards a stop", ge=1, le=350
+        15.0, "Towards a stop a driver runs slower than this only to avoid being early", ge=1, le=350
     )
     sighting_m: float = assumed(1000.0, "How far a driver sees a signal, or a train from a stand", ge=50, le=10000)
     train_sighting_m: float = assumed(300.0, "How far a running driver sees a train ahead", ge=100, le=10000)

@@ -12,6 +12,8 @@ from peregon.nodes.traffic.driver import AT_THE_MARK_M
 
 PACE_EVERY_S = 2.0
 CRAWL_KMH = 0.1
+MOST_EARLY_S = 45.0
+"""A train is on time within a minute, and this leaves some of that in hand."""
 HALVINGS = 11
 """These find the pace to within a two-thousandth of the top speed."""
 
@@ -74,15 +76,18 @@ class Timekeeper:
             limits.append(loop)
         left_s = point.arrive_s + self._shift_s - rules.in_hand_s - now_s
 
-        def is_late_at(kmh: float) -> bool:
-            return running_times_s(self._train, marks, limits, kmh, place.speed_ms * 3.6)[1] > left_s
+        def needs_s(kmh: float) -> float:
+            return running_times_s(self._train, marks, limits, kmh, place.speed_ms * 3.6)[1]
 
-        slow_kmh, fast_kmh = rules.easiest_kmh if point.stops else CRAWL_KMH, self._train.speed_kmh
-        if slow_kmh >= fast_kmh or is_late_at(fast_kmh):
+        fast_kmh = self._train.speed_kmh
+        slow_kmh = min(rules.easiest_kmh, fast_kmh) if point.stops else CRAWL_KMH
+        if needs_s(fast_kmh) > left_s:
             return math.inf
+        if needs_s(slow_kmh) < (least_s := left_s + rules.in_hand_s - MOST_EARLY_S):
+            slow_kmh, fast_kmh, left_s = CRAWL_KMH, slow_kmh, least_s
         for _ in range(HALVINGS):
             kmh = (slow_kmh + fast_kmh) / 2
-            slow_kmh, fast_kmh = (kmh, fast_kmh) if is_late_at(kmh) else (slow_kmh, kmh)
+            slow_kmh, fast_kmh = (kmh, fast_kmh) if needs_s(kmh) > left_s else (slow_kmh, kmh)
         return fast_kmh
 
     def _is_on_main_track(self, point: TimingPoint, place: TrainPlace) -> bool:
