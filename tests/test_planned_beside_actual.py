@@ -59,7 +59,7 @@ MORNING = [
 
 
 def test_a_departure_that_is_due_as_the_run_ends_is_not_missed():
-    folder_of(PLAN, MORNING, 540)
+    folder_of(PLAN, MORNING, 540.032)
     assert json.loads(cli("trains", "run", "--json").stdout)[1]["status"] == "on time"
 
 

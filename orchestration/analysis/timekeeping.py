@@ -201,7 +201,8 @@ def _delay_s(planned_s: float | None, actual_s: float | None) -> int | None:
 
 
 def _status(moments: list[_Moment], due_by_s: float) -> Status:
-    if any(each.actual_s is None and each.due_s < due_by_s for each in moments):
+    # A run ends on a whole frame, a little after its time, so what was due in its last second is not yet missed.
+    if any(each.actual_s is None and each.due_s + 1 <= due_by_s for each in moments):
         return Status.MISSED
     delays_s = [delay_s for each in moments if (delay_s := _delay_s(each.planned_s, each.actual_s)) is not None]
     if not delays_s:
