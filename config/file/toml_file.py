@@ -76,13 +76,18 @@ class Document:
         return lines
 
 
-def read_toml(path: Path, most: Mapping[str, int] | None = None) -> Document:
-    """`most` limits how many tables there may be of each name."""
+def read_start_of(path: Path, most_bytes: int, kind: str) -> bytes:
+    """One byte more than `most_bytes` at most, so that a file over the limit is known without reading it all."""
     try:
         with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE_BYTES + 1)
+            return file.read(most_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a TOML file.") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a {kind} file.") from None
+
+
+def read_toml(path: Path, most: Mapping[str, int] | None = None) -> Document:
+    """`most` limits how many tables there may be of each name."""
+    raw = read_start_of(path, LARGEST_FILE_BYTES, "TOML")
     if len(raw) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of 8 MB. Check that it is the file you meant.")
     decoded = decode_text(raw, str(path))

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from peregon.config.file.problems import InputError
 from peregon.config.file.text_encoding import as_printable, decode_text
+from peregon.config.file.toml_file import read_start_of
 from peregon.config.timetables.table_words import is_header
 
 LARGEST_FILE_BYTES = 8_000_000
@@ -61,11 +62,7 @@ def quoted(cell: str) -> str:
 
 def read_sheets(path: Path, notes: list[str]) -> list[list[Row]]:
     """Each sheet's rows, without the empty ones."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the path of a CSV or XLSX file.") from None
+    raw = read_start_of(path, LARGEST_FILE_BYTES, "CSV or XLSX")
     if len(raw) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {LARGEST_FILE_BYTES // 10**6} MB. {_SHORTEN}")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):

@@ -50,7 +50,7 @@ class Planner:
         """
         step, leaving = entry.step + 1, entry.stop.exit
         assert leaving is not None
-        too_long = entry.train.length_m + self._short_m > sum(block.length_m for block in leaving.stretch.blocks)
+        too_long = entry.train.length_m + self._short_m > leaving.stretch.length_m
         soon = self._regulator and self._regulator.arrives_within(entry, self._now, self._figures.route_ahead_s, step)
         if too_long or soon or entry.next_track is not None:
             entry.next_track = self._choose_track(entry, step, view, present)
