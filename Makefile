@@ -3,12 +3,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := config bus nodes orchestration
 
-.PHONY: run install test lint bench docs clean
+.PHONY: run install quick test lint bench docs clean
 
 run: install
 	$(BIN)/peregon run demo --speed 15
 
 install: $(VENV)/.installed
+
+quick: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -19,6 +22,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing/peregon
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typing/peregon/$$folder; done
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 	$(BIN)/mypy benchmarks
 

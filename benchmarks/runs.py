@@ -11,11 +11,11 @@ from typing import NamedTuple
 import psutil
 
 from peregon.bus import Client
-from peregon.bus.link import Link, hello
-from peregon.bus.protocol import Message
+from peregon.bus.wire.link import Link, hello
+from peregon.bus.wire.protocol import Message
 from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
 from peregon.orchestration import running
-from peregon.orchestration.launch.usage import Usage, usage_of
+from peregon.orchestration.runtime.launch.usage import Usage, usage_of
 
 PACK = 50
 MODES = {"In processes": (), f"`--pack {PACK}`": ("--pack", str(PACK)), "Inline, on one core": ("--inline",)}

@@ -1,9 +1,10 @@
 """The bus without its sockets: it takes what nodes send, runs the media, and gives out what nodes hear."""
 
 from collections.abc import Callable, Collection
-from typing import Any, Protocol
+from typing import Protocol
 
-from peregon.bus.faults import FaultSchedule, Injected
+from peregon.bus.faults.effects import Inside
+from peregon.bus.faults.schedule import FaultSchedule, Injected, acting
 from peregon.bus.frames import Heard, Samples, Sent, TrainPlace
 from peregon.bus.media.clip import Clip
 from peregon.bus.media.code_line import CodeLine, LineFilters
@@ -13,14 +14,13 @@ from peregon.bus.media.loops import DirectLines
 from peregon.bus.media.rails import Rails
 from peregon.bus.media.trackside import Trackside
 from peregon.bus.media.transport import Transport
+from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS
-from peregon.config.plan import Plan
-from peregon.config.railway.layout import TRAFFIC
-from peregon.config.railway.wiring import CUT_CONTACT, INDUCTOR_PORT, LINE_PORT, indication_port, wires
+from peregon.config.railway import contacts
+from peregon.config.railway.wiring import INDUCTOR_PORT, LINE_PORT, indication_port, wires
+from peregon.config.schema.fault_model import Parameters
 
-INSIDE_EQUIPMENT = ("lamp", "clock_drift", "battery", "stuck_relay", "stuck_transmitter")
-"""Faults that the equipment acts out itself."""
-_SOUND: dict[str, Any] = {}
+_SOUND: Parameters = {}
 
 
 class Medium(Protocol):
@@ -33,7 +33,7 @@ class Bus:
         self.plan = plan
         self.tick = 0
         self.contacts = Contacts(wires(plan.section, plan.layout))
-        filters = LineFilters(plan) if plan.code.channel_tops_hz else None
+        filters = plan.code.tones and LineFilters(plan, plan.code.tones)
         ports = dict.fromkeys((LINE_PORT, indication_port(plan.section)))
         self.lines = {port: CodeLine(plan, filters, port) for port in ports if filters}
         self.loops = DirectLines(plan)
@@ -49,7 +49,7 @@ class Bus:
         self.on_accept: Callable[[str, int, Sent], None] | None = None
         self.on_advance: Callable[[], None] | None = None
         self._media: list[Medium] = [*self.lines.values(), self.loops, self.rails, self.trackside, self._transport]
-        self._conditions: dict[str, dict[str, Any]] = {}
+        self._conditions: dict[str, Parameters] = {}
         self._arrived: dict[str, dict[str, Samples]] = {}
 
     def accept(self, node: str, tick: int, sent: Sent) -> None:
@@ -67,7 +67,7 @@ class Bus:
         if self.on_accept:
             self.on_accept(node, tick, sent)
         self.contacts.close(node, sent.contacts)
-        if CUT_CONTACT in sent.contacts and terminals in self.plan.layout.taps:
+        if contacts.LINE_CUT in sent.contacts and terminals in self.plan.layout.taps:
             for line in self.lines.values():
                 line.cuts.append(self.plan.layout.taps[terminals])
         if sent.trains is not None:
@@ -110,11 +110,8 @@ class Bus:
             for medium in self._media:
                 medium.apply(active)
             self._conditions = {}
-            for fault in (each.fault for each in active):
-                if fault.kind in INSIDE_EQUIPMENT:
-                    self._conditions.setdefault(fault.target, {})[fault.kind] = fault.parameters
-                elif fault.kind == "driver_asleep":
-                    self._conditions.setdefault(TRAFFIC, {}).setdefault(fault.kind, []).append(fault.target)
+            for each, inside in acting(active, Inside):
+                inside.tell(each.fault.target, self._conditions)
         return changed
 
     def pass_idle_nodes(self, down: Collection[str]) -> None:

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peregon.bus.events import Record
 from peregon.config.railway.terms import Heading
 
 Samples = NDArray[np.float32]
-Event = dict[str, Any]
-"""{"event": name, **fields}. The bus adds the time, and the node unless the event names another."""
+Readings = dict[str, Any]
+"""A stand-in may send any that JSON could hold."""
 
 NO_CONTACTS: frozenset[str] = frozenset()
 
@@ -22,8 +23,13 @@ class TrainPlace(NamedTuple):
     head_m: float
     length_m: float
     speed_ms: float
+    """In metres a second. Elsewhere `_ms` is milliseconds, so Peregon's own code reads it as `speed_mps`."""
     tracks: Mapping[str, int]
     """The track that it has taken at each station that it is in."""
+
+    @property
+    def speed_mps(self) -> float:
+        return self.speed_ms
 
     @property
     def extent_m(self) -> tuple[float, float]:
@@ -56,8 +62,9 @@ class Sent:
     samples: dict[str, Samples] = field(default_factory=dict)
     contacts: frozenset[str] = NO_CONTACTS
     """The node's contacts that are closed."""
-    events: list[Event] = field(default_factory=list)
-    readings: dict[str, Any] | None = None
+    events: list[Record] = field(default_factory=list)
+    """Each is {"event": name, **fields}. The bus adds the time, and the node unless the event names another."""
+    readings: Readings | None = None
     """For meters and displays, now and then. No equipment ever sees them."""
     memory: bytes | None = None
     """What would survive a loss of power, such as latching relays, whenever it changes. Only this node gets it back."""
@@ -83,3 +90,16 @@ class NodeSetup:
     settings: Mapping[str, Any]
     seed: int
     """For any randomness of its own."""
+
+
+class StationShown(TypedDict):
+    on: list[str]
+    age_s: float | None
+    silent: bool
+
+
+class PostReadings(TypedDict, total=False):
+    """What the displays need of any post. Peregon's own sends more."""
+
+    stations: dict[str, StationShown]
+    trains: dict[str, dict[str, object]]

@@ -9,16 +9,18 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from peregon.bus.events import EVENTS
+from peregon.bus.faults.kinds import FAULT_KINDS
+from peregon.config.data import bundled
 from peregon.config.file.toml_file import read_toml
-from peregon.config.loader import bundled
 from peregon.config.schema import equipment, figures, model, script_model
-from peregon.config.schema.events import EVENTS
-from peregon.config.schema.fault_model import FAULT_KINDS, Fault
+from peregon.config.schema.fault_model import Fault
 from peregon.config.schema.placement import NodeEntry
-from peregon.orchestration.soak.mixes import HARSH, STOCK
+from peregon.nodes.systems.registry import BUILT_IN
+from peregon.orchestration.analysis.soak.mixes import BEYOND, STOCK
 
 MODELS = {name: each for module in (equipment, figures, model, script_model) for name, each in vars(module).items()}
-MODELS |= {"Fault": Fault, "NodeEntry": NodeEntry}
+MODELS |= {"Fault": Fault, "NodeEntry": NodeEntry} | {each.__name__: each.table for each in BUILT_IN.values()}
 
 
 def keys(name, *shared):
@@ -46,14 +48,14 @@ def keys(name, *shared):
 
 def events():
     yield "Event", "Fields", "Meaning"
-    for name, (_, fields, meaning) in EVENTS.items():
-        yield f"`{name}`", ", ".join(fields), meaning
+    for name, kind in EVENTS.items():
+        yield f"`{name}`", ", ".join(kind.vocabularies()), kind.__doc__
 
 
 def faults():
     yield "Kind", "Acts on", "Parameters", "Effect"
     for name, kind in FAULT_KINDS.items():
-        parameters = ", ".join(f"`{key} = {json.dumps(value)}`" for key, value in kind.defaults.items())
+        parameters = ", ".join(f"`{key} = {json.dumps(value)}`" for key, value in kind.defaults().items())
         yield f"`{name}`", ", ".join(target for target in kind.targets if target != "added"), parameters, kind.effect
 
 
@@ -68,10 +70,10 @@ def mix(name):
         return " or ".join(map(str, given)) if isinstance(given, list) else f"{given[0]:g} to {given[1]:g}"
 
     yield "Kind", "Weight", "Lasts, s", "Drawn with"
-    for draw in STOCK if name == "stock" else HARSH[len(STOCK) :]:
+    for kind, draw in STOCK if name == "stock" else BEYOND:
         parts = [f"`{key}` {span(given)}" for key, given in draw.parameters.items() if key != "position"]
         parts += [f"only on {', '.join(draw.targets)}"] * bool(draw.targets)
-        yield f"`{draw.kind}`", f"{draw.weight:g}", span(draw.lasts_s), "; ".join(parts)
+        yield f"`{kind.name}`", f"{draw.weight:g}", span(draw.lasts_s), "; ".join(parts)
 
 
 def updated(text):

@@ -1,19 +1,17 @@
-"""Reads the faults inside a piece of equipment."""
+"""Reads the faults inside a piece of equipment. Most frames have none, so each asks that first."""
 
+from peregon.bus.faults.kinds import ClockDrift, StuckRelay, WeakBattery
 from peregon.bus.frames import Heard
 
 
 def clock_speed(heard: Heard) -> float:
-    drift = heard.conditions.get("clock_drift")
-    return 1.0 if drift is None else 1.0 + float(drift["ppm"]) / 1e6
+    return 1.0 + drift.ppm / 1e6 if heard.conditions and (drift := ClockDrift.within(heard)) else 1.0
 
 
 def stuck_relay(heard: Heard) -> bool | None:
     """Whether the pulse relay is stuck up or down; None if it is free."""
-    stuck = heard.conditions.get("stuck_relay")
-    return None if stuck is None else bool(stuck["state"] == "up")
+    return stuck.state == "up" if heard.conditions and (stuck := StuckRelay.within(heard)) else None
 
 
 def battery_share(heard: Heard) -> float:
-    weak = heard.conditions.get("battery")
-    return 1.0 if weak is None else max(float(weak["share"]), 0.01)
+    return max(weak.share, 0.01) if heard.conditions and (weak := WeakBattery.within(heard)) else 1.0

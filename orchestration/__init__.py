@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from peregon.orchestration.exits import RunBroken
 
 if TYPE_CHECKING:
-    from peregon.orchestration.api import Result, running, simulate
+    from peregon.orchestration.ui.api import Result, running, simulate
 
 __all__ = ["Result", "RunBroken", "running", "simulate"]
 
@@ -20,5 +20,5 @@ ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL
 def __getattr__(name: str) -> Any:
     # These bring in NumPy and SciPy, which commands such as `status` should not wait for.
     if name in __all__:
-        return getattr(import_module("peregon.orchestration.api"), name)
+        return getattr(import_module("peregon.orchestration.ui.api"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

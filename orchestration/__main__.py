@@ -1,4 +1,4 @@
-from peregon.orchestration.cli import main
+from peregon.orchestration.ui.cli import main
 
 if __name__ == "__main__":
     main()

@@ -6,6 +6,7 @@ os.environ.update(ONE_BLAS_THREAD)  # before NumPy loads
 
 import psutil
 import pytest
+from browser import page  # noqa: F401 - a fixture
 from hypothesis import HealthCheck, settings
 from support import LiveRun, is_alive
 
@@ -38,3 +39,9 @@ def live(tmp_path):
     yield start
     for run in runs:
         run.end()
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"live", "page"} & set(item.fixturenames):
+            item.add_marker("slow")

@@ -7,8 +7,8 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from peregon.config.file.problems import InputError
-from peregon.config.loader import load
-from peregon.orchestration.cli import app
+from peregon.orchestration.plan.loader import load
+from peregon.orchestration.ui.cli import app
 
 
 def imported(*arguments, out="line.toml"):

@@ -13,12 +13,15 @@ from pathlib import Path
 
 import psutil
 import pytest
+from typer.testing import CliRunner
 
 from peregon.config.file.toml_file import Document, read_toml
-from peregon.config.loader import plan_from
-from peregon.nodes.registry import build_node
-from peregon.orchestration.crew import InlineCrew
-from peregon.orchestration.trial import Trial
+from peregon.nodes.equipment.building import build_node
+from peregon.orchestration.plan.loader import plan_from
+from peregon.orchestration.simulation.inputs import FaultAdded, OrderGiven
+from peregon.orchestration.simulation.run import Run
+from peregon.orchestration.simulation.runners import InlineRunner
+from peregon.orchestration.ui.cli import app
 
 ROOT = Path(__file__).parent.parent
 TWO_STATIONS = Path(__file__).with_name("two-stations.toml")
@@ -67,16 +70,16 @@ class Story:
             return (tamper or {}).get(name, lambda node: node)(build_node(plan, name))
 
         self.plan, self.events = plan, []
-        self.trial = Trial(plan, InlineCrew(plan, build))
-        self.bus = self.trial.simulation.bus
+        self.whole = Run(plan, InlineRunner(plan, build))
+        self.bus = self.whole.simulation.bus
 
     @property
     def time_s(self):
-        return self.trial.simulation.time_s
+        return self.whole.simulation.time_s
 
     def run(self, until_s):
         while self.time_s < until_s:
-            self.events += self.trial.step()
+            self.events += self.whole.step()
         return self
 
     def until(self, name, within_s=900, times=1, **fields):
@@ -84,16 +87,16 @@ class Story:
         found, limit_s = [], self.time_s + within_s
         while len(found) < times:
             assert self.time_s < limit_s, f"no {name} {fields} in {within_s} s; last: {self.events[-5:]}"
-            self.events += (fresh := self.trial.step())
+            self.events += (fresh := self.whole.step())
             found += matching(fresh, name, **fields)
         return found[-1]
 
     def order(self, station, order, wait_s=0):
-        self.trial.simulation.act({"kind": "order", "station": station, "order": order})
+        self.whole.simulation.act(OrderGiven(station, order))
         return self.run(self.time_s + wait_s)
 
     def fail(self, kind, target, lasts=None, **parameters):
-        return self.trial.simulation.act({"kind": "fault", "fault": fault(kind, target, 0, lasts, **parameters)})
+        return self.whole.simulation.act(FaultAdded(fault(kind, target, 0, lasts, **parameters)))
 
     def all(self, name, **fields):
         return matching(self.events, name, **fields)
@@ -225,3 +228,9 @@ class LiveRun:
         for process in filter(is_alive, self.family):
             process.send_signal(signal.SIGKILL)
         self.process.wait(DEADLINE_S)
+
+
+def cli(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result

@@ -15,13 +15,13 @@ from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
 from peregon.config.railway.terms import PROCEED_ASPECTS, Aspect
 from peregon.config.railway.wiring import wires
 from peregon.nodes.count_code.codes import ASPECT_FOR_CODE, CAB_ASPECT_FOR_CODE, CODE_FOR_ASPECT
-from peregon.nodes.point.relay_room import RelayRoom
-from peregon.nodes.post.central_post import CentralPost
+from peregon.nodes.equipment.point.relay_room import RelayRoom
+from peregon.nodes.equipment.post.central_post import CentralPost
+from peregon.nodes.equipment.traffic.traffic import Traffic
 from peregon.nodes.systems.interface import Report
-from peregon.nodes.traffic.traffic import Traffic
-from peregon.orchestration.hazards.movements import Collision, SwitchUnderTrain
-from peregon.orchestration.hazards.speeds import Overspeed
-from peregon.orchestration.hazards.truth import Truth
+from peregon.orchestration.simulation.hazards.movements import Collision, SwitchUnderTrain
+from peregon.orchestration.simulation.hazards.speeds import Overspeed
+from peregon.orchestration.simulation.hazards.truth import Truth
 
 CYCLE_FRAMES = 40
 CLEAR, OPEN = frozenset({"clear"}), frozenset()
@@ -62,7 +62,7 @@ class WiredRailway:
         self.trackside, self.trains = Trackside(plan, self.contacts), []
         self.interlockings = {name: RelayRoom(plan, name) for name in plan.layout.station}
         self.line = PerfectLine(self.interlockings)
-        self.post, self.traffic = CentralPost(plan, self.line), Traffic(plan, "traffic")
+        self.post, self.traffic = CentralPost(plan, "post", self.line), Traffic(plan, "traffic")
         self.truth = Truth(SimpleNamespace(plan=plan, trackside=self.trackside))
         self.rules = [Collision(), SwitchUnderTrain(), Overspeed(plan.section, plan.layout)]
         self._occupied, self._codes, self._worked, self._unsettled = set(plan.layout.circuits), {}, {}, set()
@@ -87,7 +87,7 @@ class WiredRailway:
         return self
 
     def restart_post(self):
-        self.post, self._start = CentralPost(self.plan, self.line), self._memory
+        self.post, self._start = CentralPost(self.plan, "post", self.line), self._memory
 
     def _step(self):
         sent = self.traffic.step(Heard(self.tick, {}, self.contacts.inputs("traffic"), {}))
@@ -149,7 +149,7 @@ class WiredRailway:
                 busy = before != (interlocking.contacts, interlocking.objects) or interlocking.waiting
                 (self._unsettled.add if busy else self._unsettled.discard)(name)
                 self.contacts.close(f"point:{name}", interlocking.contacts)
-                self._tell(event for event in events if event["event"] != "signal_aspect")
+                self._tell(event.record() for event in events if event.name != "signal_aspect")
 
     def _tell(self, events):
         self.events += ({"t": self.time_s, **event} for event in events)

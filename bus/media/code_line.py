@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from peregon.bus.faults import Injected
+from peregon.bus.faults.effects import Induced
+from peregon.bus.faults.interference import Source
+from peregon.bus.faults.kinds import DeadRepeater
+from peregon.bus.faults.schedule import Injected, acting, span_damage
 from peregon.bus.frames import Samples
 from peregon.bus.media.clip import Clip
-from peregon.bus.media.interference import Source, line_source
-from peregon.config.electrical.code_line import LineNetwork, SpanDamage
+from peregon.bus.physics.code_line import LineNetwork, SpanDamage
+from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_rms
-from peregon.config.plan import Plan
+from peregon.config.railway.code_plan import ToneLine
 from peregon.config.railway.layout import WHOLE_LINE
 
 TRANSFORMER_DELAY_TICKS = 24
@@ -32,10 +35,10 @@ Damage = tuple[tuple[int, SpanDamage], ...]
 class LineFilters:
     """The line's filters for a given damage, as [sender's tap, listener's tap, frequency]. Both pairs share them."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, tones: ToneLine) -> None:
         hz = np.maximum(fft.rfftfreq(_DESIGN_POINTS, 1 / LINE_RATE_HZ), 1.0).astype(np.float64)
-        self._plan, self._hz = plan, hz
-        self._network = LineNetwork(plan.section, plan.layout.line, hz)
+        self._plan, self._tones, self._hz = plan, tones, hz
+        self._network = LineNetwork(plan.section, plan.layout.line, tones, hz)
         self.termination_ohm = self._network.termination_ohm
         roll_off = np.clip((hz - PASSBAND_HZ) / (LINE_RATE_HZ / 2 - PASSBAND_HZ), 0, 1)
         self._shape = np.cos(roll_off * np.pi / 2) ** 2 * np.exp(
@@ -49,7 +52,7 @@ class LineFilters:
 
     def _design_probe(self, damage: Damage, span: int, position: float) -> NDArray[np.complex64]:
         """[listener's tap, frequency] for a sender part of the way along a span."""
-        network = LineNetwork(self._plan.section, self._plan.layout.line, self._hz, probe=(span, position))
+        network = LineNetwork(self._plan.section, self._plan.layout.line, self._tones, self._hz, probe=(span, position))
         return self._filters(network.transfer(dict(damage))[:, :-1, -1].T)
 
     def _filters(self, response: NDArray[np.complex128]) -> NDArray[np.complex64]:
@@ -81,15 +84,13 @@ class CodeLine:
 
     def apply(self, faults: list[Injected]) -> None:
         layout, damage, sources = self._plan.layout, [], {}
-        targets = {each.fault.target for each in faults}
+        targets = {each.fault.target for each, _ in acting(faults, DeadRepeater)}
         dead = [repeater.far for repeater in layout.line.repeaters if repeater.name in targets]
         for span in layout.line.spans:
-            here = [each for each in faults if each.fault.target in (span.name, WHOLE_LINE)]
-            for each in here:
-                source = self._sources[each][1] if each in self._sources else line_source(each, self._plan.section.neva)
-                if source is not None:
-                    sources[each] = layout.line.near_end(span), source
-            state = _damage(here)
+            for each, induced in acting(faults, Induced, [span.name]):
+                fresh = layout.line.near_end(span), induced.line_source(self._plan.code.tones, each.random)
+                sources[each] = self._sources.get(each, fresh)
+            state = span_damage(faults, (span.name, WHOLE_LINE))
             if layout.line.near_end(span) in dead:
                 state = replace(state, breaks=(*state.breaks, float(layout.line.near_end(span) == span.high)))
             if state != SpanDamage():
@@ -148,16 +149,3 @@ class CodeLine:
                     self._damage, layout.targets["span"].index(clip.target), clip.position
                 )
             heard += fft.irfft(filters * fft.rfft(clip.window(first, _BLOCK)))[:, LINE_FRAME_TICKS:]
-
-
-def _damage(faults: list[Injected]) -> SpanDamage:
-    def values(kind: str, key: str) -> list[float]:
-        return [each.fault.value(key) for each in faults if each.fault.kind == kind]
-
-    weathers = [each.fault.value("weather") for each in faults if each.fault.kind == "weather"]
-    return SpanDamage(
-        breaks=tuple(values("break", "position")),
-        shorts=tuple(zip(values("short", "position"), values("short", "ohm"), strict=True)),
-        loss_db=sum(values("loss", "loss_db")),
-        weather=weathers[-1] if weathers else None,
-    )

@@ -1,7 +1,7 @@
 """The inductors of the intermittent cab signal. A locomotive hears one while over it, and facing its signal."""
 
 from peregon.bus.frames import Samples, TrainPlace
-from peregon.config.plan import Plan
+from peregon.bus.plan import Plan
 from peregon.config.railway.layout import loco_of
 from peregon.config.railway.wiring import INDUCTOR_PORT
 

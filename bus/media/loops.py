@@ -5,18 +5,17 @@ own relay, which rises with the relays' inductance and stops at once when the ci
 """
 
 import math
-from typing import cast
 
 import numpy as np
 
-from peregon.bus.faults import Injected
+from peregon.bus.faults.effects import Induced
+from peregon.bus.faults.interference import Source
+from peregon.bus.faults.schedule import Injected, acting, span_damage
 from peregon.bus.frames import Samples
-from peregon.bus.media.interference import Source, line_source
+from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
-from peregon.config.plan import Plan
+from peregon.config.railway.code_plan import Loop
 from peregon.config.railway.layout import WHOLE_LINE
-from peregon.config.schema.figures import Loops
-from peregon.config.systems.code_plan import Loop
 
 FRAME_SAMPLES = LINE_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
 WET_LEAKAGE = 5
@@ -27,7 +26,6 @@ _SILENCE = np.zeros(FRAME_SAMPLES, np.float32)
 class Circuit:
     def __init__(self, plan: Plan, loop: Loop) -> None:
         self._plan, self.loop = plan, loop
-        self._figures = cast(Loops, plan.section.figures)
         self._sent: dict[str, Samples] = {}
         self._amps = 0.0
         self._steady: tuple[dict[str, bytes], dict[str, Samples]] | None = None
@@ -39,20 +37,18 @@ class Circuit:
         return {layout.line.spans[index].name for index in one ^ other}
 
     def apply(self, active: list[Injected]) -> None:
-        loop, figures = self.loop, self._figures
+        loop, figures = self.loop, self.loop.relays
         spans = set().union(*map(self._spans_to, loop.others))
         self.faults = [
             each for each in active if each.fault.target in spans or (spans and each.fault.target == WHOLE_LINE)
         ]
-        faults = [each.fault for each in self.faults]
-        shorted = {fault.target for fault in faults if fault.kind == "short"}
+        whole, shorted = span_damage(self.faults), {span for span in spans if span_damage(active, [span]).shorts}
         self._reached = [node for node in loop.others if not shorted & self._spans_to(node)]
         near = set().union(*map(self._spans_to, self._reached)) if shorted else spans
-        self._broken = any(fault.kind == "break" and fault.target in near for fault in faults)
-        loss_db = sum(fault.value("loss_db") for fault in faults if fault.kind == "loss")
-        self._ohm = (loop.ohm - figures.relay_ohm * (len(loop.others) - len(self._reached))) * 10 ** (loss_db / 20)
-        weathers = [self._plan.section.line.weather, *(f.value("weather") for f in faults if f.kind == "weather")]
-        self._leak_s = figures.leakage_us_per_km * 1e-6 * loop.length_km * (WET_LEAKAGE if weathers[-1] == "wet" else 1)
+        self._broken = bool(span_damage(active, near).breaks)
+        sound_ohm = loop.ohm - figures.relay_ohm * (len(loop.others) - len(self._reached))
+        self._ohm, weather = sound_ohm * 10 ** (whole.loss_db / 20), whole.weather or self._plan.section.line.weather
+        self._leak_s = figures.leakage_us_per_km * 1e-6 * loop.length_km * (WET_LEAKAGE if weather == "wet" else 1)
         self._kept = math.exp(-self._ohm / (figures.relay_henry * (len(self._reached) + 1)) / TRACK_RATE_HZ)
         self._steady = None
 
@@ -88,22 +84,23 @@ class Circuit:
 
 class DirectLines:
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
         self.circuits = {loop.port: Circuit(plan, loop) for loop in plan.code.loops}
-        self._sources: dict[Injected, Source | None] = {}
+        self._sources: dict[Injected, Source] = {}
 
     def apply(self, faults: list[Injected]) -> None:
         for circuit in self.circuits.values():
             circuit.apply(faults)
         here = dict.fromkeys(each for circuit in self.circuits.values() for each in circuit.faults)
-        self._sources = {each: self._sources.get(each) or line_source(each, self._plan.section.neva) for each in here}
+        self._sources = {
+            each: self._sources.get(each) or induced.line_source(None, each.random)
+            for each, induced in acting(here, Induced)
+        }
 
     def carry(self, start_tick: int, arrived: dict[str, dict[str, Samples]]) -> None:
         """Ends the frame, and adds what each node heard to `arrived`."""
         waves = {
             each: source(start_tick).reshape(FRAME_SAMPLES, -1).mean(axis=1).astype(np.float32)
             for each, source in self._sources.items()
-            if source
         }
         for port, circuit in self.circuits.items():
             induced = [waves[each] for each in circuit.faults if each in waves]

@@ -10,20 +10,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from peregon.bus.faults import Injected
+from peregon.bus.faults.effects import RailCurrent, RailDamage, RailFault
+from peregon.bus.faults.kinds import ShortedJoint
+from peregon.bus.faults.schedule import Injected, acting
 from peregon.bus.frames import NO_CONTACTS, Samples, TrainPlace
 from peregon.bus.media.clip import Clip
 from peregon.bus.media.contacts import Contacts
-from peregon.bus.media.interference import rail_current
 from peregon.bus.media.track_circuit import Listener, RailConstants, TrackCircuit, Wheels, gains
-from peregon.config.electrical.rails import ballast_ohm_km, rail_impedance
+from peregon.bus.physics.rails import ballast_ohm_km, rail_impedance
+from peregon.bus.plan import Plan
 from peregon.config.file.units import TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_SAMPLES, TRACK_FRAME_TICKS, TRACK_RATE_HZ
-from peregon.config.plan import Plan
+from peregon.config.railway.contacts import CLEAR
 from peregon.config.railway.layout import loco_of
 from peregon.config.railway.terms import Heading, Side
 from peregon.config.railway.wiring import COILS_PORT, rail_ports
 
-_CLEAR = frozenset({"clear"})
+_CLEAR = frozenset({CLEAR})
 _RELAY: Listener = ("", "track relay")
 
 
@@ -50,31 +52,25 @@ class Rails:
         self._ringing: set[int] = set()
         self._paths: dict[TrackCircuit, dict[int, list[tuple[Listener, float, float]]]] = {}
         self._occupied: dict[str, list[Wheels]] = {}
-        self._inducing: list[Injected] = []
+        self._inducing: list[tuple[Injected, RailCurrent]] = []
         self.clips: list[Clip] = []
         self.apply([])
 
     def apply(self, faults: list[Injected]) -> None:
         section = self._plan.section
-        for circuit in self.circuits.values():
-            circuit.ballast_ohm_km, circuit.axle_ohm = ballast_ohm_km(section), section.track.shunt_ohm
-            circuit.breaks_m, circuit.joined = [], [circuit]
-        for fault in (each.fault for each in faults if each.fault.target in self.circuits):
-            circuit = self.circuits[fault.target]
-            if fault.kind == "broken_rail":
-                circuit.breaks_m.append(_along(circuit, fault.value("position")))
-            elif fault.kind == "ballast":
-                circuit.ballast_ohm_km = fault.value("ohm_km")
-            elif fault.kind == "shunt_loss":
-                circuit.axle_ohm = fault.value("ohm")
-        shorted = {each.fault.target for each in faults if each.fault.kind == "shorted_joint"}
+        damage = dict.fromkeys(self.circuits, RailDamage(ballast_ohm_km(section), section.track.shunt_ohm))
+        for each, fault in acting(faults, RailFault):
+            damage[each.fault.target] = fault.damaged(damage[each.fault.target])
+        for name, circuit in self.circuits.items():
+            circuit.ballast_ohm_km, circuit.axle_ohm, breaks = damage[name]
+            circuit.breaks_m, circuit.joined = [_along(circuit, share) for share in breaks], [circuit]
+        shorted = {each.fault.target for each, _ in acting(faults, ShortedJoint)}
         for stretch in self._plan.layout.stretches:
             for coder, low, high in zip(stretch.coders[1:], stretch.blocks, stretch.blocks[1:], strict=False):
                 if coder in shorted:
                     joined = self.circuits[high.name].joined = self.circuits[low.name].joined
                     joined.append(self.circuits[high.name])
-        here = (each for each in faults if each.fault.target in self.circuits)
-        self._inducing = [each for each in here if each.fault.kind == "harmonics" or each.effect]
+        self._inducing = acting(faults, RailCurrent, self.circuits)
         for circuit in self.circuits.values():
             self._changed(circuit)
 
@@ -124,11 +120,8 @@ class Rails:
 
     def _foreign_currents(self, start_tick: int) -> Iterator[tuple[Listener, Samples]]:
         """What faults induce, and what tools inject."""
-        for injected in self._inducing:
-            circuit, current = (
-                self.circuits[injected.fault.target],
-                rail_current(injected, start_tick, TRACK_FRAME_SAMPLES),
-            )
+        for injected, fault in self._inducing:
+            circuit, current = self.circuits[injected.fault.target], fault.rail_current(start_tick, injected.random)
             listeners = (*circuit.receivers.values(), *(train.coils for train in circuit.trains))
             yield from ((each, current) for each in listeners if each is not None and each != _RELAY)
         first = start_tick // TICKS_PER_TRACK_SAMPLE - self._lag

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from peregon.config.electrical.rails import BREAK_OHM, Element, look_into
+from peregon.bus.physics.rails import BREAK_OHM, Element, look_into
 from peregon.config.railway.places import Circuit
 from peregon.config.railway.terms import Heading, Side
 

@@ -1,12 +1,14 @@
 """Machines and latching relays, whose positions outlive the equipment that works them."""
 
-from peregon.bus.faults import Injected
+from peregon.bus.faults.effects import Jam
+from peregon.bus.faults.schedule import Injected, acting
 from peregon.bus.frames import NO_CONTACTS
 from peregon.bus.media.contacts import Contacts
+from peregon.bus.plan import Plan
 from peregon.config.file.units import TRACK_FRAME_TICKS, ticks
-from peregon.config.plan import Plan
+from peregon.config.railway.contacts import DOWN, ON, UP
 from peregon.config.railway.places import Stretch
-from peregon.config.railway.terms import Heading
+from peregon.config.railway.terms import Heading, Lie
 
 
 class Trackside:
@@ -20,23 +22,23 @@ class Trackside:
         self._stuck: set[str] = set()
         self.moving: list[str] = []
         """The switches whose blades moved in the last frame."""
-        latches = {site.disconnector(side): "on" for site in layout.stations for side in site.sides}
+        latches: dict[str, str] = {site.disconnector(side): ON for site in layout.stations for side in site.sides}
         for stretch in layout.stretches:
             given = plan.section.stations[stretch.owner].direction
             latches[stretch.direction_circuit] = given if given in stretch.headings else stretch.headings[0].value
         self._latches = list(latches)
-        for name, state in (latches | dict.fromkeys(self._travel, "normal")).items():
+        for name, state in (latches | dict.fromkeys(self._travel, Lie.NORMAL)).items():
             contacts.close(name, frozenset({state}))
 
     def apply(self, faults: list[Injected]) -> None:
-        self._stuck = {each.fault.target for each in faults if each.fault.kind in ("stuck_switch", "stuck_barriers")}
+        self._stuck = {each.fault.target for each, _ in acting(faults, Jam)}
         for site in self._layout.stations:
             if site.node in self._stuck:
                 self._stuck.update(switch for throat in site.throats.values() for switch in throat.switches.values())
 
-    def lie(self, switch: str) -> str | None:
-        """ "normal", "reverse", or None between them."""
-        return {0: "normal", self._throw_frames: "reverse"}.get(self._travel[switch])
+    def lie(self, switch: str) -> Lie | None:
+        """None while it is between its positions."""
+        return {0: Lie.NORMAL, self._throw_frames: Lie.REVERSE}.get(self._travel[switch])
 
     def direction(self, stretch: Stretch) -> Heading:
         return Heading.ODD if Heading.ODD in self._contacts.closed_by(stretch.direction_circuit) else Heading.EVEN
@@ -47,7 +49,7 @@ class Trackside:
         self.moving = []
         for switch, travel in self._travel.items():
             if (motor := contacts.inputs(switch)) and switch not in self._stuck:
-                moved = min(max(travel + ("reverse" in motor) - ("normal" in motor), 0), self._throw_frames)
+                moved = min(max(travel + (Lie.REVERSE in motor) - (Lie.NORMAL in motor), 0), self._throw_frames)
                 if moved != travel:
                     self._travel[switch] = moved
                     self.moving.append(switch)
@@ -58,7 +60,7 @@ class Trackside:
         for crossing, lift in self._lift.items():  # barriers fall by their own weight
             if crossing.node not in self._stuck:
                 lift = min(max(lift + (1 if contacts.inputs(crossing.barriers) else -1), 0), self._lift_frames)
-            self._lift[crossing], state = lift, {0: "down", self._lift_frames: "up"}.get(lift)
+            self._lift[crossing], state = lift, {0: DOWN, self._lift_frames: UP}.get(lift)
             contacts.close(crossing.barriers, frozenset({state}) if state else NO_CONTACTS)
 
 

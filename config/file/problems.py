@@ -1,7 +1,7 @@
 """What is wrong with a user's input: where it is, and what to do about it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher, get_close_matches
 from heapq import nsmallest
@@ -63,3 +63,11 @@ def suggest(given: str, known: Iterable[str], most: int = 12) -> str:
         return "There are none here: remove it."
     names = list(by_folded.values())
     return "Use one of: " + ", ".join(names[:most]) + (f", or {len(names) - most} more." if len(names) > most else ".")
+
+
+def repeats(table: str, key: str, values: list[str] | list[str | None]) -> Iterator[Problem]:
+    first: dict[str, int] = {}
+    for index, value in enumerate(values):
+        if value is not None and first.setdefault(value, index) != index:
+            message = f'duplicate: {table} {first[value] + 1} is also "{value}"'
+            yield Problem((table, index, key), message, f"Give each {table} its own {key}.")

@@ -11,6 +11,8 @@ from typing import Any
 from peregon.config.file.problems import MOST_PROBLEMS, InputError, KeyPath, Problem, place
 from peregon.config.file.text_encoding import PROSE, as_printable, decode_text
 
+Data = dict[str, Any]
+"""A table as it is in a file, before it is validated."""
 LARGEST_FILE_BYTES = 8_000_000
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.]+)\s*\]")
 _KEY = re.compile(r"""\s*["']?([\w -]+?)["']?\s*[=.]""")
@@ -40,7 +42,7 @@ class Document:
     """Data to validate, with keys in lower case, and the text that it came from if there was one."""
 
     label: str
-    data: dict[str, Any]
+    data: Data
     text: str = ""
     notices: tuple[str, ...] = ()
     """What was assumed in reading it."""

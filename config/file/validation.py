@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from peregon.config.file.problems import MOST_PROBLEMS, KeyPath, Problem, suggest
+from peregon.config.file.toml_file import Data
 from peregon.config.file.units import KEY_UNITS, NUMBER_AND_UNIT
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -36,7 +37,7 @@ _LIMITS = {
 class Validated(Generic[Model]):
     """`value` is the model with whatever was wrong left out, or None if too little was left."""
 
-    def __init__(self, model: type[Model], data: dict[str, Any]) -> None:
+    def __init__(self, model: type[Model], data: Data) -> None:
         self.value: Model | None = None
         self.problems: list[Problem] = []
         self._kept: dict[str, list[int]] = {}
@@ -55,7 +56,7 @@ class Validated(Generic[Model]):
                     problem = Problem((table, self._kept[table][index], *rest), problem.message, problem.remedy)
             self.problems.append(problem)
 
-    def _salvage(self, model: type[Model], data: dict[str, Any], failure: ValidationError) -> None:
+    def _salvage(self, model: type[Model], data: Data, failure: ValidationError) -> None:
         for _ in range(8):
             dropped: dict[str, set[int]] = {}
             for error in failure.errors():

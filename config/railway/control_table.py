@@ -90,7 +90,7 @@ class ControlTable:
         return next(each for each in self.throats.values() if each.side is side and track in each.tracks)
 
 
-def control_table(section: Section, layout: Layout, site: StationSite) -> ControlTable:
+def control_table(section: Section, layout: Layout, site: StationSite, worked_locally: bool) -> ControlTable:
     throats = {name: _throat_row(section, layout, throat) for name, throat in site.throats.items()}
     through = {
         route: next(each for each in throats.values() if each.side is route.side and route.track in each.tracks)
@@ -117,7 +117,7 @@ def control_table(section: Section, layout: Layout, site: StationSite) -> Contro
 
     tracks = {number: circuit.name for number, circuit in site.tracks.items()}
     routes = {route: row(route) for route in through}
-    return ControlTable(site.name, tracks, tuple(site.main_tracks), throats, routes, section.worked_locally)
+    return ControlTable(site.name, tracks, tuple(site.main_tracks), throats, routes, worked_locally)
 
 
 def _throat_row(section: Section, layout: Layout, throat: ThroatSite) -> ThroatRow:
@@ -133,7 +133,7 @@ def _throat_row(section: Section, layout: Layout, throat: ThroatSite) -> ThroatR
         blocks=tuple(block.name for block in stretch.blocks[:: outbound.sign]),
         switches=throat.switches,
         lies_for={
-            track: {throat.switches[number]: Lie(lie) for number, lie in throat.lies_for(track).items()}
+            track: {throat.switches[number]: lie for number, lie in throat.lies_for(track).items()}
             for track in throat.tracks
         },
         timers_s={

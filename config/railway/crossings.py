@@ -49,9 +49,9 @@ def fastest_kmh(section: Section) -> float:
 def crossing_site(section: Section, crossing: Crossing, stretches: list[Stretch]) -> CrossingSite:
     figures = section.crossings
     low_m, high_m = (crossing.km * 1000 + sign * figures.road_width_m / 2 for sign in (-1, 1))
-    warning_s = (crossing.length_m + figures.vehicle_m) / figures.vehicle_ms + figures.reserve_s
-    fastest_ms = fastest_kmh(section) / 3.6
-    approach_m = fastest_ms * (warning_s + figures.detection_s)
+    warning_s = (crossing.length_m + figures.vehicle_m) / figures.vehicle_mps + figures.reserve_s
+    fastest_mps = fastest_kmh(section) / 3.6
+    approach_m = fastest_mps * (warning_s + figures.detection_s)
     approaches = []
     for stretch in stretches_at(crossing, stretches):
         for heading in stretch.headings:
@@ -59,5 +59,5 @@ def crossing_site(section: Section, crossing: Crossing, stretches: list[Stretch]
             from_m, to_m = (low_m - approach_m, high_m) if heading is Heading.ODD else (low_m, high_m + approach_m)
             blocks = tuple(k for k, block in enumerate(stretch.blocks) if block.high_m > from_m and block.low_m < to_m)
             short_m = approach_m - (edge_m - stretch.end_m(heading.behind)) * heading.sign
-            approaches.append(Approach(stretch, heading, blocks, short_m / fastest_ms if short_m > 0 else None))
+            approaches.append(Approach(stretch, heading, blocks, short_m / fastest_mps if short_m > 0 else None))
     return CrossingSite(f"crossing:{crossing.name}", low_m, high_m, warning_s, approach_m, tuple(approaches))

@@ -9,7 +9,7 @@ from peregon.config.railway.line_map import LineMap
 from peregon.config.railway.places import Circuit, HaltSite, Signal, StationSite, Stretch, ThroatSite
 from peregon.config.railway.terms import Coding, Heading, Side
 from peregon.config.railway.ways import Way, stops_along
-from peregon.config.schema.model import MOST_BLOCKS, Link, Section, Train
+from peregon.config.schema.model import MOST_BLOCKS, Neighbours, Section, Train
 
 POST = "post"
 TRAFFIC = "traffic"
@@ -28,7 +28,7 @@ class Layout:
     def __init__(self, section: Section) -> None:
         self._section = section
         self._track_m = _track_lengths_m(section)
-        self.stretches = [stretch for link in section.links for stretch in self._stretches(link)]
+        self.stretches = [stretch for between in section.neighbours for stretch in self._stretches(between)]
         self.stretch_of = {coder: stretch for stretch in self.stretches for coder in stretch.coders}
         self.stations = [self._site(index) for index in range(len(section.stations))]
         self.station = {site.name: site for site in self.stations}
@@ -52,13 +52,13 @@ class Layout:
         station, half_m = self._section.stations[index], self._track_m[index] / 2
         return station.km * 1000 - half_m, station.km * 1000 + half_m
 
-    def _stretches(self, link: Link) -> Iterator[Stretch]:
-        section, owner = self._section, self._section.stations[link.owner]
+    def _stretches(self, between: Neighbours) -> Iterator[Stretch]:
+        section, owner = self._section, self._section.stations[between.owner]
         pair, throat_m = (
-            f"{section.stations[link.low].name}-{section.stations[link.high].name}",
+            f"{section.stations[between.low].name}-{section.stations[between.high].name}",
             section.interlocking.throat_m,
         )
-        start_m, end_m = self._tracks_m(link.low)[1] + throat_m, self._tracks_m(link.high)[0] - throat_m
+        start_m, end_m = self._tracks_m(between.low)[1] + throat_m, self._tracks_m(between.high)[0] - throat_m
         count = owner.blocks or min(max(math.ceil((end_m - start_m) / section.track.usual_block_m), 1), MOST_BLOCKS)
         joints_m = [start_m + (end_m - start_m) * k / count for k in range(count)] + [end_m]
         for headings in [(heading,) for heading in Heading] if owner.double else [tuple(Heading)]:
@@ -66,8 +66,8 @@ class Layout:
             yield Stretch(
                 name=name,
                 pair=pair,
-                ends={Side.LOW: link.low, Side.HIGH: link.high},
-                owner=link.owner,
+                ends={Side.LOW: between.low, Side.HIGH: between.high},
+                owner=between.owner,
                 blocks=tuple(Circuit(f"rails:{name}/{k + 1}", *joints_m[k : k + 2]) for k in range(count)),
                 coders=tuple(f"coder:{name}/{k}" for k in range(count + 1)),
                 headings=headings,
@@ -222,7 +222,7 @@ def _track_lengths_m(section: Section) -> list[float]:
     usual = [station.track_m or usual_m for station in stations]
     lengths_m, kms = list(usual), {station.name: station.km for station in stations}
     runs = [(sorted(kms.get(end, 0.0) for end in (t.origin, t.destination)), t.length_m) for t in section.trains]
-    for low, high, owner in section.links:
+    for low, high, owner in section.neighbours:
         needed_m = (
             (usual[low] + usual[high]) / 2 + 2 * figures.throat_m + (stations[owner].blocks or 1) * SHORTEST_BLOCK_M
         )

@@ -4,12 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from peregon.config.file.problems import LineProblem, Problem, suggest
-from peregon.config.railway.checks import repeats
+from peregon.config.file.problems import Problem, repeats, suggest
 from peregon.config.railway.crossings import stretches_at
 from peregon.config.railway.layout import NODE_KINDS, SHORTEST_BLOCK_M, TRACK_MARGIN_M, Layout
 from peregon.config.railway.timetable_checks import check_calls
-from peregon.config.schema.equipment import REPEATED_SYSTEMS
 from peregon.config.schema.model import MOST_BLOCKS, Crossing, Halt, Section
 
 LONGEST_BLOCK_M = 10000.0
@@ -35,15 +33,9 @@ def check_section(section: Section, layout: Layout) -> Iterator[Problem]:
 
 
 def _code_line(section: Section, layout: Layout) -> Iterator[Problem]:
-    spans, system = layout.line.spans, section.dispatch.system
+    spans = layout.line.spans
     for index, station in enumerate(section.stations):
-        if station.branch_from and system in ("chdc", "pchdts"):
-            message = f"under {system} a station cuts off those beyond it, which a branch would get round"
-            yield LineProblem(("station", index, "branch_from"), message, "Use another system.")
-        if station.repeater and system not in REPEATED_SYSTEMS:
-            message = f"{system} has no repeaters"
-            yield LineProblem(("station", index, "repeater"), message, "Remove it, or use neva or tsdts.")
-        elif station.repeater and all(repeater.near != index for repeater in layout.line.repeaters):
+        if station.repeater and all(repeater.near != index for repeater in layout.line.repeaters):
             message = f"{station.name} is not between the post and another station"
             yield Problem(
                 ("station", index, "repeater"), message, "Remove it, and see `peregon levels` for where one helps."
@@ -61,9 +53,9 @@ def _stretches(section: Section, layout: Layout) -> Iterator[Problem]:
             yield Problem(("station", 0, key), message, "Move it to the next station.")
     stretches = {stretch.owner: stretch for stretch in layout.stretches}
     names = Counter(stretch.pair for stretch in stretches.values())
-    for link in section.links:
-        stretch, (low, high, owner) = stretches[link.owner], (section.stations[index] for index in link)
-        path, count, block_m = ("station", link.owner), len(stretch.blocks), stretch.blocks[0].length_m
+    for pair in section.neighbours:
+        stretch, (low, high, owner) = stretches[pair.owner], (section.stations[index] for index in pair)
+        path, count, block_m = ("station", pair.owner), len(stretch.blocks), stretch.blocks[0].length_m
         between = f"between {low.name} and {high.name}"
         if high.km <= low.km:
             before, way = (low, "rising") if owner is high else (high, "falling")
@@ -148,7 +140,7 @@ def _post(section: Section, layout: Layout) -> Iterator[Problem]:
 
 
 def check_trains(section: Section, layout: Layout, working: dict[str, list[int]]) -> Iterator[Problem]:
-    in_order = all(section.stations[low].km < section.stations[high].km for low, high, _ in section.links)
+    in_order = all(section.stations[low].km < section.stations[high].km for low, high, _ in section.neighbours)
     for index, train in enumerate(section.trains):
         path, ends = ("train", index), {"from": train.origin, "to": train.destination}
         for key, name in ends.items():

@@ -35,7 +35,7 @@ class LineMap:
         """`repeaters` are stations' indexes, in place of the section's own."""
         stations, post = section.stations, section.post
         places = [(station.name, station.km) for station in stations]
-        links = [(low, high, stations[owner].span_loss_db) for low, high, owner in section.links]
+        neighbours = [(low, high, stations[owner].span_loss_db) for low, high, owner in section.neighbours]
         main = sorted(section.lines[0], key=lambda index: places[index][1])
         self.post = next((i for i, (name, _) in enumerate(places) if post.station == name), 0)
         if post.km is not None and places[main[0]][1] <= post.km <= places[main[-1]][1]:
@@ -45,7 +45,7 @@ class LineMap:
             places.append(("post", post.km))
             below = post.km < places[main[0]][1]
             beyond = (self.post, main[0]) if below else (main[-1], self.post)
-            links.insert(0 if below else len(links), (*beyond, post.span_loss_db))
+            neighbours.insert(0 if below else len(neighbours), (*beyond, post.span_loss_db))
         if repeaters is None:
             repeaters = [index for index, station in enumerate(stations) if station.repeater]
 
@@ -56,14 +56,14 @@ class LineMap:
         """For each station's tap, that of its neighbour towards the post."""
         self.size, spans, reached = len(places), {}, [(self.post, self.post)]
         for tap, fed_from in reached:
-            onward = [n for n, link in enumerate(links) if tap in link[:2] and n not in spans]
+            onward = [n for n, link in enumerate(neighbours) if tap in link[:2] and n not in spans]
             start = tap
             if tap in repeaters and onward and tap != self.post:
                 self.repeaters.append(Repeater(f"repeater:{places[tap][0]}", tap, self.size, fed_from))
                 start = fed_from = self.size
                 self.paths[start], self.size = self.paths[tap], self.size + 1
             for n in onward:
-                low, high, measured = links[n]
+                low, high, measured = neighbours[n]
                 name, length_km = f"line:{places[low][0]}-{places[high][0]}", places[high][1] - places[low][1]
                 ends, far = ((start, high), high) if low == tap else ((low, start), low)
                 spans[n] = Span(n, name, length_km, measured or section.line.span_loss_db, *ends)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from peregon.config.railway.terms import Coding, Heading, Route, Side
+from peregon.config.railway.terms import Coding, Heading, Lie, Route, Side
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,10 @@ class ThroatSite:
     def coder(self) -> str:
         return self.stretch.coder_at(self.side.opposite)
 
-    def lies_for(self, track: int) -> dict[int, str]:
+    def lies_for(self, track: int) -> dict[int, Lie]:
         """The switches form a ladder: switch n, when normal, leads to the throat's n-th track."""
         place = self.tracks.index(track) + 1
-        return {number: "normal" if number == place else "reverse" for number in self.switches if number <= place}
+        return {number: Lie.NORMAL if number == place else Lie.REVERSE for number in self.switches if number <= place}
 
 
 @dataclass(frozen=True, eq=False)

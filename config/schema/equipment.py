@@ -6,9 +6,6 @@ from pydantic import Field
 
 from peregon.config.schema.fields import Duration, Keyword, Table, assumed, choice, sourced
 
-SystemName = Literal["neva", "chdc", "tsdts", "pchdts", "dvk", "rvk", "rsk", "rpk"]
-REPEATED_SYSTEMS = ("neva", "tsdts")
-"""Those whose line can have repeaters."""
 Weather = Annotated[Literal["dry", "damp", "wet", "frozen"], Keyword]
 CodingName = Annotated[Literal["continuous", "approach", "uncoded", "intermittent"], Keyword]
 Channel = Annotated[int, Field(ge=1, le=4)]
@@ -17,9 +14,7 @@ _Elements = list[Annotated[float, Field(ge=0.08, le=1.5)]]
 
 
 class Dispatch(Table):
-    system: Annotated[SystemName, Keyword] = choice(
-        "neva", "`neva`, `chdc`, `tsdts`, `pchdts`, `dvk`, `rvk`, `rsk` or `rpk`"
-    )
+    system: Annotated[str, Keyword] = choice("neva", "One of the [dispatch systems](systems.md)")
     automatic: bool = choice(True, "Whether the automatic dispatcher works the timetable")
     silent_after_cycles: int = assumed(3, "Cycles without a group before a station is called silent", ge=2, le=100)
     repeat_after_s: Duration = assumed(6.0, "How long the dispatcher gives an order to show an effect", ge=1)
@@ -120,7 +115,7 @@ class Cab(Table):
 
 class Crossings(Table):
     vehicle_m: float = assumed(29.0, "The longest road vehicle, 24 m, and the 5 m in which it stops", ge=0, le=200)
-    vehicle_ms: float = assumed(1.4, "Its speed, m/s", ge=0.1, le=30)
+    vehicle_mps: float = assumed(1.4, "Its speed, m/s", alias="vehicle_ms", ge=0.1, le=30)
     reserve_s: Duration = assumed(14.0, "Added to the warning: 4 s for the equipment, and 10 s to spare", le=600)
     detection_s: Duration = assumed(4.0, "The approach is longer by this time, in which a block's relay falls", le=60)
     barrier_delay_s: Duration = assumed(14.0, "From the lights to the barriers starting down (13-15 s)", le=120)

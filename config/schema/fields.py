@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
 from peregon.config.file.clock import Clock, time_of_day
+from peregon.config.file.toml_file import Data
 from peregon.config.file.units import parse_duration
 
 FORMAT = 1
@@ -73,3 +74,8 @@ def assumed(default: Any, description: str, **limits: Any) -> Any:
 def choice(default: Any, description: str, **limits: Any) -> Any:
     """A key that describes the user's section and is not a figure of the equipment. `...` makes it required."""
     return Field(default, description=description, **limits)
+
+
+def as_data(model: BaseModel) -> Data:
+    """As in a file, with every default written out."""
+    return model.model_dump(by_alias=True, exclude_none=True)

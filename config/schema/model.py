@@ -21,7 +21,6 @@ from peregon.config.schema.equipment import (
     Traffic,
 )
 from peregon.config.schema.fields import Duration, Keyword, Moment, Name, Seed, Table, Text, TimeOfDay, assumed, choice
-from peregon.config.schema.figures import Chdc, Dvk, Neva, Pchdts, Rpk, Rsk, Rvk, Tsdts
 from peregon.config.schema.placement import NodeEntry
 from peregon.config.schema.script_model import Script
 
@@ -128,7 +127,7 @@ class Crossing(Table):
     length_m: float = assumed(15.0, "The road's length across the railway", ge=1, le=200)
 
 
-class Link(NamedTuple):
+class Neighbours(NamedTuple):
     """Two neighbouring stations, by kilometre, and the one of them whose keys describe what lies between."""
 
     low: int
@@ -137,18 +136,12 @@ class Link(NamedTuple):
 
 
 class Section(Script):
+    """A file also has a table of figures for each dispatch system. Those are added where the systems are known."""
+
     name: Text = choice("Section", "Shown in the terminal view")
     seed: Seed = choice(1, "Every random stream derives from it")
     start: TimeOfDay | None = choice(None, "The time of day at which a run starts; midnight")
     dispatch: Dispatch = Dispatch()
-    neva: Neva = Neva()
-    chdc: Chdc = Chdc()
-    tsdts: Tsdts = Tsdts()
-    pchdts: Pchdts = Pchdts()
-    dvk: Dvk = Dvk()
-    rvk: Rvk = Rvk()
-    rsk: Rsk = Rsk()
-    rpk: Rpk = Rpk()
     post: Post = Post()
     line: Line = Line()
     track: Track = Track()
@@ -176,13 +169,15 @@ class Section(Script):
         return lines
 
     @property
-    def links(self) -> list[Link]:
+    def neighbours(self) -> list[Neighbours]:
         """Each line may run towards the lower kilometres."""
-        links = []
+        neighbours = []
         for line in self.lines:
             falls = self.stations[line[1]].km < self.stations[line[0]].km
-            links += [Link(*((this, last) if falls else (last, this)), this) for last, this in pairwise(line)]
-        return links
+            neighbours += [
+                Neighbours(*((this, last) if falls else (last, this)), this) for last, this in pairwise(line)
+            ]
+        return neighbours
 
     @property
     def clock(self) -> Clock:
@@ -192,22 +187,3 @@ class Section(Script):
     def has_timetable(self) -> bool:
         """Whether there is a plan to keep. Without one the dispatcher serves trains in turn."""
         return any(train.is_timed or train.priority is not None for train in self.trains)
-
-    @property
-    def figures(self) -> Table:
-        """The table of the dispatch system in use."""
-        table: Table = getattr(self, self.dispatch.system)
-        return table
-
-    @property
-    def has_single_orders(self) -> bool:
-        return self.dispatch.system == "neva"
-
-    @property
-    def is_automatic(self) -> bool:
-        return self.dispatch.automatic and not self.worked_locally
-
-    @property
-    def worked_locally(self) -> bool:
-        """Whether orders are given at the stations, and the post only watches."""
-        return self.dispatch.system == "tsdts" and self.tsdts.supervision_only

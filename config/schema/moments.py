@@ -2,23 +2,22 @@
 
 import contextlib
 import re
-from typing import Any
 
 from peregon.config.file.clock import DAY_S, Clock, ClockTime, clock_time, time_of_day
 from peregon.config.file.problems import KeyPath, Problem, place
+from peregon.config.file.toml_file import Data
 from peregon.config.file.units import parse_duration
 
 CALL_TIMES = ("arrive", "pass", "depart")
 SLIP_S = 3 * 3600.0
 """A time up to this much before the one that it should follow is a mistake, and not a time on the next day."""
 _LIKE_A_CLOCK = re.compile(r"([01]?\d|2[0-3])\.([0-5]\d)|(0\d)([0-5]\d)")
-_Table = dict[str, Any]
 
 
 class Moments:
     """`data` is a copy of the document with no clock time left in it. One that is wrong is left out, as a problem."""
 
-    def __init__(self, data: _Table, clock: Clock | None = None) -> None:
+    def __init__(self, data: Data, clock: Clock | None = None) -> None:
         """A scenario is read by its section's `clock`, and a section by its own."""
         self.problems: list[Problem] = []
         self._clock, self._has_clock_times = clock or _own_clock(data), False
@@ -43,7 +42,7 @@ class Moments:
         if self._has_clock_times or self._clock.start_s is not None:
             self.problems += self._doubtful
 
-    def _place(self, row: _Table, path: KeyPath, after_t: float | None = None) -> float | None:
+    def _place(self, row: Data, path: KeyPath, after_t: float | None = None) -> float | None:
         key = str(path[-1])
         try:
             given = clock_time(row.get(key))
@@ -75,13 +74,13 @@ class Moments:
             self._doubtful.append(Problem(path, f'"{text}" reads as seconds, and looks like a clock time', remedy))
 
 
-def _own_clock(data: _Table) -> Clock:
+def _own_clock(data: Data) -> Clock:
     with contextlib.suppress(ValueError):  # the model reports it
         return Clock(time_of_day(data.get("start")))
     return Clock()
 
 
-def _rows(parent: _Table, key: str) -> list[tuple[KeyPath, _Table]]:
+def _rows(parent: Data, key: str) -> list[tuple[KeyPath, Data]]:
     """Replaces a list's tables with copies, and returns those."""
     if not isinstance(parent.get(key), list):
         return []

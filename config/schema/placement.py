@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator
 
 from peregon.config.file.problems import Problem, suggest
+from peregon.config.file.toml_file import Data
 from peregon.config.schema.fields import Duration, Table, Target, Text, choice
 from peregon.config.schema.plugins import NODE_GROUP, installed, load_plugin
 
@@ -52,7 +53,7 @@ def place_nodes(entries: list[NodeEntry], built_in: Iterable[str], problems: lis
             remedy = "Give it a name of its own, and a kind or external = true."
             problems.append(Problem(("node", index), f'"{entry.name}" cannot be added', remedy))
         names.append(entry.name)
-    merged: dict[str, dict[str, Any]] = {}
+    merged: dict[str, Data] = {}
     for index, entry in enumerate(entries):
         chosen = [entry.name] if entry.name in names else [name for name in names if matches(entry.name, name)]
         if not chosen:

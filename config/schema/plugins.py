@@ -1,4 +1,4 @@
-"""Node kinds and fault kinds that installed packages add through entry points."""
+"""Node kinds, fault kinds and dispatch systems that installed packages add through entry points."""
 
 from functools import cache
 from importlib.metadata import entry_points
@@ -6,6 +6,7 @@ from typing import Any
 
 NODE_GROUP = "peregon.nodes"
 FAULT_GROUP = "peregon.faults"
+SYSTEM_GROUP = "peregon.systems"
 
 
 @cache

@@ -5,8 +5,6 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
-from peregon.config.file.problems import suggest
-from peregon.config.schema.events import EVENTS
 from peregon.config.schema.fault_model import Fault
 from peregon.config.schema.fields import (
     FORMAT,
@@ -28,12 +26,6 @@ CONTROL_ORDERS = ("manual", "auto")
 """Orders to the post itself: take a station (or all) from the automatic dispatcher, and give it back."""
 
 
-def _known_event(event: str) -> str:
-    if event not in EVENTS:
-        raise ValueError(f'there is no event "{event}"; {suggest(event, EVENTS, most=40)}')
-    return event
-
-
 def _as_in_events(where: dict[str, str | int | bool]) -> dict[str, str | int | bool]:
     """Names and free text are kept, and the other fields are keywords."""
 
@@ -52,7 +44,7 @@ class TimedOrder(Table):
 
 
 class Expectation(Table):
-    event: Annotated[str, AfterValidator(_known_event), Keyword] = choice(..., "The kind of event")
+    event: Annotated[str, Keyword] = choice(..., "The kind of event")
     node: Target | None = choice(None, "The node that it is about; any")
     where: Annotated[dict[str, str | int | bool], AfterValidator(_as_in_events)] = choice(
         {}, "Fields that it must have"
@@ -64,10 +56,6 @@ class Expectation(Table):
 
     @model_validator(mode="after")
     def _is_checkable(self) -> Self:
-        fields = EVENTS[self.event].fields
-        for key in self.where:
-            if key not in fields:
-                raise ValueError(f'a {self.event} event has no field "{key}"; {suggest(key, fields)}')
         if self.by is not None and self.by < self.after:
             raise ValueError("by is earlier than after; swap them, or add the day, as in 06:30+1")
         if self.at is not None and (self.after or self.by is not None or self.never):

@@ -7,7 +7,9 @@ from itertools import groupby
 
 import numpy as np
 
-from peregon.bus.frames import Samples
+from peregon.bus.faults.kinds import StuckTransmitter
+from peregon.bus.frames import Heard, Samples
+from peregon.nodes.conditions import clock_speed
 
 
 class Keyer:
@@ -30,6 +32,10 @@ class Keyer:
             elapsed += sum(length for _, length in alike) / self.speed
             self._tones.append((end, end := start + round(elapsed), hz))
         return end
+
+    def take_faults(self, heard: Heard, stuck_hz: float) -> None:
+        """Call it first in each frame. `stuck_hz` is the tone that a stuck transmitter stays on."""
+        self.speed, self.stuck_hz = clock_speed(heard), stuck_hz if StuckTransmitter.name in heard.conditions else None
 
     def abandon(self) -> None:
         self._tones.clear()

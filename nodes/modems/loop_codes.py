@@ -11,6 +11,7 @@ from peregon.bus.frames import Samples
 State = tuple[int, ...]
 """For each circuit: 1 if current flows, -1 if it flows the other way, 0 if none does."""
 Step = tuple[State, float]
+COMMAND, INDICATION = "command", "indication"
 BOUNCE_MS = 12
 """A relay does not follow anything shorter."""
 
@@ -21,7 +22,7 @@ class Word(NamedTuple):
     group: int
     bits: str
     station: int = 0
-    """Only ChDC's commands name one."""
+    """Only in a command, where the system addresses stations."""
 
 
 class Read(NamedTuple):

@@ -8,6 +8,8 @@ from peregon.config.file.units import LINE_RATE_HZ
 from peregon.nodes.modems.tone_runs import Run
 
 MS = LINE_RATE_HZ // 1000
+Keying = list[tuple[float, float]]
+"""The frequency and the length in ticks of each pulse."""
 EDGE_TICKS = 8 * MS
 """A tone that starts from silence, or stops, reads up to this much longer."""
 
@@ -25,8 +27,7 @@ class PulseCode:
     def tones(self, number: int) -> tuple[float, float]:
         return self.odd_hz if number % 2 else self.even_hz
 
-    def keying(self, active: frozenset[int] | set[int]) -> list[tuple[float, float]]:
-        """The frequency and the length in ticks of each pulse."""
+    def keying(self, active: frozenset[int] | set[int]) -> Keying:
         return [(self.tones(number)[number not in active], self.pulse_ms * MS) for number in range(1, self.pulses + 1)]
 
     def fits(self, run: Run, nominal_ms: float, at_an_end: bool = False) -> bool:

@@ -1,1 +1,1 @@
-"""The dispatch systems. Each is a post side and a station side, behind `interface.py`."""
+"""The dispatch systems, each declared once as a `DispatchSystem`. `cyclic/` and `on_demand/` are what they share."""

@@ -1,10 +1,18 @@
-"""The interface between a dispatch system and the rest of a post or a line point, which do not know which is in use."""
+"""What a dispatch system declares. Nothing else knows which system is in use."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from peregon.bus.frames import Heard, Sent
+from peregon.bus.plan import Plan
+from peregon.config.railway.code_plan import CodePlan
+from peregon.config.railway.railway import Railway
+from peregon.config.schema.fields import Table
+from peregon.nodes.systems.codes import CurrentCode, ToneCode, Variant
 
+Figures = TypeVar("Figures", bound=Table)
+Meters = Mapping[str, float | Mapping[str, float]]
 LONGEST_QUEUE = 256
 
 
@@ -35,11 +43,39 @@ class PostSide(Protocol):
     def step(self, heard: Heard, sent: Sent) -> list[Report]:
         """Works the line for one frame: adds samples and events to `sent`."""
 
-    def readings(self) -> dict[str, Any]: ...
+    def readings(self) -> Meters: ...
 
 
 class StationSide(Protocol):
     def step(self, heard: Heard, sent: Sent, objects: frozenset[str]) -> list[str]:
         """Works the line for one frame, given the objects that are on. Returns the orders received."""
 
-    def readings(self) -> dict[str, Any]: ...
+    def readings(self) -> Meters: ...
+
+
+class DispatchSystem(ABC, Generic[Figures]):
+    """It is given its own table of a section file and no other, so no other system's figures can act on it."""
+
+    title: str
+    table: type[Figures]
+    has_single_orders = worked_locally = takes_repeaters = False
+    no_branches_because: str | None = None
+    larger: Sequence[tuple[str | None, str, int | None]] = ()
+    """Changes that make more room in it: a table (None for its own), a key, and a value (None to remove it)."""
+
+    def __init__(self, figures: Figures) -> None:
+        self.figures = figures
+
+    @abstractmethod
+    def plan_code(self, railway: Railway) -> CodePlan:
+        """Its addresses, tables and lines. What does not fit goes into the railway's problems."""
+
+    @abstractmethod
+    def post_side(self, plan: Plan) -> PostSide: ...
+
+    @abstractmethod
+    def station_side(self, plan: Plan, station: str) -> StationSide: ...
+
+    @abstractmethod
+    def codes(self, variant: Variant) -> Mapping[str, ToneCode | CurrentCode]:
+        """By what follows the system's name in `--code`: "command", "indication", or "" for one code of both."""

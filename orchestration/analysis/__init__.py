@@ -1,1 +1,1 @@
-"""What is worked out from runs and recordings."""
+"""What is learnt from runs and recordings: soaks, sweeps, comparisons, replays and reports."""

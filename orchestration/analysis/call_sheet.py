@@ -7,7 +7,7 @@ from dataclasses import astuple, fields
 
 from peregon.config.file.clock import Clock
 from peregon.config.file.units import clock_text
-from peregon.orchestration.analysis.timekeeping import ON_TIME_S, Punctuality, TimedCall
+from peregon.orchestration.simulation.timekeeping import ON_TIME_S, Punctuality, TimedCall
 
 HEADS = ("Train", "At", "Due in", "Arrived", "Delay", "Due out", "Left", "Delay", "Status")
 CLOCK_COLUMNS = ("planned_arrive", "arrive", "planned_depart", "depart")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from peregon.config.plan import Plan
+from peregon.bus.plan import Plan
 from peregon.config.railway.timetable import Schedule
 
 Line = list[tuple[float, float]]

@@ -3,17 +3,18 @@
 from itertools import combinations
 from typing import NamedTuple
 
-from peregon.config.schema.figures import Neva
-from peregon.config.systems.cyclic import IDLE_HZ, OBJECTS_IN_A_GROUP, SLOT_MS
-from peregon.nodes.modems.pulse_words import MS, PulseCode, active_in, bits_of
+from peregon.nodes.modems.pulse_words import MS, Keying, PulseCode, active_in, bits_of
+from peregon.nodes.systems.cyclic.plan import OBJECTS_IN_A_GROUP
+from peregon.nodes.systems.neva.figures import NevaFigures
 
+SLOT_MS = 224
+IDLE_HZ = 800.0
 START_HZ = 600.0
 SYNC_HZ = 700.0
 SYNC_TICKS = 64 * MS
 ODD_PULSE_HZ = 700.0, 800.0
 EVEN_PULSE_HZ = 500.0, 600.0
 """Active, then passive."""
-COMMAND_TONES_HZ = (500.0, 600.0, 700.0, 800.0)
 
 PULSES = range(1, 19)
 STATION_PULSES = range(1, 7)
@@ -35,18 +36,18 @@ class Command(NamedTuple):
     bits: str
 
 
-def pulse_code(neva: Neva) -> PulseCode:
+def pulse_code(neva: NevaFigures) -> PulseCode:
     return PulseCode(ODD_PULSE_HZ, EVEN_PULSE_HZ, len(PULSES), neva.pulse_ms, neva.pulse_tolerance, IDLE_HZ)
 
 
-def command_tones(command: Command, neva: Neva) -> list[tuple[float, float]]:
+def command_tones(command: Command, neva: NevaFigures) -> Keying:
     """The frequency and the length in ticks of each of a command's 19 pulses."""
     active = {*STATION_CODES[command.station], *neva.group_pulses[command.group - 1]}
     pulses = pulse_code(neva).keying(active | active_in(command.bits, ORDER_PULSES[0]))
     return [(START_HZ, neva.start_pulse_ms * MS), *pulses]
 
 
-def read_command(active: frozenset[int], neva: Neva) -> Command | str:
+def read_command(active: frozenset[int], neva: NevaFigures) -> Command | str:
     """The command with these active pulses, or why there is none."""
     address, group = active.intersection(STATION_PULSES), active.intersection(GROUP_PULSES)
     station = next((number for number, code in STATION_CODES.items() if code == address), None)
@@ -58,6 +59,6 @@ def read_command(active: frozenset[int], neva: Neva) -> Command | str:
     return Command(station, number, bits_of(active, ORDER_PULSES))
 
 
-def indication_tones(bits: str, channel: int, neva: Neva) -> list[tuple[float, float]]:
+def indication_tones(bits: str, channel: int, neva: NevaFigures) -> Keying:
     active_hz, passive_hz = neva.channel_tones_hz[channel - 1]
     return [(active_hz if bit == "1" else passive_hz, INDICATION_PULSE_TICKS) for bit in f"1{bits}1"]

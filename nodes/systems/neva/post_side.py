@@ -1,17 +1,17 @@
 """Neva at the central post: the command queue, the cycle sync and a receiver for each channel."""
 
 from collections import deque
-from typing import Any
 
+from peregon.bus.events import CommandSent
 from peregon.bus.frames import Heard, Sent
+from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, volts_peak
-from peregon.config.plan import Plan
 from peregon.config.railway.wiring import LINE_PORT, indication_port
-from peregon.nodes.conditions import clock_speed
 from peregon.nodes.modems.pulse_words import MS
-from peregon.nodes.systems.cyclic import SlotTable
-from peregon.nodes.systems.interface import LONGEST_QUEUE, Report
+from peregon.nodes.systems.cyclic.slots import SlotTable
+from peregon.nodes.systems.interface import LONGEST_QUEUE, Meters, Report
 from peregon.nodes.systems.neva.codes import SILENCE_TICKS, SLOT_TICKS, START_HZ, SYNC_TICKS, Command
+from peregon.nodes.systems.neva.figures import NevaFigures
 from peregon.nodes.systems.neva.receivers import IndicationReceiver
 from peregon.nodes.systems.neva.transmitters import CommandTransmitter
 
@@ -19,8 +19,8 @@ from peregon.nodes.systems.neva.transmitters import CommandTransmitter
 class NevaPost:
     unanswering: set[str] | None = None
 
-    def __init__(self, plan: Plan) -> None:
-        self._neva, self._stations = plan.section.neva, plan.code.stations
+    def __init__(self, plan: Plan, neva: NevaFigures) -> None:
+        self._neva, self._stations = neva, plan.code.stations
         self._port = indication_port(plan.section)
         self._cycle_ticks = plan.code.slots * SLOT_TICKS
         self._transmitter = CommandTransmitter(self._neva, plan.levels.command_send_db)
@@ -53,28 +53,25 @@ class NevaPost:
         groups = self._receiver.feed(heard.samples.get(self._port), LINE_FRAME_TICKS)
         return self._slots.place(groups, self._first_tick, self._transmitter.keyer.speed, sent)
 
-    def readings(self) -> dict[str, Any]:
+    def readings(self) -> Meters:
         return {"queued": len(self._queue), **self._slots.readings()}
 
     def _transmit(self, heard: Heard, sent: Sent) -> None:
         """Sync waits for a command in progress, and a command waits for sync."""
         now, end, gap = heard.tick, heard.tick + LINE_FRAME_TICKS, self._neva.idle_gap_ms * MS
         keyer = self._transmitter.keyer
-        keyer.speed = clock_speed(heard)
+        keyer.take_faults(heard, START_HZ)
         start = max(self._free_at, now)
         if start < end and self._queue and start < self._sync_at:
             station, order = self._queue.popleft()
             group, bits = self._stations[station].commands[order]
             finish = self._transmitter.command(start, Command(self._stations[station].address, group, bits))
             self._on_line, self._free_at = (station, finish), finish + gap
-            sent.events.append(
-                {"event": "command_sent", "station": station, "order": order, "group": group, "bits": bits}
-            )
+            sent.events.append(CommandSent(station, order, group, bits).record())
         elif max(start, self._sync_at) < end:
             finish = self._transmitter.sync(max(start, self._sync_at))
             self._slots.cycle_starts.append(finish + self._transmitter.delay)
             self._free_at = finish + gap
             self._sync_at = finish + round((self._cycle_ticks - SYNC_TICKS) / keyer.speed)
             self.cycles += 1
-        keyer.stuck_hz = START_HZ if "stuck_transmitter" in heard.conditions else None
         sent.samples[LINE_PORT] = self._transmitter.render(now, LINE_FRAME_TICKS)

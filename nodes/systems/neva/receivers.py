@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from peregon.bus.frames import Samples
-from peregon.config.schema.figures import Neva
-from peregon.config.systems.cyclic import IDLE_HZ
+from peregon.config.railway.code_plan import COMMAND_TONES_HZ
 from peregon.nodes.modems.bursts import Burst, BurstReceiver
 from peregon.nodes.modems.pulse_words import MS, PulseCounter, Pulses
 from peregon.nodes.modems.tone_runs import Run, ToneRuns
 from peregon.nodes.systems.neva import codes
-from peregon.nodes.systems.neva.codes import Command
+from peregon.nodes.systems.neva.codes import IDLE_HZ, Command
+from peregon.nodes.systems.neva.figures import NevaFigures
 
 SYNC_SETTLE_HOPS = 2
 """The end of the sync must be known within 16 ms: the slot's 48 ms of silence, less one frame."""
@@ -36,9 +36,9 @@ class Rejected(NamedTuple):
 
 
 class CommandReceiver:
-    def __init__(self, neva: Neva, sensitivity: float) -> None:
+    def __init__(self, neva: NevaFigures, sensitivity: float) -> None:
         self._neva, self._code = neva, codes.pulse_code(neva)
-        self.tones = ToneRuns(codes.COMMAND_TONES_HZ, sensitivity)
+        self.tones = ToneRuns(COMMAND_TONES_HZ, sensitivity)
         self._counter = PulseCounter(self._code)
         self._after_idle = False
 
@@ -74,7 +74,7 @@ class CommandReceiver:
 
 
 class IndicationReceiver:
-    def __init__(self, neva: Neva, channels: Sequence[int], sensitivity: float) -> None:
+    def __init__(self, neva: NevaFigures, channels: Sequence[int], sensitivity: float) -> None:
         self._channels = channels
         pairs = [neva.channel_tones_hz[channel - 1] for channel in channels]
         self._bursts = BurstReceiver(pairs, codes.INDICATION_PULSE_TICKS, codes.INDICATION_PULSES, sensitivity)

@@ -2,15 +2,14 @@
 
 from peregon.bus.frames import Samples
 from peregon.config.file.units import LINE_RATE_HZ, volts_peak
-from peregon.config.schema.figures import Neva
-from peregon.config.systems.cyclic import IDLE_HZ
 from peregon.nodes.modems.keyer import Keyer
 from peregon.nodes.modems.streams import command_filter
-from peregon.nodes.systems.neva.codes import SYNC_HZ, SYNC_TICKS, Command, command_tones, indication_tones
+from peregon.nodes.systems.neva.codes import IDLE_HZ, SYNC_HZ, SYNC_TICKS, Command, command_tones, indication_tones
+from peregon.nodes.systems.neva.figures import NevaFigures
 
 
 class CommandTransmitter:
-    def __init__(self, neva: Neva, level_db: float) -> None:
+    def __init__(self, neva: NevaFigures, level_db: float) -> None:
         self._neva = neva
         self.keyer = Keyer(LINE_RATE_HZ, volts_peak(level_db), IDLE_HZ)
         self._filter = command_filter()
@@ -29,7 +28,7 @@ class CommandTransmitter:
 
 
 class IndicationTransmitter:
-    def __init__(self, neva: Neva, channel: int, level_db: float) -> None:
+    def __init__(self, neva: NevaFigures, channel: int, level_db: float) -> None:
         self._neva, self._channel = neva, channel
         self.keyer = Keyer(LINE_RATE_HZ, volts_peak(level_db))
         self.render = self.keyer.render

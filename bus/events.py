@@ -1,0 +1,381 @@
+"""Every event of the journal, with the vocabulary of each field. Its docstring is its line in the manual.
+
+In the journal, on the bus and in a user's hands an event is a record, since stand-ins may make up their own.
+"""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from enum import Enum, StrEnum, auto
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, get_args, get_type_hints
+
+import msgspec
+
+from peregon.config.railway.terms import Aspect, Heading
+
+Record = dict[str, Any]
+"""A JSON object, as a run's files hold it."""
+
+
+class Names(Enum):
+    """A vocabulary that depends on the section."""
+
+    STATION = auto()
+    PLACE = auto()
+    """A station or a halt."""
+    STRETCH = auto()
+    TRAIN = auto()
+    RULE = auto()
+
+
+Station = Annotated[str, Names.STATION]
+CrossingState = Literal["open", "warning", "closed", "opening"]
+CallKind = Literal["arrive", "depart", "pass"]
+ReleaseCause = Literal["train", "cancelled"]
+Text = Annotated[str, "as it is written"]
+
+
+class Reason(StrEnum):
+    """Why an order is refused."""
+
+    CONFLICT = "a conflicting route is set"
+    LOCKED_IN_A_ROUTE = "the switches are locked in a route"
+    THROAT_OCCUPIED = "the throat is occupied"
+    TRACK_OCCUPIED = "the track is occupied"
+    STRETCH_HELD = "the stretch is held the other way"
+    NOT_REVERSED = "the stretch could not be reversed"
+    NOT_THROWN = "a switch did not throw"
+    NO_ROUTE = "no route is set"
+    TRAIN_IN_ROUTE = "a train is in the route"
+    NO_CALL = "no train is called"
+    LOCAL_CONTROL = "the throat is under local control"
+    CENTRAL_CONTROL = "the station is under central control"
+    SEASONAL_CONTROL = "the station is under seasonal control"
+    NOT_SEASONAL = "the station is not under seasonal control"
+    NO_DEPARTURE = "the dispatcher has not allowed a departure"
+    QUEUE_FULL = "the queue is full"
+
+
+class Metric(NamedTuple):
+    name: str
+    text: str
+    labels: tuple[str, ...]
+
+
+def snake_case(name: str) -> str:
+    return re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()
+
+
+class Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="event", tag=snake_case):
+    name: ClassVar[str]
+    metric: ClassVar[Metric | None] = None
+    """The Prometheus counter that counts it."""
+    consequence: ClassVar[str | None] = None
+    """What a report calls it, if faults bring it about."""
+    t: float = 0.0
+    node: str = ""
+    """The bus fills both in, unless the event names a node."""
+
+    def __init_subclass__(cls) -> None:
+        cls.name = snake_case(cls.__name__)
+
+    def record(self) -> Record:
+        record: Record = msgspec.to_builtins(self)
+        return record
+
+    @classmethod
+    def vocabularies(cls) -> dict[str, object]:
+        """For each field: its `Names`, its fixed words, or else its type."""
+        hints = get_type_hints(cls, include_extras=True)
+        return {key: _vocabulary(hints[key]) for key in cls.__struct_fields__ if key not in Event.__struct_fields__}
+
+
+def _vocabulary(hint: Any) -> object:
+    if hint is Any or isinstance(hint, type):
+        return tuple(hint) if issubclass(hint, Enum) else hint
+    return hint.__metadata__[0] if hasattr(hint, "__metadata__") else get_args(hint)
+
+
+class RunEvent(Event, frozen=True):
+    """One that only the run itself reports. It can be about any node."""
+
+
+class _Command(Event, frozen=True):
+    """The monitor must judge a stand-in's however it gives the code, or whatever it leaves out."""
+
+    station: Station = ""
+    order: str = ""
+    group: Any = None
+    bits: Any = None
+
+
+class _Fault(RunEvent, frozen=True):
+    fault: Text
+    kind: str
+    target: str
+
+
+class CommandSent(_Command, frozen=True):
+    """The post began a command"""
+
+    metric = Metric("commands_sent", "Commands that the post began", ("station",))
+
+
+class CommandExecuted(_Command, frozen=True):
+    """A station passed a command to its interlocking"""
+
+    metric = Metric("commands_executed", "Commands that a station passed to its interlocking", ("station",))
+
+
+class CommandRejected(Event, frozen=True):
+    """A station heard a malformed command that could have been its own"""
+
+    metric = Metric("commands_rejected", "Malformed commands heard at a station", ("station", "reason"))
+    consequence = "command rejected"
+    station: Station
+    reason: Text
+
+
+class OrderRefused(Event, frozen=True):
+    """The interlocking would not, or could not, carry an order out"""
+
+    metric = Metric("orders_refused", "Orders that an interlocking did not carry out", ("station", "reason"))
+    consequence = "order refused"
+    station: Station
+    order: str
+    reason: Reason
+
+
+class OrderRepeated(Event, frozen=True):
+    """The dispatcher saw no effect and gave the order again"""
+
+    metric = Metric("orders_repeated", "Orders that the dispatcher gave again", ("station",))
+    consequence = "order repeated"
+    station: Station
+    order: str
+
+
+class ControlChanged(Event, frozen=True):
+    """A station passed to hand or automatic control"""
+
+    station: Station
+    control: Literal["hand", "automatic"]
+
+
+class IndicationChanged(Event, frozen=True):
+    """The post's table changed"""
+
+    station: Station
+    object: str
+    value: bool
+
+
+class IndicationRejected(Event, frozen=True):
+    """The post heard a malformed group"""
+
+    metric = Metric("indication_errors", "Malformed groups heard at the post", ("channel", "reason"))
+    consequence = "group rejected"
+    channel: int
+    reason: Text
+
+
+class StationSilent(Event, frozen=True):
+    """The post has stopped hearing a station"""
+
+    metric = Metric("station_silences", "Times that a station fell silent", ("station",))
+    consequence = "station silent"
+    station: Station
+
+
+class StationHeard(Event, frozen=True):
+    """The post hears all of a station's groups, at first or again"""
+
+    station: Station
+
+
+class RouteLocked(Event, frozen=True):
+    """A route's switches are set and locked"""
+
+    station: Station
+    route: str
+
+
+class RouteReleased(Event, frozen=True):
+    """A route was used or cancelled"""
+
+    station: Station
+    route: str
+    cause: ReleaseCause
+
+
+class DirectionChanged(Event, frozen=True):
+    """A stretch was reversed"""
+
+    stretch: Annotated[str, Names.STRETCH]
+    direction: Heading
+
+
+class CallSounded(Event, frozen=True):
+    """A station's horn called someone to the telephone"""
+
+    station: Station
+    place: str
+
+
+class CrossingChanged(Event, frozen=True):
+    """A level crossing is `open`, `warning`, `closed` or `opening`"""
+
+    state: CrossingState
+
+
+class SignalAspect(Event, frozen=True):
+    """A wayside signal changed"""
+
+    signal: str
+    aspect: Aspect
+
+
+class CabAspect(Event, frozen=True):
+    """A cab signal changed"""
+
+    aspect: Aspect
+
+
+class Whistle(Event, frozen=True):
+    """The brake valve began to whistle"""
+
+    metric = Metric("cab_whistles", "Whistles of the brake valve", ("node",))
+
+
+class Vigilance(Event, frozen=True):
+    """The driver answered with the vigilance handle"""
+
+
+class EmergencyBrake(Event, frozen=True):
+    """The brake valve opened"""
+
+    metric = Metric("emergency_brakes", "Emergency brake applications", ("node",))
+    consequence = "emergency brake"
+    cause: Literal["no vigilance", "too fast", "no power"]
+
+
+class BrakeReset(Event, frozen=True):
+    """The driver reset the valve with its key, at a stand"""
+
+
+class TrainEvent(Event, frozen=True):
+    train: Annotated[str, Names.TRAIN]
+
+
+class TrainReady(TrainEvent, frozen=True):
+    """A train came out of the yard"""
+
+    station: Station
+    track: int
+
+
+class TrainDeparted(TrainEvent, frozen=True):
+    """A train left its first station"""
+
+    station: Station
+    delay_s: int
+
+
+class TrainPassed(TrainEvent, frozen=True):
+    """A train left or ran through a station on its way"""
+
+    station: Station
+    track: int
+
+
+class TrainTimed(TrainEvent, frozen=True):
+    """A train made a call: `arrive`, `depart` or `pass`"""
+
+    at: Annotated[str, Names.PLACE]
+    kind: CallKind
+    delay_s: int
+
+
+class TrainStopped(TrainEvent, frozen=True):
+    """A train came to a stand that is not in its timetable"""
+
+    signal: str
+
+
+class TrainArrived(TrainEvent, frozen=True):
+    """A train stopped at its destination"""
+
+    metric = Metric("trains_arrived", "Arrivals at a destination", ("train",))
+    station: Station
+    track: int
+    delay_s: int
+
+
+class PassedAtCaution(TrainEvent, frozen=True):
+    """A driver went past a failed block signal under the caution rule"""
+
+    consequence = "passed at caution"
+    signal: str
+
+
+class FaultStarted(_Fault, frozen=True):
+    """A fault, or a spell of an intermittent one, began"""
+
+    metric = Metric("faults_started", "Faults, and spells of intermittent ones, that began", ("kind",))
+
+
+class FaultEnded(_Fault, frozen=True):
+    """It ended"""
+
+
+class NodeLost(RunEvent, frozen=True):
+    """A node stopped: `kill`, `power`, `died` or `hung`"""
+
+    consequence = "node lost"
+    cause: str
+
+
+class NodeJoined(RunEvent, frozen=True):
+    """It started again"""
+
+    metric = Metric("node_restarts", "Times that a node started again", ("node",))
+
+
+SafeFailure = Literal["signal_overrun", "lost_command", "wrong_indication", "cab_code_failure"]
+
+
+class Degradation(RunEvent, frozen=True):
+    """The monitor saw a safe failure"""
+
+    metric = Metric("degradations", "Safe failures seen by the monitor, cab code failures among them", ("kind", "node"))
+    kind: SafeFailure
+    detail: Text
+
+
+class Hazard(RunEvent, frozen=True):
+    """The monitor saw an unsafe one"""
+
+    metric = Metric("hazards", "Unsafe failures seen by the monitor", ("rule",))
+    consequence = "hazard"
+    rule: Annotated[str, Names.RULE]
+    detail: Text
+
+
+EVENTS: dict[str, type[Event]] = {
+    each.name: each
+    for each in list(globals().values())
+    if isinstance(each, type) and issubclass(each, Event) and not each.__subclasses__()
+}
+HAZARD_RULES = (
+    *("permissive_signal", "permissive_cab", "passed_at_stop", "collision"),
+    *("switch_under_train", "conflicting_routes", "command_not_sent", "crossing_open", "overspeed"),
+)
+
+
+def read_events(records: Iterable[Record]) -> list[Event]:
+    """Leaves out a stand-in's own events, and any that it gave a known name but other fields."""
+    events = []
+    for record in records:
+        with suppress(KeyError, msgspec.ValidationError):
+            events.append(msgspec.convert(record, EVENTS[record["event"]]))
+    return events

@@ -1,0 +1,1 @@
+"""The faults: what each kind does, and when each is active."""

@@ -1,0 +1,131 @@
+"""The hub's desk for nodes: each is worked by one peer at a time, and stepped in lockstep.
+
+A process of the run's own may work several nodes, and then its frames travel together, as {"type": "frames",
+"frames": {name: frame}}. That is between the run and itself, and no part of the public protocol.
+"""
+
+import secrets
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import cast
+
+from peregon.bus.frames import Heard, Sent
+from peregon.bus.plan import Plan
+from peregon.bus.wire.hub import Hub, Peer
+from peregon.bus.wire.messages import NodeFrame, NodeHello, PackedFrames
+from peregon.bus.wire.protocol import BusEnd, Message, Refusal, pack, read
+from peregon.config.file.problems import suggest
+from peregon.config.railway.wiring import NodeSpec
+from peregon.config.schema.fields import as_data
+
+SLOW_S = 0.2
+
+
+@dataclass(eq=False)
+class NodeConnection:
+    spec: NodeSpec
+    codec: BusEnd
+    ticket: str | None = None
+    """Given to the one process that may join as this node next."""
+    peer: Peer | None = None
+    pid: int | None = None
+    host: str | None = None
+    awaited_tick: int | None = None
+    begun_s: float = 0.0
+    reply: Sent | None = None
+    message: Message | None = None
+    """The reply as it came."""
+
+
+class NodeDesk:
+    def __init__(self, hub: Hub, plan: Plan) -> None:
+        self._hub, self._plan = hub, plan
+        self.connections = {name: NodeConnection(spec, BusEnd(plan, name)) for name, spec in plan.nodes.items()}
+        self.last_reply_s = 0.0
+        hub.desks["node"] = self
+
+    def offer(self, names: list[str]) -> str:
+        """Returns the ticket for a new process, which is to work all of these nodes."""
+        ticket = secrets.token_hex(8)
+        for name in names:
+            self.vacate(name)
+            self.connections[name].ticket = ticket
+        return ticket
+
+    def vacate(self, name: str) -> None:
+        """Whatever the last holder sends from now on is refused as stale."""
+        if peer := self.connections[name].peer:
+            self._hub.forget(peer)
+        self.withdraw(name)
+
+    def withdraw(self, name: str) -> None:
+        """Takes one node from its peer, which keeps any others."""
+        node = self.connections[name]
+        node.ticket = node.peer = node.pid = node.awaited_tick = node.reply = None
+
+    def begin(self, name: str, heard: Heard) -> None:
+        node = self.connections[name]
+        node.awaited_tick, node.begun_s = heard.tick, self._hub.awake_s
+        if node.peer:
+            self._hub.send(node.peer, node.codec.encode(heard))
+
+    def begin_together(self, heard_by: dict[str, Heard]) -> None:
+        """For nodes that one peer works."""
+        frames = {}
+        for name, heard in heard_by.items():
+            node = self.connections[name]
+            node.awaited_tick, node.begun_s, frames[name] = heard.tick, self._hub.awake_s, node.codec.frame(heard)
+        if node.peer:
+            self._hub.send(node.peer, pack({"type": "frames", "frames": frames}))
+
+    def awaited(self) -> list[str]:
+        """The nodes that the clock has been waiting for, for longer than a step should take."""
+        since_s = self._hub.awake_s - SLOW_S
+        return [
+            name for name, node in self.connections.items() if node.awaited_tick is not None and node.begun_s < since_s
+        ]
+
+    def welcome(self, peer: Peer, hello: Message) -> Message:
+        name, plan, greeting = peer.name, self._plan, cast(NodeHello, read(hello, NodeHello))
+        node, ours = self.connections.get(name), version("peregon") if greeting.peregon else None
+        if node is None:
+            raise Refusal("unknown", f'there is no node "{name}". {suggest(name, self.connections)}')
+        if greeting.peregon != ours:
+            raise Refusal("version", f"the run has Peregon {ours}, not {greeting.peregon:.40}; install the same")
+        taken = [node]
+        if name not in plan.external:
+            taken = [each for each in self.connections.values() if each.ticket and each.ticket == greeting.ticket]
+            if not taken or taken[0].peer is not None:
+                raise Refusal("duplicate", f"the run has its own {name}; start it with --external to take its place")
+        elif node.peer is not None and not self._hub.is_gone(node.peer):
+            raise Refusal("duplicate", f"{name} has already joined")
+        for each in taken:
+            each.pid, each.host = greeting.pid if 0 < greeting.pid < 2**31 else None, greeting.host[:200]
+            each.peer, each.codec, each.awaited_tick = peer, BusEnd(plan, each.spec.name), None
+        spec = node.spec
+        welcome = {"kind": spec.kind, "period_ticks": spec.period_ticks, "hears": spec.hears, "sends": spec.sends}
+        return welcome | ({"section": as_data(plan.section)} if greeting.section is True else {})
+
+    def receive(self, peer: Peer, message: Message) -> None:
+        if message["type"] == "frame":
+            node = self.connections[peer.name]
+            node.reply, node.message, node.awaited_tick = _decode(node, peer, message), message, None
+        elif message["type"] == "frames" and peer.name not in self._plan.external:
+            # All are taken or none, so that pack-mates are always lost in the same frame.
+            for node, sent in [self._decode_packed(peer, *each) for each in read(message, PackedFrames).frames.items()]:
+                node.reply, node.awaited_tick = sent, None
+        else:
+            raise Refusal("malformed", "a node sends only frames")
+        self.last_reply_s = self._hub.awake_s
+
+    def _decode_packed(self, peer: Peer, name: str, frame: Message) -> tuple[NodeConnection, Sent]:
+        try:
+            return self.connections[name], _decode(self.connections[name], peer, frame)
+        except Refusal as refusal:
+            raise Refusal(refusal.reason, f"{name}: {refusal}") from None
+
+
+def _decode(node: NodeConnection, peer: Peer, message: Message) -> Sent:
+    if (frame := read(message, NodeFrame)).tick != node.awaited_tick or node.peer is not peer:
+        raise Refusal("stale", f"the frame for tick {frame.tick} is not the one awaited")
+    return node.codec.decode(frame)

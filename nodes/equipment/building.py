@@ -1,0 +1,33 @@
+"""Builds the equipment for a node's name, and switches it on."""
+
+from peregon.bus.frames import Heard, Node, NodeSetup, Sent
+from peregon.bus.plan import Plan
+from peregon.config.file.problems import InputError
+from peregon.config.schema.plugins import NODE_GROUP, load_plugin
+from peregon.nodes.equipment.kinds import KINDS, Builder
+
+
+def build_node(plan: Plan, name: str) -> Node:
+    spec, entry = plan.nodes[name], plan.placement.get(name)
+    if entry and entry.kind:
+        setup = NodeSetup(name, spec.period_ticks, spec.hears, spec.sends, entry.settings or {}, plan.seed_for(name))
+        node: Node = load_plugin(NODE_GROUP, entry.kind)(setup)
+        return node
+    if spec.kind not in KINDS:
+        raise InputError(
+            f"{name} is no equipment of Peregon's own. Give it a kind, or join as it with your own program."
+        )
+    return KINDS[spec.kind].build(plan, name)
+
+
+class Powered:
+    """A node's place on the bus. The equipment in it is built anew each time that it is switched on."""
+
+    def __init__(self, plan: Plan, name: str, build: Builder = build_node) -> None:
+        self._plan, self._name, self._build = plan, name, build
+        self._node: Node | None = None
+
+    def step(self, heard: Heard) -> Sent:
+        if self._node is None or heard.start is not None:
+            self._node = self._build(self._plan, self._name)
+        return self._node.step(heard)

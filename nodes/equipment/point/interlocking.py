@@ -1,0 +1,158 @@
+"""A station's interlocking, as a pure function. It alone keeps the station safe, whatever orders reach it.
+
+`step` takes the state, the inputs, the timers that have run out and any orders, and gives the next state. `drive` says
+what that state works in the field. Neither has a clock: `relay_room.py` runs the timers, and reads and closes contacts.
+
+A signal clears once for each order: if anything puts it back to red, it needs the order again. The locked route and
+the passage relays latch, so after a loss of power the route is still locked, with its signal at red.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from peregon.bus.events import CallSounded, Event, OrderRefused, Reason, RouteLocked, RouteReleased
+from peregon.config.railway import objects
+from peregon.config.railway.control_table import ControlTable, ThroatRow, Timer
+from peregon.config.railway.orders import Order
+from peregon.config.railway.terms import Aspect, Lie, Route
+from peregon.nodes.count_code.codes import ASPECT_FOR_CODE
+from peregon.nodes.equipment.point.orders import Station, obey
+from peregon.nodes.equipment.point.phases import Rule, Situation, advance
+from peregon.nodes.equipment.point.state import Expired, Inputs, Phase, StationState, ThroatState, TrackState
+
+
+class Given(NamedTuple):
+    order: Order
+    is_local: bool = False
+
+
+class Step(NamedTuple):
+    state: StationState
+    expired: Mapping[str, Expired]
+    restarted: frozenset[str]
+    """The throats whose timers start again, which `expired` already shows."""
+    events: list[Event]
+
+
+class Drive(NamedTuple):
+    aspects: Mapping[Route, Aspect]
+    """The signals that show proceed."""
+    throws: list[tuple[str, Lie]]
+    takes: list[str]
+    """The throats that are reversing their stretch."""
+
+
+def at_rest(table: ControlTable) -> StationState:
+    return StationState((ThroatState(),) * len(table.throats), (TrackState(),) * len(table.tracks))
+
+
+def step(
+    table: ControlTable,
+    state: StationState,
+    inputs: Inputs,
+    expired: Mapping[str, Expired],
+    orders: Iterable[Given] = (),
+) -> Step:
+    expired, restarted, events = dict(expired), set[str](), list[Event]()
+
+    def restart(name: str) -> None:
+        at_once = {timer for timer, time_s in table.throats[name].timers_s.items() if not time_s}
+        expired[name] &= at_once | {Timer.REVERSAL}
+        restarted.add(name)
+
+    for order, is_local in orders:
+        obeyed = obey(Station(table, state, inputs), order, is_local)
+        if isinstance(obeyed, Reason):
+            events.append(OrderRefused(table.station, order.name, obeyed))
+            continue
+        state = obeyed.state
+        if obeyed.restarts:
+            restart(obeyed.restarts)
+        if obeyed.sounds:
+            events.append(CallSounded(table.station, obeyed.sounds))
+
+    throats, controls = [], state.controls
+    for (name, row), before in zip(table.throats.items(), state.throats, strict=True):
+        throat, route = _stop_throwing(row, before, inputs, expired[name]), before.route
+        if route:
+            throat, rule = advance(Situation(table.routes[route], throat, inputs, expired[name]))
+            if rule and rule.to not in (None, Phase.FREE):
+                restart(name)
+            if rule and (report := _report(table.station, before.phase, route, rule)):
+                events.append(report)
+            throat = _work_signal(table, throat, inputs, expired[name])
+            if throat.exit_aspect not in (Aspect.RED, before.exit_aspect):  # a permission is for one train
+                controls -= {objects.departure(route.heading)}
+        throats.append(throat)
+    entries = {throat.route.track: throat.route for throat in throats if throat.route and throat.route.entry}
+    tracks = (_work_track(table, n, track, inputs, entries.get(n)) for n, track in enumerate(state.tracks, 1))
+    return Step(StationState(tuple(throats), tuple(tracks), controls), expired, frozenset(restarted), events)
+
+
+def drive(table: ControlTable, state: StationState, inputs: Inputs, expired: Mapping[str, Expired]) -> Drive:
+    open_routes = {throat.route: throat for throat in state.throats if throat.route and throat.signal_open}
+    aspects, throws, takes = {}, [], []
+    for route, throat in open_routes.items():
+        needs = table.routes[route]
+        aspects[route] = Aspect.GREEN if needs.green_with in open_routes else needs.aspect or throat.exit_aspect
+    for (name, row), throat in zip(table.throats.items(), state.throats, strict=True):
+        if throat.throwing_for is not None and row.circuit in inputs.clear:
+            throws += inputs.out_of_place(row, throat.throwing_for)
+        wants_stretch = throat.phase is Phase.SETTING and throat.route and not throat.route.entry
+        if wants_stretch and name in inputs.consent - inputs.outbound and Timer.REVERSAL in expired[name]:
+            takes.append(name)
+    return Drive(aspects, throws, takes)
+
+
+def is_set(throat: ThroatState, expired: Expired) -> bool:
+    """The route is locked and unused, and its signal has nothing more to wait for."""
+    return (
+        throat.route is not None and throat.phase is Phase.LOCKED and (throat.route.entry or Timer.CROSSING in expired)
+    )
+
+
+def _stop_throwing(row: ThroatRow, throat: ThroatState, inputs: Inputs, expired: Expired) -> ThroatState:
+    if throat.throwing_for is None or (inputs.out_of_place(row, throat.throwing_for) and Timer.THROW not in expired):
+        return throat
+    return replace(throat, throwing_for=None)
+
+
+def _report(station: str, phase: Phase, route: Route, rule: Rule) -> Event | None:
+    if rule.released_by:
+        return RouteReleased(station, route.name, rule.released_by)
+    if rule.refused_as:
+        return OrderRefused(station, route.name, rule.refused_as)
+    return RouteLocked(station, route.name) if phase is Phase.SETTING else None
+
+
+def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expired: Expired) -> ThroatState:
+    if throat.route is None:
+        return throat
+    needs = table.routes[throat.route]
+    code = inputs.code_ahead(needs.throat)
+    is_open = (
+        throat.wanted
+        and is_set(throat, expired)
+        and inputs.detected.issuperset(needs.switches.items())
+        and inputs.clear.issuperset(needs.clear)
+        and (throat.route.entry or code is not None)
+    )
+    return replace(
+        throat,
+        wanted=throat.wanted and (is_open or not throat.signal_open),
+        signal_open=is_open,
+        has_opened=throat.has_opened or is_open,
+        exit_aspect=ASPECT_FOR_CODE[code] if is_open and not throat.route.entry else Aspect.RED,
+    )
+
+
+def _work_track(table: ControlTable, number: int, track: TrackState, inputs: Inputs, entry: Route | None) -> TrackState:
+    calling, ready, standing = track.calling, track.ready, number in inputs.standing
+    if calling and standing:
+        calling, ready = None, calling
+    elif table.tracks[number] in inputs.clear and not standing:
+        ready = None
+    facing = (entry.heading if entry else ready) if number in table.main_tracks else None
+    return TrackState(calling, ready, facing or track.facing)

@@ -1,0 +1,135 @@
+"""The life of a route through one throat, as a table.
+
+    FREE --order--> SETTING --switches lie, direction held--> LOCKED --throat occupied--> ENTERED --passed--> FREE
+    LOCKED --cancel--> CANCELLING --time--> FREE              ENTERED --clear again, and no train passed--> LOCKED
+
+Orders move a throat as `orders.py` says. In each step the first rule of its phase whose condition holds moves it on.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from peregon.bus.events import Reason, ReleaseCause
+from peregon.config.railway.control_table import RouteRow, Timer
+from peregon.nodes.equipment.point.state import Expired, Inputs, Mark, Phase, ThroatState
+
+
+class Situation(NamedTuple):
+    row: RouteRow
+    throat: ThroatState
+    inputs: Inputs
+    expired: Expired
+
+    def is_occupied(self) -> bool:
+        return self.row.throat.circuit not in self.inputs.clear
+
+    def switches_lie(self) -> bool:
+        return self.inputs.detected.issuperset(self.row.switches.items())
+
+    def has_direction(self) -> bool:
+        return self.row.route.entry or self.row.throat.name in self.inputs.outbound
+
+    def can_lock(self) -> bool:
+        return self.switches_lie() and self.has_direction() and Timer.LOCK in self.expired
+
+    def is_out_of_time(self) -> bool:
+        return (Timer.THROW if self.has_direction() else Timer.SETTING) in self.expired
+
+    def lacks_a_switch(self) -> bool:
+        return self.is_out_of_time() and not self.switches_lie()
+
+    def has_only_just_cleared(self) -> bool:
+        return Timer.RELEASE not in self.expired
+
+    def train_has_passed(self) -> bool:
+        """A train leaves its mark on three circuits; a failed circuit marks only itself."""
+        route, marks = self.row.route, self.throat.marks
+        marked = marks >= {Mark.BLOCK, Mark.THROAT, Mark.TRACK}
+        if route.entry:
+            return marked or (Mark.THROAT in marks and route.track in self.inputs.standing)
+        return marked and (Mark.VACATED in marks or self.row.track in self.inputs.clear)
+
+    def cancel_has_run_out(self) -> bool:
+        return (Timer.APPROACH_CANCEL if self.throat.approach_locked else Timer.CANCEL) in self.expired
+
+    def train_has_not_left(self) -> bool:
+        route = self.row.route
+        return not route.entry and (Mark.THROAT not in self.throat.marks or route.track in self.inputs.standing)
+
+    def always(self) -> bool:
+        return True
+
+
+def _as_it_is(now: Situation) -> ThroatState:
+    return now.throat
+
+
+def _mark_the_train(now: Situation) -> ThroatState:
+    marks = now.throat.marks | {Mark.THROAT}
+    if now.row.track not in now.inputs.clear:
+        marks |= {Mark.TRACK}
+    elif Mark.TRACK in marks:
+        marks |= {Mark.VACATED}
+    return replace(now.throat, wanted=False, approach_locked=False, marks=marks)
+
+
+def _forget_stray_marks(now: Situation) -> ThroatState:
+    return replace(now.throat, marks=frozenset(() if now.row.track in now.inputs.clear else [Mark.TRACK]))
+
+
+def _count_the_passage(now: Situation) -> ThroatState:
+    return replace(now.throat, passages=now.throat.passages ^ {now.row.route.track})
+
+
+class Rule(NamedTuple):
+    when: Callable[[Situation], bool]
+    to: Phase | None
+    """Entering any phase but FREE starts the throat's timers again. None stays in the phase, and lets them run."""
+    do: Callable[[Situation], ThroatState] = _as_it_is
+    released_by: ReleaseCause | None = None
+    refused_as: Reason | None = None
+
+
+_ENTER = Rule(Situation.is_occupied, Phase.ENTERED, _mark_the_train)
+_RELEASE = Rule(Situation.train_has_passed, Phase.FREE, _count_the_passage, released_by="train")
+_FORGET = Rule(Situation.train_has_not_left, None, _forget_stray_marks)
+
+PHASES: dict[Phase, tuple[Rule, ...]] = {
+    Phase.SETTING: (
+        Rule(Situation.can_lock, Phase.LOCKED),
+        Rule(Situation.lacks_a_switch, Phase.FREE, refused_as=Reason.NOT_THROWN),
+        Rule(Situation.is_out_of_time, Phase.FREE, refused_as=Reason.NOT_REVERSED),
+    ),
+    Phase.LOCKED: (_ENTER, _RELEASE, _FORGET),
+    Phase.ENTERED: (
+        _ENTER,
+        Rule(Situation.has_only_just_cleared, None),
+        _RELEASE,
+        Rule(Situation.always, Phase.LOCKED),
+    ),
+    Phase.CANCELLING: (
+        _ENTER,
+        _RELEASE,
+        Rule(Situation.cancel_has_run_out, Phase.FREE, released_by="cancelled"),
+        _FORGET,
+    ),
+}
+
+
+def advance(now: Situation) -> tuple[ThroatState, Rule | None]:
+    """The next state of a throat that has a route, and the rule that led to it."""
+    if now.throat.phase is not Phase.SETTING and _marks_the_block(now):
+        now = now._replace(throat=replace(now.throat, marks=now.throat.marks | {Mark.BLOCK}))
+    for rule in PHASES[now.throat.phase]:
+        if rule.when(now):
+            throat = rule.do(now)
+            return throat.freed() if rule.to is Phase.FREE else replace(throat, phase=rule.to or throat.phase), rule
+    return now.throat, None
+
+
+def _marks_the_block(now: Situation) -> bool:
+    """A block's relay is slow to fall, so a light engine may have left the throat before it does."""
+    has_left = Mark.THROAT in now.throat.marks and not now.row.route.entry
+    return now.row.throat.blocks[0] not in now.inputs.clear and (now.is_occupied() or has_left)

@@ -1,0 +1,64 @@
+"""The node that holds every train. A train comes out of the yard when its station signals for one."""
+
+import random
+
+from peregon.bus.events import Event, TrainReady
+from peregon.bus.faults.kinds import DriverAsleep
+from peregon.bus.frames import Heard, Sent
+from peregon.bus.plan import Plan
+from peregon.config.file.units import seconds
+from peregon.config.railway import contacts
+from peregon.config.railway.layout import loco_of
+from peregon.nodes.equipment.traffic.journey import Journey
+from peregon.nodes.equipment.traffic.view import DriversView
+
+
+class Traffic:
+    def __init__(self, plan: Plan, name: str) -> None:
+        self._plan = plan
+        self._view = DriversView(plan.layout)
+        trains = plan.section.trains
+        self._in_yards: dict[str, float | None] = {train.number: None for train in trains}
+        """With the time at which each is due out again, if it has run before."""
+        self._chance = {train.number: random.Random(plan.seed_for(f"driver:{train.number}")) for train in trains}
+        self._called = dict.fromkeys(plan.departures, 0)
+        self._journeys: list[Journey] = []
+
+    def step(self, heard: Heard) -> Sent:
+        now_s, events, closed = seconds(heard.tick), list[Event](), list[str]()
+        self._view.contacts = heard.contacts
+        self._bring_out(events)
+        asleep = heard.conditions.get(DriverAsleep.name, ())
+        for journey in list(self._journeys):
+            journey.driver.asleep = loco_of(journey.train.number) in asleep
+            closed += journey.driver.work_cab(now_s, journey.place.speed_mps, events)
+            journey.step(now_s, events)
+            if standing := journey.standing_at:
+                point, track = standing[0].node, standing[1]
+                closed.append(contacts.at(point, contacts.standing(track)))
+                if journey.arrived_s is not None and contacts.at(point, contacts.free(track)) in heard.contacts:
+                    self._put_away(now_s, journey.arrived_s, journey)
+        places = [journey.place for journey in self._journeys]
+        self._view.place(places)
+        return Sent(contacts=frozenset(closed), events=[event.record() for event in events], trains=places)
+
+    def _bring_out(self, events: list[Event]) -> None:
+        for (origin, heading), queue in self._plan.departures.items():
+            site, train = self._plan.layout.station[origin], queue[self._called[origin, heading] % len(queue)]
+            if train.number not in self._in_yards:
+                continue
+            for track in self._plan.layout.way(train.number, heading).stops[0].tracks:
+                called = contacts.at(site.node, contacts.call(heading, track)) in self._view.contacts
+                if called and self._view.is_empty(site.tracks[track].name):
+                    again_s, chance = self._in_yards.pop(train.number), self._chance[train.number]
+                    self._journeys.append(Journey(self._plan, train, track, again_s, self._view, chance))
+                    self._called[origin, heading] += 1
+                    events.append(TrainReady(train.number, origin, track))
+                    break
+
+    def _put_away(self, now_s: float, arrived_s: float, journey: Journey) -> None:
+        section = self._plan.section
+        if now_s - arrived_s >= section.traffic.put_away_s:
+            self._journeys.remove(journey)
+            if section.traffic.repeat:
+                self._in_yards[journey.train.number] = now_s + section.dispatch.call_out_s

@@ -1,0 +1,1 @@
+"""What the systems share in which each group of objects has a slot in a cycle."""

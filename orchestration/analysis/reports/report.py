@@ -1,0 +1,55 @@
+"""A run's report: one HTML file that needs nothing else."""
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from peregon.bus import events
+from peregon.config.file.units import clock_text
+from peregon.orchestration.analysis.call_sheet import HEADS, cells, punctuality_text
+from peregon.orchestration.analysis.reports import charts
+from peregon.orchestration.analysis.reports.figures import house_style, inline_svg
+from peregon.orchestration.analysis.reports.history import AFTERMATH_S, History
+from peregon.orchestration.analysis.reports.train_graph import sheets, train_graph
+from peregon.orchestration.simulation.timekeeping import Punctuality
+
+COUNTED = (
+    events.CommandSent,
+    events.CommandExecuted,
+    events.CommandRejected,
+    events.OrderRepeated,
+    events.StationSilent,
+)
+
+
+_PAGES = Environment(
+    loader=PackageLoader(__package__, ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+)
+_PAGES.globals |= {"charts": charts, "train_graph": train_graph, "sheets": sheets, "cells": cells}
+_PAGES.filters |= {"svg": inline_svg, "length_of_time": clock_text, "punctuality": punctuality_text}
+
+
+def report_html(history: History) -> str:
+    section, summary = history.plan.section, history.summary
+    calls = history.timekeeping.calls(history.end_s, (summary or {}).get("outcome")) if section.has_timetable else []
+    times, snr = charts.snr_table(history, "indication_snr_db")
+    stations = [
+        (
+            *(name, history.plan.code.stations[name].channel),
+            f"{np.nanmedian(heard):.0f} / {np.nanmin(heard):.0f}" if np.isfinite(heard).any() else "-",
+            *(history.by_station[event.name, name] for event in COUNTED),
+        )
+        for name, heard in zip(history.plan.layout.station, snr, strict=True)
+    ]
+    with house_style():
+        return _PAGES.get_template("report.html").render(
+            history=history,
+            section=section,
+            summary=summary,
+            clock=section.clock,
+            calls=calls,
+            kept=Punctuality.of(calls),
+            call_heads=HEADS,
+            stations=stations,
+            is_metered=times and history.plan.code.slots,  # only the cyclic systems meter their signals
+            aftermath_s=AFTERMATH_S,
+        )

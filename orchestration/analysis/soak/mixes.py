@@ -1,0 +1,76 @@
+"""The fault mixes, and the section that a soak really runs."""
+
+import random
+
+from peregon.bus.faults.effects import Draw, Failure
+from peregon.bus.faults.kinds import FAULT_KINDS
+from peregon.bus.plan import Plan
+from peregon.config.file.problems import InputError
+from peregon.config.file.toml_file import Data
+from peregon.config.schema.fields import as_data
+from peregon.config.schema.script_model import MOST_ENTRIES
+from peregon.orchestration.plan.loader import revise
+from peregon.orchestration.simulation.recovery import quiet_from_s
+
+WARM_UP_S = 15.0
+NODE_SECONDS_PER_FAULT = 1200.0
+"""By default a section has one fault in this time for each of its nodes: about one a minute in `demo`."""
+INTERMITTENT_SHARE = 0.2
+
+
+Mix = list[tuple[type[Failure], Draw]]
+STOCK: Mix = [(kind, kind.stock) for kind in FAULT_KINDS.values() if kind.stock]
+BEYOND: Mix = sorted(((kind, kind.harsh) for kind in FAULT_KINDS.values() if kind.harsh), key=lambda row: row[1].place)
+MIXES = {"stock": STOCK, "harsh": STOCK + BEYOND}
+
+
+def soak_plan(plan: Plan, duration_s: float, mix: str, faults_per_hour: float | None = None) -> Plan:
+    """The section with endless traffic, and the drawn faults written into it, so that it replays as usual."""
+    rate = len(plan.nodes) / NODE_SECONDS_PER_FAULT if faults_per_hour is None else faults_per_hour / 3600
+    if rate * duration_s > 0.9 * MOST_ENTRIES:
+        raise InputError(
+            f"That soak would need over {MOST_ENTRIES} faults. Shorten it, and run more seeds with --seeds."
+        )
+    chance, quiet_s, data = random.Random(plan.seed_for(f"soak:{mix}")), quiet_from_s(duration_s), as_data(plan.section)
+    start_s = min(WARM_UP_S, quiet_s / 4)
+    count = max(round(rate * (quiet_s - start_s)), 1) if rate else 0
+    times_s = sorted(chance.uniform(start_s, quiet_s - min(5.0, quiet_s / 4)) for _ in range(count))
+    draws = [(kind.name, draw, groups) for kind, draw in MIXES[mix] if (groups := _targets(plan, kind, draw))]
+    weights = [draw.weight for _, draw, _ in draws]
+    drawn = [
+        _fault(*chance.choices(draws, weights)[0], number, at_s, quiet_s, chance)
+        for number, at_s in enumerate(times_s, 1)
+    ]
+    # The section's own faults stay, but they too end before the quiet phase.
+    own = [f | {"for": min(f.get("for", duration_s), quiet_s - f["at"])} for f in data["fault"] if f["at"] < quiet_s]
+    traffic = data["traffic"] | {"repeat": True}
+    return revise(
+        plan, duration=duration_s, traffic=traffic, fault=own + drawn, expect=[], train=data["train"] or _shuttle(plan)
+    )
+
+
+def _shuttle(plan: Plan) -> list[Data]:
+    """A section without trains gets one each way."""
+    ends = plan.layout.stations[0].name, plan.layout.stations[plan.section.lines[0][-1]].name
+    length_m = min(600.0, *(site.tracks[1].length_m - 51 for site in plan.layout.stations))
+    return [{"number": str(2001 + n), "from": ends[n], "to": ends[1 - n], "length_m": length_m} for n in (0, 1)]
+
+
+def _targets(plan: Plan, kind: type[Failure], draw: Draw) -> list[list[str]]:
+    groups = (plan.layout.targets[group] for group in draw.targets or kind.targets)
+    return [able for group in groups if (able := [target for target in group if not kind.why_idle(plan, target)])]
+
+
+def _fault(
+    kind: str, draw: Draw, groups: list[list[str]], number: int, at_s: float, quiet_s: float, chance: random.Random
+) -> Data:
+    # By the square root, so that the one post is not lost among the many coders.
+    target = chance.choice(chance.choices(groups, [len(group) ** 0.5 for group in groups])[0])
+    lasts_s = min(chance.uniform(*draw.lasts_s), quiet_s - at_s)
+    fault: Data = {"name": f"soak-{number}", "kind": kind, "target": target, "at": round(at_s, 1)}
+    fault["for"] = max(round(lasts_s - 0.1, 1), 0.1)
+    for key, given in draw.parameters.items():
+        fault[key] = chance.choice(given) if isinstance(given, list) else round(chance.uniform(*given), 2)
+    if draw.may_flicker and chance.random() < INTERMITTENT_SHARE:
+        fault |= {"on_s": round(chance.uniform(0.2, 8), 1), "off_s": round(chance.uniform(0.2, 8), 1)}
+    return fault

@@ -1,0 +1,85 @@
+"""Checks that faults, orders and expectations name things that the section has."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from peregon.bus.events import EVENTS, HAZARD_RULES, Names
+from peregon.bus.faults.added import failure_of, fault_kind
+from peregon.bus.faults.kinds import FAULT_KINDS
+from peregon.bus.plan import Plan
+from peregon.config.file.problems import KeyPath, Problem, repeats, suggest
+from peregon.config.railway.layout import TRAFFIC, Layout
+from peregon.config.railway.orders import LOCAL, Order, local_orders
+from peregon.config.schema.fault_model import Fault
+from peregon.config.schema.script_model import CONTROL_ORDERS, Expectation, Script, TimedOrder
+from peregon.nodes.equipment.kinds import reporters
+
+
+def check_script(script: Script, plan: Plan) -> Iterator[Problem]:
+    yield from repeats("fault", "name", [fault.name for fault in script.faults])
+    for index, fault in enumerate(script.faults):
+        yield from check_fault(fault, plan.layout, ("fault", index))
+    for index, order in enumerate(script.orders):
+        yield from check_order(order, plan.orders, ("order", index))
+    for index, expectation in enumerate(script.expectations):
+        yield from _check_expectation(expectation, plan.layout, ("expect", index))
+
+
+def _check_expectation(wanted: Expectation, layout: Layout, path: KeyPath) -> Iterator[Problem]:
+    names = dict.fromkeys([TRAFFIC, *(name for group in layout.targets.values() for name in group)])
+    if (node := wanted.node) and node not in names:
+        yield Problem((*path, "node"), f'there is no node "{node}"', suggest(node, names))
+    if wanted.event not in EVENTS:
+        yield Problem((*path, "event"), f'there is no event "{wanted.event}"', suggest(wanted.event, EVENTS, most=40))
+        return
+    kinds, fields = reporters(wanted.event), EVENTS[wanted.event].vocabularies()
+    if node and node in names and node not in layout.targets["added"] and kinds and node.partition(":")[0] not in kinds:
+        message = f"{node} never has a {wanted.event} event; they come from {' or '.join(kinds)}"
+        yield Problem((*path, "node"), message, "Leave node out, and choose with where.")
+    known: dict[object, Sequence[str]] = {
+        Names.STATION: list(layout.station),
+        Names.PLACE: [*layout.station, *layout.halts],
+        Names.STRETCH: [stretch.name for stretch in layout.stretches],
+        Names.TRAIN: [name.partition(":")[2] for name in layout.targets["loco"]],
+        Names.RULE: HAZARD_RULES,
+    }
+    for key, value in wanted.where.items():
+        if (words := fields.get(key)) is None:
+            yield Problem(path, f'a {wanted.event} event has no field "{key}"', suggest(key, fields))
+        elif (values := words if isinstance(words, tuple) else known.get(words)) and str(value) not in values:
+            yield Problem((*path, "where"), f'there is no {key} "{value}"', suggest(str(value), values))
+
+
+def check_fault(fault: Fault, layout: Layout, path: KeyPath = ()) -> Iterator[Problem]:
+    try:
+        groups = failure_of(fault).targets
+    except ValueError as error:
+        yield Problem.from_error(path if fault.kind in FAULT_KINDS else (*path, "kind"), error)
+        return
+    if not any(fault.target in layout.targets[group] for group in groups):
+        targets = [name for group in groups for name in layout.targets[group]]
+        exists = fault.target == TRAFFIC or any(fault.target in group for group in layout.targets.values())
+        message = f'a {fault.kind} fault cannot act on "{fault.target}"' if exists else f'there is no "{fault.target}"'
+        yield Problem((*path, "target"), message, suggest(fault.target, targets))
+
+
+def check_order(order: TimedOrder, orders: dict[str, dict[str, Order]], path: KeyPath = ()) -> Iterator[Problem]:
+    if order.station is None:
+        if order.order not in CONTROL_ORDERS:
+            yield Problem(path, f'"{order.order}" is for no station', "Name the station too.")
+    elif order.station not in orders:
+        yield Problem((*path, "station"), f'there is no station "{order.station}"', suggest(order.station, orders))
+    elif order.order.removeprefix(LOCAL) in local_orders(orders[order.station]):
+        pass
+    elif order.order.startswith(LOCAL):
+        message = f'the desk at {order.station} has no order "{order.order.removeprefix(LOCAL)}"'
+        yield Problem((*path, "order"), message, f"Its orders are: {', '.join(local_orders(orders[order.station]))}.")
+    elif order.order not in (known := [*orders[order.station], *CONTROL_ORDERS]):
+        message = f'{order.station} has no order "{order.order}"'
+        yield Problem((*path, "order"), message, "Its orders are: " + ", ".join(known) + ".")
+
+
+def idle_faults(faults: Iterable[Fault], plan: Plan) -> Iterator[str]:
+    """Warnings of checked faults that can do nothing. Released files hold such faults, so they are not refused."""
+    for kind, target in dict.fromkeys((fault.kind, fault.target) for fault in faults):
+        if why := fault_kind(kind).why_idle(plan, target):
+            yield f"a {kind} fault does nothing to {target}, because {why}. Remove it, or give another kind or target."

@@ -1,0 +1,1 @@
+"""Runs in processes: the bus process, the launcher, the supervisors and Dask."""

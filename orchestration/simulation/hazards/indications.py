@@ -1,0 +1,65 @@
+"""A watch on the post's table. A wrong indication misleads the dispatcher, but the interlocking keeps it safe."""
+
+from collections.abc import Collection, Mapping
+
+from peregon.bus.events import IndicationChanged
+from peregon.config.railway import contacts, objects
+from peregon.config.railway.contacts import AnyContact
+from peregon.config.railway.layout import POST, Layout
+from peregon.config.railway.objects import Object
+from peregon.config.railway.terms import Lie
+from peregon.orchestration.simulation.hazards.truth import Finding, Truth
+
+
+class WrongIndication:
+    """The post's table changes to something that was not true of the field when the group was sent.
+
+    It is checked for the objects that the monitor can see for itself: track relays, switches and directions.
+    """
+
+    name = "wrong_indication"
+
+    def __init__(self, layout: Layout, lag_s: float) -> None:
+        self._lag_s = lag_s
+        self._objects: dict[tuple[str, str], tuple[str, str, bool]] = {}
+        for site in layout.stations:
+            seen: dict[Object, tuple[str, AnyContact, bool]] = {
+                objects.occupied(track): (circuit.name, contacts.CLEAR, False) for track, circuit in site.tracks.items()
+            }
+            for name, throat in site.throats.items():
+                seen[objects.at(name, objects.THROAT_OCCUPIED)] = throat.circuit.name, contacts.CLEAR, False
+                seen[objects.at(name, objects.OUTBOUND)] = throat.stretch.direction_circuit, throat.side.outbound, True
+                for number, switch in throat.switches.items():
+                    seen |= {objects.at(name, objects.switch(number, lie)): (switch, lie, True) for lie in Lie}
+            self._objects |= {(site.name, name): source for name, source in seen.items()}
+        self._sources = list(dict.fromkeys(source for source, _, _ in self._objects.values()))
+        self._closed: list[frozenset[str]] = []
+        self._moved_s: dict[str, float] = {}
+
+    def check(self, truth: Truth) -> list[Finding]:
+        closed = list(map(truth.bus.contacts.closed_by, self._sources))
+        if closed != self._closed:
+            for source, now, before in zip(self._sources, closed, self._closed, strict=False):
+                if now != before:
+                    self._moved_s[source] = truth.now_s
+            self._closed = closed
+        found = []
+        for event in truth.events:
+            if isinstance(event, IndicationChanged) and (key := (event.station, event.object)) in self._objects:
+                steady_s = truth.now_s - self._moved_s.get(self._objects[key][0], 0.0)
+                if event.value != self._true_value(truth, key) and steady_s > self._lag_s:
+                    found.append(Finding(POST, f'{key[0]}: "{key[1]}" was read wrongly', "wrong_indication"))
+        return found
+
+    def delay_s(self, event: IndicationChanged) -> float | None:
+        """For a change in the post's table: how long after the field last moved it came."""
+        moved_s = self._moved_s.get(self._objects.get((event.station, event.object), ("",))[0])
+        return None if moved_s is None or moved_s > event.t else event.t - moved_s
+
+    def untrue(self, truth: Truth, board: Mapping[str, Collection[str]]) -> list[tuple[str, str]]:
+        """The stations and objects that a table of the objects that are on has wrong at this instant."""
+        return [key for key in self._objects if (key[1] in board.get(key[0], ())) != self._true_value(truth, key)]
+
+    def _true_value(self, truth: Truth, key: tuple[str, str]) -> bool:
+        source, contact, when_closed = self._objects[key]
+        return (contact in truth.bus.contacts.closed_by(source)) == when_closed

@@ -1,0 +1,112 @@
+"""Rules on what trains and switches do."""
+
+from collections import deque
+
+from peregon.bus.frames import TrainPlace
+from peregon.config.railway.layout import TRAFFIC, loco_of
+from peregon.config.railway.places import Signal
+from peregon.config.schema.model import Section
+from peregon.orchestration.simulation.hazards.truth import Finding, Persistence, Truth
+
+HISTORY_FRAMES = 2400
+AT_THE_SIGNAL_M = 60.0
+
+
+class PassedAtStop:
+    """A train passes a signal at stop.
+
+    Two cases are no hazard: a block signal passed slowly after the stand that the caution rule demands, and a signal
+    that went back to stop when the train was too near to stop for it. The second is a degradation.
+    """
+
+    name = "passed_at_stop"
+
+    def __init__(self, section: Section) -> None:
+        self._section = section
+        self._emergency_ms2 = {train.number: train.emergency_ms2 for train in section.trains}
+        self._ahead: dict[str, Signal | None] = {}
+        self._history: dict[str, deque[tuple[float, TrainPlace]]] = {}
+        self._stood_s: dict[str, float] = {}
+        self._proceed_at_s: dict[Signal, float] = {}
+
+    def check(self, truth: Truth) -> list[Finding]:
+        found, ahead = [], {}
+        self._proceed_at_s |= dict.fromkeys(truth.showing, truth.now_s)
+        for train in truth.trains:
+            number = train.number
+            signal = ahead[number] = truth.way(train).signal_ahead(train.head_m, train.tracks)
+            if number not in self._ahead:
+                self._history[number], self._stood_s[number] = deque(maxlen=HISTORY_FRAMES), 0.0
+            elif (passed := self._ahead[number]) and passed is not signal:
+                if passed not in truth.showing and (finding := self._judge(train, passed)):
+                    found.append(finding)
+                self._stood_s[number] = 0.0
+            elif signal and not train.speed_mps and abs(signal.at_m - train.head_m) <= AT_THE_SIGNAL_M:
+                self._stood_s[number] += truth.now_s - self._history[number][-1][0]
+            self._history[number].append((truth.now_s, train))
+        for number in self._ahead.keys() - ahead.keys():
+            del self._history[number], self._stood_s[number]
+        self._ahead = ahead
+        return found
+
+    def _judge(self, train: TrainPlace, signal: Signal) -> Finding | None:
+        rules, loco = self._section.traffic, loco_of(train.number)
+        stood = self._stood_s[train.number] >= rules.caution_wait_s - 1
+        if signal.kind == "block" and stood and train.speed_mps * 3.6 <= rules.caution_kmh + 1:
+            return None
+        detail = f"train {train.number} passed {signal.name} at stop, at {train.speed_mps * 3.6:.0f} km/h"
+        proceed_s = self._proceed_at_s.get(signal)
+        then = next((place for at_s, place in self._history[train.number] if at_s == proceed_s), None)
+        if then is not None:
+            stopping_m = then.speed_mps**2 / (2 * self._emergency_ms2[train.number])
+            if abs(signal.at_m - then.head_m) <= stopping_m + then.speed_mps * self._section.monitor.reaction_s:
+                return Finding(loco, f"{detail}; it went to stop too late to brake for", "signal_overrun")
+        return Finding(loco, detail)
+
+
+class Collision:
+    """Two trains are in one place, or one hits the buffers."""
+
+    name = "collision"
+
+    def __init__(self) -> None:
+        self._once = Persistence()
+
+    def check(self, truth: Truth) -> list[Finding]:
+        details = []
+        wheels: dict[str, list[tuple[str, float, float]]] = {}
+        for train in truth.trains:
+            way = truth.way(train)
+            for circuit, low_m, high_m in way.cover(*train.extent_m, train.tracks):
+                here = wheels.setdefault(circuit, [])
+                met = (other for other, other_low, other_high in here if low_m < other_high and high_m > other_low)
+                details += [f"trains {other} and {train.number} collided" for other in met]
+                here.append((train.number, low_m, high_m))
+            if (train.head_m - way.buffer_m) * train.heading.sign >= 0:
+                details.append(f"train {train.number} hit the buffers at {way.last.name}")
+        return self._once.overdue(truth.now_s, {detail: (0.0, Finding(TRAFFIC, detail)) for detail in details})
+
+
+class SwitchUnderTrain:
+    """A switch moves under a train, or a train runs over switches that do not lie for it."""
+
+    name = "switch_under_train"
+
+    def __init__(self) -> None:
+        self._once = Persistence()
+
+    def check(self, truth: Truth) -> list[Finding]:
+        present: dict[object, tuple[float, Finding]] = {}
+        for train in truth.trains:
+            low_m, high_m = train.extent_m
+            for name, track in train.tracks.items():
+                site = truth.layout.station[name]
+                for throat in site.throats_of(track):
+                    circuit = throat.circuit
+                    if low_m < circuit.high_m and high_m > circuit.low_m:
+                        moving = any(switch in truth.bus.trackside.moving for switch in throat.switches.values())
+                        if moving or truth.lie(throat) != track:
+                            what = "moved under" if moving else "did not lie for"
+                            detail = f"a switch in {circuit.name} {what} train {train.number}"
+                            present[circuit.name, train.number] = 0.0, Finding(site.node, detail)
+        return self._once.overdue(truth.now_s, present)

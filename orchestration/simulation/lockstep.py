@@ -1,0 +1,234 @@
+"""The lockstep loop. Its results depend on the plan and on the recorded inputs, and on nothing else."""
+
+from bisect import insort
+from collections import deque
+from collections.abc import Callable, Iterable
+from operator import itemgetter
+
+import msgspec
+
+from peregon.bus.core import Bus
+from peregon.bus.events import FaultEnded, FaultStarted, NodeJoined, NodeLost, Record
+from peregon.bus.faults.effects import Stoppage
+from peregon.bus.frames import Readings, Sent
+from peregon.bus.plan import Plan
+from peregon.bus.wire.protocol import unpack_samples
+from peregon.config.file.units import LINE_FRAME_TICKS, TRACK_FRAME_TICKS, seconds, ticks
+from peregon.config.railway import contacts
+from peregon.config.railway.layout import POST, TRAFFIC, loco_of
+from peregon.config.railway.orders import LOCAL
+from peregon.config.schema.fault_model import Fault
+from peregon.config.schema.script_model import CONTROL_ORDERS
+from peregon.orchestration.exits import RunBroken
+from peregon.orchestration.plan.script_checks import idle_faults
+from peregon.orchestration.simulation.depot import Depot
+from peregon.orchestration.simulation.hazards.monitor import HazardMonitor
+from peregon.orchestration.simulation.inputs import (
+    ClipPlayed,
+    FaultAdded,
+    FaultCleared,
+    HandlePressed,
+    Input,
+    Lost,
+    OrderGiven,
+    Rejoined,
+)
+from peregon.orchestration.simulation.runners import FrameMissed, NodeRunner
+from peregon.orchestration.simulation.stand_ins import StandIns
+
+
+class Simulation:
+    def __init__(self, plan: Plan, runner: NodeRunner, inputs: Iterable[Input] = ()) -> None:
+        """`inputs` are those recorded by an earlier run."""
+        self.plan, self.bus, self._runner = plan, Bus(plan), runner
+        self.monitor = HazardMonitor(self.bus)
+        self.warnings: dict[str, None] = {}
+        """Each once, in the order in which they arose."""
+        self.stand_ins = StandIns(plan, self.warnings)
+        self.on_input: Callable[[Input], None] = lambda _: None
+        self.readings: dict[str, Readings] = {}
+        self.down: dict[str, set[str]] = {}
+        """The nodes that are not stepping, each with its causes."""
+        self.node_steps = 0
+        self._line_nodes = [name for name, spec in plan.nodes.items() if spec.period_ticks == LINE_FRAME_TICKS]
+        self._rank = {name: rank for rank, name in enumerate(plan.nodes)}
+        self._memory = dict.fromkeys(plan.nodes, b"")
+        self._starting = set(plan.nodes)
+        self._events: list[Record] = []
+        self._desks: dict[str, list[tuple[str | None, str]]] = {}
+        self._handles: set[str] = set()
+        self._timed = deque(sorted(plan.section.orders, key=lambda order: order.at))
+        self._recorded: deque[Input] = deque()
+        self._losses: dict[tuple[int, str], str] = {}
+        for each in inputs:
+            if isinstance(each, Lost):
+                self._losses[each.tick, each.node] = each.cause
+            else:
+                self._recorded.append(each)
+        # Release 0.1.0 stepped every locomotive all the time, so its runs may have lost one at any moment.
+        self.depot = Depot(plan, kept_awake={name for _, name in self._losses})
+        idle = self.bus.idle = self.depot.idle
+        self._track_nodes = [
+            name for name, spec in plan.nodes.items() if spec.period_ticks == TRACK_FRAME_TICKS and name not in idle
+        ]
+        for name in sorted(idle):
+            runner.rest(name)
+
+    @property
+    def time_s(self) -> float:
+        return seconds(self.bus.tick)
+
+    def run_frame(self, between_line_frames: Callable[[], None] = lambda: None) -> list[Record]:
+        """Runs one track frame, which is four line frames, and returns its events in order."""
+        self._take_inputs()
+        self._switch_faults()
+        self._wake_and_rest()
+        line_nodes = self._begin(self._line_nodes)
+        track_nodes, track_tick = self._begin(self._track_nodes), self.bus.tick
+        self._handles.clear()
+        for _ in range(TRACK_FRAME_TICKS // LINE_FRAME_TICKS - 1):
+            self._finish(line_nodes, self.bus.tick)
+            self.bus.advance()
+            between_line_frames()
+            line_nodes = self._begin(self._line_nodes)
+        self._finish(line_nodes, self.bus.tick)
+        self._finish(track_nodes, track_tick)
+        self.bus.advance()
+        events, self._events = sorted(self._events, key=itemgetter("t")), []
+        return events + [_stamped(each.node, each.record(), self.bus.tick) for each in self.monitor.check(events)]
+
+    def act(self, given: Input) -> str | None:
+        """Takes a checked input between two track frames. Returns the name of a fault that it adds."""
+        tick, name = self.bus.tick, None
+        match given:
+            case OrderGiven(station, order):
+                self._give(station, order)
+            case FaultAdded(fault):
+                name = self.bus.faults.add(added := Fault.model_validate(fault), tick)
+                self.warnings |= dict.fromkeys(idle_faults([added], self.plan))
+            case FaultCleared(cleared) if cleared in self.bus.faults.pending:
+                self.bus.faults.clear(cleared, tick)
+            case HandlePressed(train):
+                self._handles.add(loco_of(train))
+            case ClipPlayed(target, position, port, start, samples):
+                self.bus.inject(target, position, port, start, unpack_samples(samples))
+            case Rejoined(node) if node in self.down:
+                self._restore(node, "lost")
+        self.on_input(msgspec.structs.replace(given, tick=tick))
+        return name
+
+    def _give(self, station: str | None, order: str) -> None:
+        """At the post's desk, unless it is a local order or the post only watches."""
+        if not self.plan.worked_locally and not order.startswith(LOCAL):
+            self._desks.setdefault(POST, []).append((station, order))
+        elif station and order not in CONTROL_ORDERS:
+            self._desks.setdefault(self.plan.layout.station[station].node, []).append(
+                (station, order.removeprefix(LOCAL))
+            )
+
+    def _take_inputs(self) -> None:
+        while self._recorded and self._recorded[0].tick <= self.bus.tick:
+            self.act(self._recorded.popleft())
+        for name in self._runner.recovered():
+            self.act(Rejoined(name))
+        while self._timed and ticks(self._timed[0].at) <= self.bus.tick:
+            timed = self._timed.popleft()
+            self._give(timed.station, timed.order)
+
+    def _switch_faults(self) -> None:
+        for injected in self.bus.switch_faults():
+            kind, target = injected.fault.kind, injected.fault.target
+            event = (FaultStarted if injected.active else FaultEnded)(injected.name, kind, target)
+            self._tell(target, event.record(), self.bus.tick)
+            if not isinstance(stoppage := injected.failure, Stoppage):
+                continue
+            causes = self.down.get(target, set())
+            if injected.active and kind not in causes:
+                if stoppage.ends_process:
+                    self._runner.kill(target)
+                self._stop(target, kind, kind, self.bus.tick)
+            elif kind in causes and not any(
+                (f.fault.kind, f.fault.target) == (kind, target) for f in self.bus.faults.active
+            ):
+                if stoppage.ends_process:
+                    self._runner.revive(target)
+                    causes.discard("lost")
+                self._restore(target, kind)
+
+    def _wake_and_rest(self) -> None:
+        woken, resting = self.depot.turn(self.bus.tick, self.bus.contacts.closed_by(TRAFFIC), self.down)
+        for name in woken:
+            insort(self._track_nodes, name, key=self._rank.__getitem__)  # the order of nodes is that of their events
+            self._starting.add(name)
+        for name in resting:
+            self._track_nodes.remove(name)
+            self.readings.pop(name, None)
+            self._runner.rest(name)
+        self.bus.pass_idle_nodes(self.down)
+
+    def _stop(self, name: str, why: str, cause: str, tick: int) -> None:
+        if name not in self.down:
+            self._tell(name, NodeLost(cause).record(), tick)
+        self.down.setdefault(name, set()).add(why)
+        self.readings.pop(name, None)
+
+    def _restore(self, name: str, why: str) -> None:
+        self.down[name].discard(why)
+        if not self.down[name]:
+            del self.down[name]
+            self._starting.add(name)
+            self._tell(name, NodeJoined().record(), self.bus.tick)
+
+    def _begin(self, names: list[str]) -> list[tuple[str, bool]]:
+        """Returns each name, and whether that node is stepping."""
+        begun = []
+        for name in names:
+            stepping = name not in self.down
+            begun.append((name, stepping))
+            if stepping:
+                heard = self.bus.heard(name)
+                if name in self._starting:
+                    self._starting.remove(name)
+                    heard.start = self._memory[name]
+                if self._desks:
+                    heard.orders = tuple(self._desks.pop(name, ()))
+                if self._handles and name in self._handles:
+                    heard.contacts |= {contacts.HANDLE}
+                self._runner.begin(name, heard)
+            else:
+                self._desks.pop(name, None)  # buttons pressed on a dead desk do nothing
+        return begun
+
+    def _finish(self, begun: list[tuple[str, bool]], tick: int) -> None:
+        for name, stepping in begun:
+            sent = self._reply(name, tick) if stepping else Sent()
+            self.bus.accept(name, tick, sent)
+            for event in sent.events:
+                self._tell(name, event, tick)
+            if sent.readings is not None:
+                self.readings[name] = sent.readings
+            if sent.memory is not None:
+                self._memory[name] = sent.memory
+
+    def _reply(self, name: str, tick: int) -> Sent:
+        try:
+            sent = self._runner.finish(name)
+            if self._losses and (tick, name) in self._losses:
+                raise FrameMissed(self._losses.pop((tick, name)))
+        except FrameMissed as lost:
+            if name == TRAFFIC:
+                raise RunBroken(f"The traffic node {lost.cause}, and the trains exist only in it.") from None
+            self.on_input(Lost(name, lost.cause, tick=tick))
+            self._stop(name, "lost", lost.cause, tick)
+            return Sent()
+        self.node_steps += 1
+        if name in self.stand_ins.names:
+            self.stand_ins.vet(name, sent)
+        return sent
+
+    def _tell(self, node: str, event: Record, tick: int) -> None:
+        self._events.append(_stamped(node, event, tick))
+
+
+def _stamped(node: str, event: Record, tick: int) -> Record:
+    return {"t": seconds(tick), "node": node, **event}

@@ -1,0 +1,1 @@
+"""What faces the user: the command line, the panel and the Python functions."""

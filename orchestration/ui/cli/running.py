@@ -1,0 +1,186 @@
+"""`run` and `replay`."""
+
+import shlex
+import sys
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import clock_text
+from peregon.orchestration.analysis.call_sheet import punctuality_text
+from peregon.orchestration.analysis.junit import problems_of
+from peregon.orchestration.exits import CLEAN, FAILED
+from peregon.orchestration.runtime.engine.job import Job
+from peregon.orchestration.simulation.run_folder import RunFolder
+from peregon.orchestration.simulation.summary import Summary
+from peregon.orchestration.simulation.timekeeping import Punctuality
+from peregon.orchestration.ui.cli import options
+
+if TYPE_CHECKING:
+    from peregon.bus.plan import Plan
+    from peregon.orchestration.runtime.launch.launcher import Observer
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    section: options.SectionArgument,
+    duration: Annotated[
+        str | None, typer.Option(help='Simulated time, such as "10m"; until the last train arrives.')
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Instead, the time of day at which it ends.")
+    ] = None,
+    speed: Annotated[str, typer.Option(metavar="X|max", help="Times real time.")] = "1",
+    seed: options.SeedOption = None,
+    start_time: options.StartOption = None,
+    scenario: options.ScenarioOption = None,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    inline: options.InlineOption = False,
+    pack: options.PackOption = 1,
+    paused: Annotated[bool, typer.Option("--paused", help="Hold the clock at 0 until it is resumed.")] = False,
+    external: Annotated[
+        list[str] | None, typer.Option(metavar="NODE", help="Wait for this node, or pattern, to join.")
+    ] = None,
+    scheduler: options.SchedulerOption = None,
+    tls_ca_file: options.TlsOption = None,
+    tls_cert: options.TlsOption = None,
+    tls_key: options.TlsOption = None,
+    bind: options.BindOption = None,
+    advertise: options.AdvertiseOption = None,
+    bus_port: Annotated[int, typer.Option(min=0, max=65535, help="A fixed port for the bus; 0 takes any.")] = 0,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Admit the clients that `peregon keys` listed.")
+    ] = None,
+    http_bind: options.HttpBindOption = "127.0.0.1",
+    http_port: options.HttpPortOption = 0,
+) -> None:
+    """Run a section, a process for each node."""
+    from peregon.orchestration.plan.loader import load, revise, with_external
+    from peregon.orchestration.ui.cli.terminal import choose_view
+
+    options.check_placing(inline, pack, scheduler)
+    pace, plan = options.speed_of(speed), load(section, scenario, seed=seed, start=start_time)
+    if duration is not None:
+        plan = revise(plan, duration=options.duration_s("--duration", duration))
+    if until is not None:
+        if duration is not None:
+            raise InputError("--duration and --until exclude each other. Keep one.")
+        plan = revise(plan, duration=options.until_s(until, plan.section.clock))
+    if external:
+        plan = with_external(plan, external)
+    place = Place(
+        out,
+        overwrite,
+        inline,
+        pack,
+        http_bind,
+        http_port,
+        scheduler,
+        (tls_ca_file, tls_cert, tls_key),
+        bind,
+        advertise,
+        bus_port,
+        keys,
+    )
+    folder, summary = start(plan, place, [choose_view()], speed=pace, paused=paused)
+    print_summary(summary, folder.path)
+    raise typer.Exit(summary["exit_status"])
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a run is written, runs and listens."""
+
+    out: Path | None
+    overwrite: bool
+    inline: bool
+    pack: int
+    http_bind: str
+    http_port: int
+    scheduler: str | None
+    tls: tuple[Path | None, Path | None, Path | None]
+    bind: str | None
+    advertise: str | None
+    bus_port: int = 0
+    keys: Path | None = None
+
+
+def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -> tuple[RunFolder, Summary]:
+    """Everything that can be bad input is tried before the folder is made."""
+    from peregon.orchestration.plan.advice.warnings import warnings_of
+    from peregon.orchestration.plan.loader import as_toml
+    from peregon.orchestration.runtime.launch.cluster import Cluster, Tls
+    from peregon.orchestration.runtime.launch.launcher import Launcher
+    from peregon.orchestration.runtime.launch.network import Network, listen
+    from peregon.orchestration.ui.web.server import Server
+
+    options.print_warnings(warnings_of(plan))
+    with ExitStack() as held:
+        http = held.enter_context(listen(place.http_bind, place.http_port, "--http-bind or --http-port"))
+        cluster = held.enter_context(closing(Cluster(place.scheduler, Tls(*place.tls)))) if place.scheduler else None
+        if cluster:
+            cluster.check(plan)
+        bind = place.bind or (cluster.facing_address() if cluster else None)
+        network = Network.choose(bind, place.bus_port, place.advertise, place.keys)
+        stored = as_toml(plan.section, notices=plan.notices)
+        folder = RunFolder.create(place.out, plan.section.name, stored, overwrite=place.overwrite)
+        network.issue_keys(folder.path)
+        job |= {"inline": place.inline, "pack": place.pack, "bind": network.bind, "port": network.port}
+        job |= {"keys": network.keys and asdict(network.keys), "workers": cluster.workers if cluster else {}}
+        server = partial(Server, http)
+        return folder, Launcher(
+            plan, folder, Job(str(folder.path), **job), network, server, cluster, observers
+        ).launch()
+
+
+def print_summary(summary: Summary, folder: Path) -> None:
+    from peregon.orchestration.ui.cli.terminal import say
+
+    simulated_s, wall_s = summary["simulated_s"], summary["wall_s"]
+    pace = f"{simulated_s / wall_s:.1f}x real time" if wall_s else "not started"
+    degradations = [f"{name.replace('_', ' ')} {n:g}" for name, n in summary["degradations"].items() if n]
+    say(f"\nSummary of {summary['name']}, seed {summary['seed']}: {summary['outcome']}")
+    rows = {
+        **({"Clock": f"{summary['start']} to {summary['clock']}"} if "start" in summary else {}),
+        "Time": f"{clock_text(simulated_s)} simulated in {wall_s:.1f} s ({pace}), {summary['late_frames']} late frames",
+        "Processes": f"{summary['processes']}, with {summary['node_restarts']} node restarts",
+        "Trains": f"{summary['trains_arrived']} arrived",
+        **({"Timekeeping": punctuality_text(Punctuality.from_plain(calls))} if (calls := summary.get("calls")) else {}),
+        "Commands": f"{summary['commands_sent']} sent, {summary['commands_executed']} executed",
+        "Faults": summary["faults_injected"],
+        "Degradations": ", ".join(degradations).replace("delay s", "delay (s)") or "none",
+        "Hazards": summary["hazards"],
+        **({"Recovery": "full, once the faults had ended"} if summary.get("recovered") else {}),
+        "Digest": summary["digest"],
+        "Run folder": shlex.quote(str(folder)),
+    }
+    for name, text in rows.items():
+        say(f"  {name:13} {text}")
+    options.print_warnings(summary.get("warnings", ()))
+    for problem in problems_of(summary):
+        print(problem, file=sys.stderr)
+
+
+@app.command()
+def replay(run: options.RunArgument) -> None:
+    """Repeat a run, with its live inputs and lost nodes, and compare the digests."""
+    from peregon.orchestration.analysis.replay import replay
+    from peregon.orchestration.ui.cli.progress import progress_bar
+
+    with progress_bar("Replaying") as show:
+        result = replay(RunFolder.open(run), show)
+    if result.difference:
+        print(f"The replay does not match: {result.difference}")
+        raise typer.Exit(FAILED)
+    extent = "" if result.whole else ", which is as far as the run's journal goes"
+    print(f"The replay matches: {result.events} events in {clock_text(result.simulated_s)}{extent}.")
+    print(f"Digest {result.digest}")
+    raise typer.Exit(CLEAN)

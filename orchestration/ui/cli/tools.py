@@ -1,0 +1,243 @@
+"""Commands that join a live run's bus: `tap`, `inject`, `bridge` and `node`; and `keys`, which lets them in."""
+
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from peregon.config.file.clock import Clock
+from peregon.config.file.problems import InputError
+from peregon.config.file.units import number_parser, seconds
+from peregon.orchestration.exits import RunBroken
+from peregon.orchestration.ui.cli import options
+
+app = typer.Typer()
+
+
+def _target(given: str) -> str:
+    from peregon.config.schema.fields import target_name
+
+    return target_name(given)
+
+
+def _port(given: str) -> str:
+    return _target(given) if ":" in given else given.lower()
+
+
+BusArgument = Annotated[str, typer.Argument(metavar="RUN", help="A live run's folder, or its bus as tcp://HOST:PORT.")]
+KeyOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A client key, for a bus that has keys.")]
+PortOption = Annotated[
+    str | None, typer.Option(parser=_port, metavar="TEXT", help="One of the node's ports; the sum of them all.")
+]
+PositionOption = Annotated[
+    float,
+    typer.Option(
+        parser=number_parser("--position", 0, 1),
+        metavar="0..1",
+        help="How far along the span or circuit, from the lower km.",
+    ),
+]
+PairOption = Annotated[
+    Literal["line", "return"], typer.Option(case_sensitive=False, help="The pair of a four-wire line.")
+]
+GainOption = Annotated[
+    float,
+    typer.Option(
+        parser=number_parser("--gain-db", -200, 100, "dB"),
+        metavar="DB",
+        help="At 0 dB a sample of 1 is 1 V, or 1 A in the rails.",
+    ),
+]
+
+
+@contextmanager
+def _plain_errors(run: str) -> Iterator[None]:
+    from peregon.bus import BusError
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        pass
+    except BusError as error:
+        kind = RunBroken if error.reason == "gone" else InputError
+        raise kind(f"{run}: {str(error).rstrip('.')}{'' if str(error).endswith('?') else '.'}") from None
+
+
+@app.command()
+def tap(
+    run: BusArgument,
+    node: Annotated[str, typer.Argument(parser=_target, help="Such as post, point:Alder or loco:2001.")],
+    wav: Annotated[Path | None, typer.Option(metavar="FILE", help="Record to this file, in volts or amperes.")] = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Write little-endian float32 to standard output.")] = False,
+    duration: Annotated[str | None, typer.Option(help="Simulated time; until the run ends, or Ctrl-C.")] = None,
+    port: PortOption = None,
+    sent: Annotated[bool, typer.Option("--sent", help="What the node sends, not what it hears.")] = False,
+    key: KeyOption = None,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Record what a node hears."""
+    from peregon.bus import Client
+    from peregon.orchestration.analysis.recordings.sound_file import create_sound
+    from peregon.orchestration.ui.cli.streams import Tap
+
+    if (wav is None) == (not raw):
+        raise InputError("Give either --wav FILE or --raw.")
+    length_s = None if duration is None else options.duration_s("--duration", duration)
+    with _plain_errors(run), Client(run, key=key) as client, ExitStack() as files:
+        source = Tap(client, node, port, sent)
+        if wav is None:
+            print(f"Writing float32 at {source.rate_hz} Hz.", file=sys.stderr, flush=True)
+        else:
+            sound = files.enter_context(create_sound(wav, source.rate_hz, "FLOAT", overwrite))
+            print(f"Recording {node} at {source.rate_hz} Hz.", file=sys.stderr, flush=True)
+        files.callback(lambda: print(source.account(), file=sys.stderr))
+        for samples in source.blocks(length_s):
+            if wav is None:
+                sys.stdout.buffer.write(samples.tobytes())
+                sys.stdout.buffer.flush()
+            else:
+                sound.write(samples)
+
+
+@app.command()
+def inject(
+    run: BusArgument,
+    target: Annotated[
+        str, typer.Argument(parser=_target, help="A span, a line node or a track circuit, such as line:Alder-Birch.")
+    ],
+    file: Annotated[Path, typer.Argument(help="A WAV or FLAC file, at any rate.")],
+    position: PositionOption = 0.5,
+    pair: PairOption = "line",
+    gain_db: GainOption = 0.0,
+    at: Annotated[str | None, typer.Option(help=f"When it starts: {options.MOMENT_HELP}; now.")] = None,
+    key: KeyOption = None,
+) -> None:
+    """Play a recording into the line or the rails, and wait until it has played."""
+    from peregon.bus import Client
+    from peregon.orchestration.analysis.recordings.audio import Recording
+    from peregon.orchestration.analysis.recordings.sound_file import Sound
+    from peregon.orchestration.ui.cli.progress import progress_bar
+    from peregon.orchestration.ui.cli.streams import rate_at
+
+    at_s, sound = None if at is None else options.moment("--at", at), Sound(file)
+    with _plain_errors(run), Client(run, key=key) as client, progress_bar("Playing") as show:
+        recording = Recording(sound, show)
+        if sound.flaw:
+            print(f"{file}: {sound.flaw}.", file=sys.stderr)
+        blocks = recording.samples(recording.loudest_channel(0, 4000), rate_at(target), gain=10 ** (gain_db / 20))
+        start = None
+        for block in blocks:
+            answer = client.inject(target, block, position=position, port=pair, at_s=None if start else at_s)
+            start = start or Clock.of(answer).cite(seconds(answer["tick"]))
+        client.inject(target, [], position=position, port=pair, wait=True)
+        print(f"Played {recording.duration_s:.3f} s into {target}, from {start}.")
+
+
+@app.command()
+def bridge(
+    run: BusArgument,
+    tap: Annotated[
+        str | None, typer.Option(parser=_target, metavar="NODE", help="Send what this node hears to GNU Radio.")
+    ] = None,
+    publish: Annotated[str, typer.Option(help="Listen here, for its ZMQ Source block.")] = "tcp://127.0.0.1:5555",
+    port: PortOption = None,
+    inject: Annotated[
+        str | None, typer.Option(parser=_target, metavar="TARGET", help="Play what GNU Radio sends here.")
+    ] = None,
+    subscribe: Annotated[str, typer.Option(help="Connect here, to its ZMQ Sink block.")] = "tcp://127.0.0.1:5556",
+    position: PositionOption = 0.5,
+    pair: PairOption = "line",
+    gain_db: GainOption = 0.0,
+    sockets: Annotated[
+        Literal["pub-sub", "push-pull"], typer.Option(case_sensitive=False, help="The kind of ZMQ blocks.")
+    ] = "pub-sub",
+    key: KeyOption = None,
+) -> None:
+    """Exchange bare float32 samples with GNU Radio's ZeroMQ blocks, until the run ends."""
+    from peregon.orchestration.ui.cli.bridge import Bridge
+
+    if not tap and not inject:
+        raise InputError("Give --tap NODE, --inject TARGET, or both.")
+    with _plain_errors(run):
+        crossing = Bridge(run, key, sockets == "push-pull")
+        if tap:
+            print(crossing.publish(tap, port, publish), flush=True)
+        if inject:
+            print(crossing.subscribe(subscribe, inject, position, pair, 10 ** (gain_db / 20)), flush=True)
+        crossing.run()
+
+
+@app.command()
+def node(
+    run: BusArgument,
+    name: Annotated[str, typer.Argument(parser=_target, help="A node that the run has marked as external.")],
+    key: KeyOption = None,
+    wait: Annotated[str, typer.Option(help="How long to wait for the run to come up.")] = "60s",
+) -> None:
+    """Join a run as one of its nodes, with Peregon's own equipment. The run sends the section."""
+    from importlib.metadata import version
+
+    from peregon.bus.wire.client import locate
+    from peregon.bus.wire.link import BusError, Link, node_hello
+    from peregon.config.file.toml_file import Document
+    from peregon.nodes.equipment.building import Powered
+    from peregon.orchestration.plan.loader import plan_from
+
+    wait_s = options.duration_s("--wait", wait)
+    deadline_s = time.monotonic() + wait_s
+    while "://" not in run and not Path(run, "endpoints.json").exists() and time.monotonic() < deadline_s:
+        time.sleep(0.1)
+    address, client_key = locate(run, key)
+    with _plain_errors(run):
+        while True:
+            link = Link(address, client_key)
+            try:
+                welcome = link.ask(node_hello(name, peregon=version("peregon"), section=True), wait_s)
+                print(f"Joined as {name}.", flush=True)
+                link.run_node(Powered(plan_from(Document("the run's section", welcome["section"])), name).step)
+                return
+            except BusError as error:
+                if error.reason != "stale":  # dropped for being slow: join again
+                    raise
+            finally:
+                link.close()
+
+
+@app.command()
+def keys(
+    folder: Annotated[Path, typer.Argument(help="Holds the bus's key, and its list of clients. Made if need be.")],
+    client: Annotated[str | None, typer.Option(metavar="NAME", help="Make and list a key for this client.")] = None,
+    role: Annotated[
+        list[str] | None, typer.Option(help="watch (the default), inject, node or control. Repeatable.")
+    ] = None,
+    revoke: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Take a client off the list, for later runs.")
+    ] = None,
+) -> None:
+    """Make keys that stay the same from run to run, for `run --keys FOLDER`."""
+    from peregon.bus.wire.keys import BUS_FILE, TOOL_ROLES, BusKeys
+    from peregon.config.file.problems import suggest
+
+    role = [each.lower() for each in role or ()]
+    ring = BusKeys.read(folder) if (folder / BUS_FILE).exists() else BusKeys.new()
+    if unknown := [each for each in role if each not in TOOL_ROLES]:
+        raise InputError(f'--role: there is no role "{unknown[0]}". {suggest(unknown[0], TOOL_ROLES)}')
+    if client is not None and (not re.fullmatch(r"\w[\w.-]{0,59}", client) or client in (*ring.clients, "bus")):
+        raise InputError(
+            f'--client: "{client}" is taken, or cannot name a file. Give a new name of letters and digits.'
+        )
+    if revoke is not None and ring.clients.pop(revoke, None) is None:
+        raise InputError(f'--revoke: there is no client "{revoke}". {suggest(revoke, ring.clients)}')
+    if client is not None:
+        ring.admit(client, role or ["watch"]).write(folder / f"{client}.json")
+    ring.write(folder)
+    if revoke is not None:
+        with suppress(OSError):
+            (folder / f"{revoke}.json").unlink()
+    rows = ((name, ", ".join(each["roles"]), folder / f"{name}.json") for name, each in ring.clients.items())
+    options.print_table(("CLIENT", "ROLES", "KEY FILE"), rows)

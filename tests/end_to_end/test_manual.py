@@ -1,0 +1,62 @@
+"""The manual says what the product does."""
+
+import importlib
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from support import ROOT, TWO_STATIONS, Story
+from typer.main import get_command
+
+from peregon.config.data import bundled
+from peregon.orchestration.plan.loader import load
+from peregon.orchestration.ui.cli import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / page).read_text())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_tables_are_current_and_its_links_lead_somewhere(page):
+    text = page.read_text()
+    assert runpy.run_path(str(ROOT / "docs/update_tables.py"))["updated"](text) == text, "run make docs"
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_manuals_files_load_and_its_scenario_passes():
+    Path("section.toml").write_text(blocks("section-file.md", "toml")[0])
+    assert len(load("section.toml").nodes) == 9
+    Path("more.toml").write_text(
+        TWO_STATIONS.read_text() + blocks("faults.md", "toml")[0] + blocks("machines.md", "toml")[0]
+    )
+    assert len(load("more.toml").placement) == 4
+    Path("branch.toml").write_text(blocks("section-file.md", "toml")[0] + "".join(blocks("layouts.md", "toml")))
+    assert {"point:Quarry", "crossing:Mill Lane"} < set(load("branch.toml").nodes)
+    Path("scenario.toml").write_text(blocks("faults.md", "toml")[1])
+    assert Story(load(None, "scenario.toml")).run(34).whole.summary()["failures"] == []
+
+
+def test_the_readmes_train_is_the_bundled_one():
+    assert blocks("../README.md", "toml")[0] in bundled("section")["timetable"].read_text()
+
+
+def test_every_command_and_every_public_name_is_listed():
+    commands = (ROOT / "docs/commands.md").read_text()
+    assert [name for name in get_command(app).commands if not re.search(f"`{name}[ `]", commands)] == []
+    rows = re.findall(
+        r"(?m)^\| `(peregon\.(?:config|bus|nodes|orchestration))` \| (`.*) \|", (ROOT / "docs/tools.md").read_text()
+    )
+    assert len(rows) == 4
+    for package, names in rows:
+        module = importlib.import_module(package)
+        assert re.findall(r"`(\w+)`", names) == module.__all__
+        assert all(getattr(module, name) for name in module.__all__)

@@ -1,0 +1,119 @@
+"""Soak testing."""
+
+import json
+import signal
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from support import TWO_STATIONS, fault, peregon, plan_of, read_events, read_summary, stations, train, wait_for
+
+from peregon.bus.faults.kinds import FAULT_KINDS
+from peregon.nodes.equipment.building import build_node
+from peregon.orchestration.analysis.soak.mixes import MIXES, STOCK, soak_plan
+from peregon.orchestration.analysis.soak.resources import ResourceWatch
+from peregon.orchestration.plan.loader import as_toml, load
+from peregon.orchestration.simulation import recovery
+from peregon.orchestration.simulation.run import Run
+from peregon.orchestration.simulation.runners import InlineRunner
+
+
+def small(**changes):
+    return plan_of(station=stations(2, 2, 2, km=1.6), train=[train(1, "A", "C"), train(2, "C", "A")], **changes)
+
+
+def soak(plan, build=build_node):
+    run = Run(plan, InlineRunner(plan, build), goal=recovery.Recovery(plan))
+    while not run.outcome:
+        run.step()
+    return run.summary()
+
+
+def test_the_harsh_mix_draws_every_kind_and_the_stock_mix_leaves_out_the_unsafe():
+    assert {kind.name for kind, _ in MIXES["harsh"]} == set(FAULT_KINDS)
+    assert set(FAULT_KINDS) - {kind.name for kind, _ in STOCK} == {"shunt_loss", "driver_asleep", "stuck_barriers"}
+
+
+def test_faults_follow_from_the_seed_and_end_before_the_quiet_phase():
+    one, again, other = (soak_plan(load("demo", seed=seed), 3600, "harsh").section.faults for seed in (1, 1, 2))
+    assert one == again != other
+    assert max(each.at + each.lasts for each in one) <= 2880
+
+
+@pytest.mark.slow
+def test_a_section_survives_the_stock_mix_and_recovers():
+    summary = soak(soak_plan(small(seed=1), 1200, "stock", faults_per_hour=200))
+    assert (summary["outcome"], summary["hazards"], summary["failures"]) == ("completed", 0, [])
+    assert summary["faults_injected"] > 40
+    assert summary["trains_arrived"] >= 2
+
+
+def test_a_node_that_never_works_again_after_a_restart_fails_the_soak(monkeypatch):
+    monkeypatch.setattr(recovery, "OVERTIME_S", 30)
+    built = []
+
+    def deaf_after_a_restart(plan, name):
+        node = build_node(plan, name)
+        if name == "point:C" and name in built:
+            node._system._receiver.feed = lambda *_: []
+        built.append(name)
+        return node
+
+    summary = soak(soak_plan(small(fault=[fault("kill", "point:C", 5, 1)]), 60, "stock", 0), deaf_after_a_restart)
+    assert summary["outcome"] == "unrecovered"
+    assert "not recovered: the post does not hear C" in summary["failures"]
+
+
+def test_a_deadlock_fails_the_soak(monkeypatch):
+    monkeypatch.setattr(recovery, "STALLED_S", 60)
+    monkeypatch.setattr("peregon.nodes.equipment.post.planner.is_safe", lambda *_: True)
+    plan = plan_of(station=stations(1, 1, km=1.2), train=[train(1, "A", "B"), train(2, "B", "A")])
+    summary = soak(soak_plan(plan, 900, "stock", 0))
+    assert (summary["outcome"], summary["exit_status"]) == ("deadlock", 1)
+
+
+def test_a_leak_shows_as_growth_and_warm_up_does_not():
+    def growth(sizes):
+        watch = ResourceWatch()
+        watch.samples = [{"t": t, "memory_bytes": size, "descriptors": 9, "series": 9} for t, size in enumerate(sizes)]
+        return watch.report()["memory_bytes"]["growth"]
+
+    assert growth([50, 80, 90] + [100] * 21) == 0
+    assert growth(range(100, 124)) > 0.1
+
+
+@pytest.mark.slow
+def test_a_hazard_is_shrunk_to_a_scenario_that_repeats_it():
+    Path("s.toml").write_text(as_toml(small(fault=[fault("shunt_loss", "rails:A-B/2", 20)]).section))
+    output = peregon(
+        "soak", "s.toml", "--inline", "--seed", 5, "--faults-per-hour", 600, "--out", "run", status=1
+    ).stdout
+    assert "Hazard with seed 5" in output
+    assert "Recovery" not in output
+    assert read_summary("run")["faults_injected"] > 3
+    assert [each.kind for each in load(None, "run/hazard.toml").section.faults] == ["shunt_loss"]
+    peregon("test", "run/hazard.toml")
+    peregon("replay", "run")
+
+
+@pytest.mark.slow
+def test_seeds_run_side_by_side_in_processes_and_write_junit():
+    options = ["--duration", "40s", "--faults-per-hour", 1500]
+    peregon("soak", TWO_STATIONS, *options, "--seeds", 2, "--seed", 7, "--out", "many", "--junit", "soak.xml")
+    assert "Recovery" in peregon("soak", TWO_STATIONS, *options, "--seed", 8, "--inline", "--out", "one").stdout
+    assert (
+        read_summary("many/seed-8")["digest"] == read_summary("one")["digest"] != read_summary("many/seed-7")["digest"]
+    )
+    suite = ElementTree.parse("soak.xml").find("testsuite")
+    assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("2", "0", "0")
+    assert json.loads(Path("many/seed-7/soak.json").read_text())["samples"][0]["series"] > 50
+
+
+def test_no_seed_outlives_a_killed_soak(live):
+    run = live(TWO_STATIONS, "--seeds", 2, "--inline", "--duration", "100h", command="soak", wait=False)
+    folder = run.folder / "seed-1"
+    wait_for(lambda: (folder / "endpoints.json").exists() and read_events(folder), "the first seed")
+    run.note_family()
+    assert len(run.family) > 1
+    run.process.kill()
+    run.finish(status=-signal.SIGKILL)
