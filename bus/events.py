@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, get_args, get_
 
 import msgspec
 
-from peregon.config.railway.terms import Aspect, Heading
+from peregon.config.railway.terms import CAB_ASPECTS, WAYSIDE_ASPECTS, Aspect, Heading
 
 Record = dict[str, Any]
 """A JSON object, as a run's files hold it."""
@@ -25,14 +25,30 @@ class Names(Enum):
     """A station or a halt."""
     STRETCH = auto()
     TRAIN = auto()
+    TRACK = auto()
+    ORDER = auto()
+    ROUTE = auto()
+    OBJECT = auto()
+    GROUP = auto()
+    BITS = auto()
+    CHANNEL = auto()
+    FLAW = auto()
+    HEAD = auto()
+    """A signal, by its name within its node."""
+    SIGNAL = auto()
+    """A signal, by its whole name."""
+    FAULT = auto()
+    FAULT_KIND = auto()
+    TARGET = auto()
     RULE = auto()
 
 
 Station = Annotated[str, Names.STATION]
+Order = Annotated[str, Names.ORDER]
+Track = Annotated[int, Names.TRACK]
 CrossingState = Literal["open", "warning", "closed", "opening"]
 CallKind = Literal["arrive", "depart", "pass"]
 ReleaseCause = Literal["train", "cancelled"]
-Text = Annotated[str, "as it is written"]
 
 
 class Reason(StrEnum):
@@ -91,7 +107,7 @@ class Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_f
 
 
 def _vocabulary(hint: Any) -> object:
-    if hint is Any or isinstance(hint, type):
+    if isinstance(hint, type):
         return tuple(hint) if issubclass(hint, Enum) else hint
     return hint.__metadata__[0] if hasattr(hint, "__metadata__") else get_args(hint)
 
@@ -104,21 +120,28 @@ class _Command(Event, frozen=True):
     """The monitor must judge a stand-in's however it gives the code, or whatever it leaves out."""
 
     station: Station = ""
-    order: str = ""
-    group: Any = None
-    bits: Any = None
+    order: Order = ""
+    group: Annotated[Any, Names.GROUP] = None
+    bits: Annotated[Any, Names.BITS] = None
 
 
 class _Fault(RunEvent, frozen=True):
-    fault: Text
-    kind: str
-    target: str
+    fault: Annotated[str, Names.FAULT]
+    kind: Annotated[str, Names.FAULT_KIND]
+    target: Annotated[str, Names.TARGET]
 
 
 class CommandSent(_Command, frozen=True):
     """The post began a command"""
 
     metric = Metric("commands_sent", "Commands that the post began", ("station",))
+
+
+class CommandSpoilt(Event, frozen=True):
+    """Under `malformed_commands`, the post began a malformed word in place of a command"""
+
+    station: Station
+    order: Order
 
 
 class CommandExecuted(_Command, frozen=True):
@@ -133,7 +156,7 @@ class CommandRejected(Event, frozen=True):
     metric = Metric("commands_rejected", "Malformed commands heard at a station", ("station", "reason"))
     consequence = "command rejected"
     station: Station
-    reason: Text
+    reason: Annotated[str, Names.FLAW]
 
 
 class OrderRefused(Event, frozen=True):
@@ -142,7 +165,7 @@ class OrderRefused(Event, frozen=True):
     metric = Metric("orders_refused", "Orders that an interlocking did not carry out", ("station", "reason"))
     consequence = "order refused"
     station: Station
-    order: str
+    order: Order
     reason: Reason
 
 
@@ -152,7 +175,7 @@ class OrderRepeated(Event, frozen=True):
     metric = Metric("orders_repeated", "Orders that the dispatcher gave again", ("station",))
     consequence = "order repeated"
     station: Station
-    order: str
+    order: Order
 
 
 class ControlChanged(Event, frozen=True):
@@ -166,7 +189,7 @@ class IndicationChanged(Event, frozen=True):
     """The post's table changed"""
 
     station: Station
-    object: str
+    object: Annotated[str, Names.OBJECT]
     value: bool
 
 
@@ -175,8 +198,8 @@ class IndicationRejected(Event, frozen=True):
 
     metric = Metric("indication_errors", "Malformed groups heard at the post", ("channel", "reason"))
     consequence = "group rejected"
-    channel: int
-    reason: Text
+    channel: Annotated[int, Names.CHANNEL]
+    reason: Annotated[str, Names.FLAW]
 
 
 class StationSilent(Event, frozen=True):
@@ -197,14 +220,14 @@ class RouteLocked(Event, frozen=True):
     """A route's switches are set and locked"""
 
     station: Station
-    route: str
+    route: Annotated[str, Names.ROUTE]
 
 
 class RouteReleased(Event, frozen=True):
     """A route was used or cancelled"""
 
     station: Station
-    route: str
+    route: Annotated[str, Names.ROUTE]
     cause: ReleaseCause
 
 
@@ -219,7 +242,7 @@ class CallSounded(Event, frozen=True):
     """A station's horn called someone to the telephone"""
 
     station: Station
-    place: str
+    place: Annotated[str, ("low", "high", "office")]
 
 
 class CrossingChanged(Event, frozen=True):
@@ -231,14 +254,14 @@ class CrossingChanged(Event, frozen=True):
 class SignalAspect(Event, frozen=True):
     """A wayside signal changed"""
 
-    signal: str
-    aspect: Aspect
+    signal: Annotated[str, Names.HEAD]
+    aspect: Annotated[Aspect, (Aspect.DARK, *WAYSIDE_ASPECTS)]
 
 
 class CabAspect(Event, frozen=True):
     """A cab signal changed"""
 
-    aspect: Aspect
+    aspect: Annotated[Aspect, CAB_ASPECTS]
 
 
 class Whistle(Event, frozen=True):
@@ -271,7 +294,7 @@ class TrainReady(TrainEvent, frozen=True):
     """A train came out of the yard"""
 
     station: Station
-    track: int
+    track: Track
 
 
 class TrainDeparted(TrainEvent, frozen=True):
@@ -285,7 +308,7 @@ class TrainPassed(TrainEvent, frozen=True):
     """A train left or ran through a station on its way"""
 
     station: Station
-    track: int
+    track: Track
 
 
 class TrainTimed(TrainEvent, frozen=True):
@@ -299,7 +322,7 @@ class TrainTimed(TrainEvent, frozen=True):
 class TrainStopped(TrainEvent, frozen=True):
     """A train came to a stand that is not in its timetable"""
 
-    signal: str
+    signal: Annotated[str, Names.SIGNAL]
 
 
 class TrainArrived(TrainEvent, frozen=True):
@@ -307,7 +330,7 @@ class TrainArrived(TrainEvent, frozen=True):
 
     metric = Metric("trains_arrived", "Arrivals at a destination", ("train",))
     station: Station
-    track: int
+    track: Track
     delay_s: int
 
 
@@ -315,7 +338,7 @@ class PassedAtCaution(TrainEvent, frozen=True):
     """A driver went past a failed block signal under the caution rule"""
 
     consequence = "passed at caution"
-    signal: str
+    signal: Annotated[str, Names.SIGNAL]
 
 
 class FaultStarted(_Fault, frozen=True):
@@ -332,7 +355,7 @@ class NodeLost(RunEvent, frozen=True):
     """A node stopped: `kill`, `power`, `died` or `hung`"""
 
     consequence = "node lost"
-    cause: str
+    cause: Annotated[str, ("kill", "power", "died", "hung")]
 
 
 class NodeJoined(RunEvent, frozen=True):
@@ -349,7 +372,7 @@ class Degradation(RunEvent, frozen=True):
 
     metric = Metric("degradations", "Safe failures seen by the monitor, cab code failures among them", ("kind", "node"))
     kind: SafeFailure
-    detail: Text
+    detail: str
 
 
 class Hazard(RunEvent, frozen=True):
@@ -358,7 +381,7 @@ class Hazard(RunEvent, frozen=True):
     metric = Metric("hazards", "Unsafe failures seen by the monitor", ("rule",))
     consequence = "hazard"
     rule: Annotated[str, Names.RULE]
-    detail: Text
+    detail: str
 
 
 EVENTS: dict[str, type[Event]] = {
@@ -367,8 +390,9 @@ EVENTS: dict[str, type[Event]] = {
     if isinstance(each, type) and issubclass(each, Event) and not each.__subclasses__()
 }
 HAZARD_RULES = (
-    *("permissive_signal", "permissive_cab", "passed_at_stop", "collision"),
-    *("switch_under_train", "conflicting_routes", "command_not_sent", "crossing_open", "overspeed"),
+    *("permissive_signal", "dark_signal", "signal_not_ordered", "permissive_cab", "no_autostop", "passed_at_stop"),
+    *("overspeed", "collision", "switch_under_train", "switch_in_route", "early_release", "conflicting_routes"),
+    *("unsafe_reversal", "crossing_open", "command_not_sent", "stale_indication"),
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peregon.bus.events import Record
+from peregon.config.file.units import LINE_RATE_HZ
 from peregon.config.railway.terms import Heading
 
 Samples = NDArray[np.float32]
@@ -44,7 +45,7 @@ class Heard:
 
     tick: int
     samples: dict[str, Samples] = field(default_factory=dict)
-    """By port. A silent port is left out."""
+    """By port. A silent port is not among the keys, but a stand-in that reads it gets zeros."""
     contacts: frozenset[str] = NO_CONTACTS
     """The node's inputs that are on."""
     conditions: Mapping[str, Any] = field(default_factory=dict)
@@ -103,3 +104,19 @@ class PostReadings(TypedDict, total=False):
 
     stations: dict[str, StationShown]
     trains: dict[str, dict[str, object]]
+
+
+class _WithSilence(dict[str, Samples]):
+    lengths: Mapping[str, int]
+
+    def __missing__(self, port: str) -> Samples:
+        if port not in self.lengths:
+            raise KeyError(f"this node hears on {list(self.lengths)}, not on {port!r}")
+        return np.zeros(self.lengths[port], np.float32)
+
+
+def with_silence(heard: Heard, period_ticks: int, rates_hz: Mapping[str, int]) -> Heard:
+    """Lets other people's nodes read a silent port as they would any other."""
+    heard.samples = samples = _WithSilence(heard.samples)
+    samples.lengths = {port: period_ticks * rate // LINE_RATE_HZ for port, rate in rates_hz.items()}
+    return heard

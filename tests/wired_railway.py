@@ -64,7 +64,7 @@ class WiredRailway:
         self.line = PerfectLine(self.interlockings)
         self.post, self.traffic = CentralPost(plan, "post", self.line), Traffic(plan, "traffic")
         self.truth = Truth(SimpleNamespace(plan=plan, trackside=self.trackside))
-        self.rules = [Collision(), SwitchUnderTrain(), Overspeed(plan.section, plan.layout)]
+        self.rules = [rule(self.truth) for rule in (Collision, SwitchUnderTrain, Overspeed)]
         self._occupied, self._codes, self._worked, self._unsettled = set(plan.layout.circuits), {}, {}, set()
         self._memory, self._start = b"", None
 
@@ -103,7 +103,7 @@ class WiredRailway:
             self._memory = sent.memory or self._memory
             self._tell(event for event in sent.events if event["event"] != "indication_changed")
             self.truth.now_s, self.truth.trains = self.time_s, self.trains
-            found = [(rule.name, finding) for rule in self.rules for finding in rule.check(self.truth)]
+            found = [(rule.name, finding) for rule in self.rules for finding in rule.check()]
             self._tell({"event": "hazard", "rule": rule, "detail": finding.detail} for rule, finding in found)
         self.tick += TRACK_FRAME_TICKS
 

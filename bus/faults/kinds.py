@@ -313,3 +313,13 @@ class WeakBattery(Inside):
 @_kind("kill", "The process gets SIGKILL, and is restarted when the fault ends", EQUIPMENT)
 class Kill(Stoppage):
     stock, state, ends_process = Draw(7, (1, 20), may_flicker=False), "killed", True
+
+
+@_kind("malformed_commands", "Each command goes out with one checked pulse wrong, so no station may obey it", ("post",))
+class MalformedCommands(Inside):
+    stock = Draw(lasts_s=(5, 30))
+
+    @classmethod
+    def why_idle(cls, plan: Plan, target: str) -> str | None:
+        is_able = plan.code.can_spoil and not plan.worked_locally
+        return None if is_able else f"the post of {plan.code.title} cannot be made to send any"

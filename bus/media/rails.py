@@ -51,7 +51,7 @@ class Rails:
         self._live: set[int] = set()
         self._ringing: set[int] = set()
         self._paths: dict[TrackCircuit, dict[int, list[tuple[Listener, float, float]]]] = {}
-        self._occupied: dict[str, list[Wheels]] = {}
+        self.occupied: dict[str, list[Wheels]] = {}
         self._inducing: list[tuple[Injected, RailCurrent]] = []
         self.clips: list[Clip] = []
         self.apply([])
@@ -82,11 +82,11 @@ class Rails:
             for index, (name, low_m, high_m) in enumerate(covered):
                 coils = (loco_of(train.number), COILS_PORT) if index == leading else None
                 occupied.setdefault(name, []).append(Wheels(low_m, high_m, train.heading, coils))
-        for name in self._occupied | occupied:
-            if occupied.get(name) != self._occupied.get(name):
+        for name in self.occupied | occupied:
+            if occupied.get(name) != self.occupied.get(name):
                 self.circuits[name].trains = occupied.get(name, [])
                 self._changed(self.circuits[name])
-        self._occupied = occupied
+        self.occupied = occupied
 
     def send(self, node: str, port: str, tick: int, samples: Samples) -> None:
         row, start = self._rows[node, port], self._lag + tick % TRACK_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peregon.bus.events import Record
-from peregon.bus.frames import Heard, Samples, Sent
+from peregon.bus.frames import Heard, Samples, Sent, with_silence
 from peregon.bus.wire.keys import ClientKey
 from peregon.bus.wire.link import AsyncLink, Link, hello, node_hello
 from peregon.bus.wire.protocol import SAMPLE_TYPE, Message, NodeEnd
@@ -207,7 +207,8 @@ class Client(_Requests[Message]):
 
     def stand_in(self, name: str, step: Callable[[Heard], Sent]) -> None:
         """Takes an external node's place, calling `step` for each frame until the run ends."""
-        self._join(node_hello(name))[0].run_node(step)
+        link, welcome = self._join(node_hello(name))
+        link.run_node(lambda heard: step(with_silence(heard, welcome["period_ticks"], welcome["hears"])))
 
     def _join(self, greeting: Message) -> tuple[Link, Message]:
         self._opened.append(link := Link(self._address, self._key, may_lag=greeting["role"] == "watch"))
@@ -249,10 +250,10 @@ class AsyncClient(_Requests[Awaitable[Message]]):
         return answers[-1] | {"tick": answers[0]["tick"]}
 
     async def stand_in(self, name: str, step: Callable[[Heard], Sent | Awaitable[Sent]]) -> None:
-        link, codec = (await self._join(node_hello(name)))[0], NodeEnd()
+        (link, welcome), codec = await self._join(node_hello(name)), NodeEnd()
         while (message := await link.receive())["type"] != "stop":
             if message["type"] == "frame":
-                sent = step(heard := codec.decode(message))
+                sent = step(heard := with_silence(codec.decode(message), welcome["period_ticks"], welcome["hears"]))
                 await link.socket.send(codec.encode(heard.tick, await sent if inspect.isawaitable(sent) else sent))
 
     async def _join(self, greeting: Message) -> tuple[AsyncLink, Message]:

@@ -79,6 +79,9 @@ class CodePlan:
     slot_ms: int = 0
     longest_loop_km: float = math.inf
     """A longer one is more than the system is meant for."""
+    call_every_s: float = 0.0
+    can_spoil: bool = True
+    """Whether its post can send malformed commands, as a fault."""
 
     @property
     def channels(self) -> list[int]:

@@ -159,6 +159,7 @@ class Traffic(Table):
 
 class Monitor(Table):
     red_release_s: Duration = assumed(5.0, "How long a signal may show proceed when it should show stop")
+    wired_release_s: Duration = assumed(1.0, "The same where only relays and wires lie between: twice the four frames")
     yellow_release_s: Duration = assumed(9.0, "How long it may show green when it should show yellow")
     cab_release_s: Duration = assumed(14.0, "How long a cab may be too permissive; longer for green, see below")
     reaction_s: Duration = assumed(3.0, "Allowed to a driver when a signal returns to stop in front of the train")

@@ -1,18 +1,28 @@
 """Builds the equipment for a node's name, and switches it on."""
 
-from peregon.bus.frames import Heard, Node, NodeSetup, Sent
+from typing import NamedTuple
+
+from peregon.bus.frames import Heard, Node, NodeSetup, Sent, with_silence
 from peregon.bus.plan import Plan
 from peregon.config.file.problems import InputError
+from peregon.config.railway.wiring import NodeSpec
 from peregon.config.schema.plugins import NODE_GROUP, load_plugin
 from peregon.nodes.equipment.kinds import KINDS, Builder
+
+
+class _PlugIn(NamedTuple):
+    node: Node
+    spec: NodeSpec
+
+    def step(self, heard: Heard) -> Sent:
+        return self.node.step(with_silence(heard, self.spec.period_ticks, self.spec.hears))
 
 
 def build_node(plan: Plan, name: str) -> Node:
     spec, entry = plan.nodes[name], plan.placement.get(name)
     if entry and entry.kind:
         setup = NodeSetup(name, spec.period_ticks, spec.hears, spec.sends, entry.settings or {}, plan.seed_for(name))
-        node: Node = load_plugin(NODE_GROUP, entry.kind)(setup)
-        return node
+        return _PlugIn(load_plugin(NODE_GROUP, entry.kind)(setup), spec)
     if spec.kind not in KINDS:
         raise InputError(
             f"{name} is no equipment of Peregon's own. Give it a kind, or join as it with your own program."

@@ -84,7 +84,7 @@ _CODER_CONTACTS = (
     *(*map(contacts.code, Code), *map(contacts.side_clear, Side), *map(contacts.side_fed, Side)),
 )
 _POST_REPORTS = (
-    *(events.CommandSent, events.OrderRefused, events.OrderRepeated, events.ControlChanged),
+    *(events.CommandSent, events.CommandSpoilt, events.OrderRefused, events.OrderRepeated, events.ControlChanged),
     *(events.IndicationChanged, events.IndicationRejected, events.StationSilent, events.StationHeard),
 )
 _POINT_REPORTS = (

@@ -23,6 +23,8 @@ class Word(NamedTuple):
     bits: str
     station: int = 0
     """Only in a command, where the system addresses stations."""
+    spoil: int = 0
+    """Any other value makes it malformed, and chooses how."""
 
 
 class Read(NamedTuple):

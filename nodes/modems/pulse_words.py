@@ -1,6 +1,7 @@
 """Words whose pulses follow one another with no gaps. Odd and even pulses never share a tone, so each change of tone
 steps the receiver's counter, and it needs no clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,6 +30,14 @@ class PulseCode:
 
     def keying(self, active: frozenset[int] | set[int]) -> Keying:
         return [(self.tones(number)[number not in active], self.pulse_ms * MS) for number in range(1, self.pulses + 1)]
+
+    def spoilt(self, active: frozenset[int] | set[int], checked: Sequence[int], spoil: int) -> Keying:
+        """Unless `spoil` is 0, one of the pulses that a receiver can check is inverted, or is twice as long."""
+        number = checked[spoil // 4 % len(checked)]
+        keying = self.keying(active ^ {number} if spoil % 4 else active)
+        if spoil and not spoil % 4:
+            keying[number - 1] = keying[number - 1][0], 2 * keying[number - 1][1]
+        return keying
 
     def fits(self, run: Run, nominal_ms: float, at_an_end: bool = False) -> bool:
         excess, allowed = run.end - run.start - nominal_ms * MS, self.tolerance * nominal_ms * MS
@@ -78,3 +87,7 @@ def active_in(bits: str, first: int) -> set[int]:
 
 def bits_of(active: frozenset[int], pulses: range) -> str:
     return "".join("01"[number in active] for number in pulses)
+
+
+def inverted(bits: str, place: int) -> str:
+    return bits[:place] + "10"[int(bits[place])] + bits[place + 1 :]

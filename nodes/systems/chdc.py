@@ -22,7 +22,7 @@ class ChdcFigures(seizure_codes.SeizureFigures):
 
 
 class Chdc(OnDemandSystem[ChdcFigures]):
-    title, table = "ChDC", ChdcFigures
+    title, table, can_spoil = "ChDC", ChdcFigures, True
     indications_hz, no_branches_because = seizure_codes.INDICATION_TONES_HZ, seizure.NO_BRANCHES
     larger = ((None, "address_weight", 4),)
 

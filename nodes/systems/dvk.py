@@ -52,7 +52,7 @@ class DvkCode(TimeCode):
 
 
 class Dvk(OnDemandSystem[DvkFigures]):
-    title, table = "DVK", DvkFigures
+    title, table, can_spoil = "DVK", DvkFigures, True
 
     def capacity(self) -> Capacity:
         return Capacity(35 // COMMAND_GROUPS, 9, 7, 70, "group")

@@ -1,9 +1,12 @@
 """What a dispatch system declares. Nothing else knows which system is in use."""
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
+from peregon.bus.events import CommandSent, CommandSpoilt
+from peregon.bus.faults.kinds import MalformedCommands
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
 from peregon.config.railway.code_plan import CodePlan
@@ -79,3 +82,12 @@ class DispatchSystem(ABC, Generic[Figures]):
     @abstractmethod
     def codes(self, variant: Variant) -> Mapping[str, ToneCode | CurrentCode]:
         """By what follows the system's name in `--code`: "command", "indication", or "" for one code of both."""
+
+
+def announce(heard: Heard, sent: Sent, station: str, order: str, code: tuple[int, str], can_spoil: bool = True) -> int:
+    """Reports a command that is starting. Returns 0, or under a fault a number that says how to spoil it."""
+    if can_spoil and MalformedCommands.name in heard.conditions:
+        sent.events.append(CommandSpoilt(station, order).record())
+        return 1 + zlib.crc32(heard.tick.to_bytes(8)) % 10000
+    sent.events.append(CommandSent(station, order, *code).record())
+    return 0

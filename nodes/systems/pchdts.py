@@ -25,7 +25,7 @@ class PchdtsFigures(seizure_codes.SeizureFigures, Loops):
 
 
 class Pchdts(OnDemandSystem[PchdtsFigures]):
-    title, table = "PChDTs", PchdtsFigures
+    title, table, can_spoil = "PChDTs", PchdtsFigures, True
     indications_hz, no_branches_because = seizure_codes.INDICATION_TONES_HZ, seizure.NO_BRANCHES
     larger = ((None, "indication_groups", 128),)
 

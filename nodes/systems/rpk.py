@@ -28,7 +28,7 @@ class RpkFigures(RelayFigures):
 
 
 class Rpk(OnDemandSystem[RpkFigures]):
-    title, table = "RPK", RpkFigures
+    title, table, can_spoil = "RPK", RpkFigures, True
 
     def capacity(self) -> Capacity:
         return Capacity(MOST_STATIONS, 11, 11, 16, "line")

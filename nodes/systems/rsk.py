@@ -39,11 +39,11 @@ class RskCode:
     def steps(self, word: Word) -> list[Step]:
         number = (word.group - 1) * 3**7 + int(word.bits, 2)
         values = [2 if word.direction == COMMAND else 0, *(number // 3**place % 3 for place in range(9, -1, -1))]
-        return [
-            (state, self._half_ms)
-            for value in (*values, -sum(values) % 3)
-            for state in (self.OPENINGS[value], self.rest)
-        ]
+        values.append(-sum(values) % 3)
+        if word.spoil:  # half the time it is the check step, which leaves the order itself whole
+            place = -1 - word.spoil % 2 * (word.spoil % 7)
+            values[place] = (values[place] + 1) % 3
+        return [(state, self._half_ms) for value in values for state in (self.OPENINGS[value], self.rest)]
 
     def length(self, first: Step) -> int:
         return 23
@@ -59,7 +59,7 @@ class RskCode:
 
 
 class Rsk(OnDemandSystem[RskFigures]):
-    title, table = "RSK", RskFigures
+    title, table, can_spoil = "RSK", RskFigures, True
 
     def capacity(self) -> Capacity:
         return Capacity(MOST_STATIONS, 11, 11, 27, "line")

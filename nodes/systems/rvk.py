@@ -46,7 +46,8 @@ class RvkCode(TimeCode):
 
 
 class Rvk(OnDemandSystem[RvkFigures]):
-    title, table, clear_is_long = "RVK", RvkFigures, True
+    title, table = "RVK", RvkFigures
+    clear_is_long = can_spoil = True
 
     def capacity(self) -> Capacity:
         return Capacity(MOST_STATIONS, STEPS, STEPS, 1, "line")

@@ -102,5 +102,5 @@ def measure(plan: Plan, label: str, progress: Callable[[float], None] = lambda t
         indication_delay_s=mean(meter.indications_s),
         worst_indication_delay_s=mean(sorted(meter.indications_s)[-1:]),
         line_load=round(len(meter.busy_ticks) * LINE_FRAME_TICKS / run.simulation.bus.tick, 3),
-        train_delay_s=mean(meter.delays_s),
+        train_delay_s=mean(meter.delays_s + [each["delay_s"] for each in run.summary()["unfinished"]]),
     )

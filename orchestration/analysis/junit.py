@@ -4,20 +4,11 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from peregon.config.file.clock import Clock
 from peregon.config.file.problems import InputError
+from peregon.orchestration.analysis.verdict import problems_of, remarks_of
 from peregon.orchestration.simulation.summary import Summary
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def problems_of(summary: Summary) -> list[str]:
-    clock = Clock.of(summary)
-    hazards = [
-        f"hazard at {clock.cite(each['t'])}, {each['rule']}: {each['detail']}"
-        for each in summary.get("first_hazards", ())
-    ]
-    return [*filter(None, [summary.get("message")]), *hazards, *summary.get("failures", ())]
 
 
 def write_junit(path: Path, suite_name: str, cases: dict[str, Summary]) -> None:
@@ -33,7 +24,9 @@ def write_junit(path: Path, suite_name: str, cases: dict[str, Summary]) -> None:
             problems = problems_of(summary) or [str(summary.get("outcome"))]
             ElementTree.SubElement(case, tag, message=problems[0]).text = "\n".join(problems)
         lines = [f"{key}: {value}" for key, value in summary.get("degradations", {}).items()]
-        ElementTree.SubElement(case, "system-out").text = "\n".join([f"digest: {summary.get('digest')}", *lines])
+        ElementTree.SubElement(case, "system-out").text = "\n".join(
+            [f"digest: {summary.get('digest')}", *lines, *remarks_of(summary)]
+        )
     ElementTree.indent(root)
     text = _NOT_IN_XML.sub("?", ElementTree.tostring(root, encoding="unicode"))
     try:

@@ -15,7 +15,7 @@ from peregon.config.file.problems import InputError
 from peregon.config.file.toml_file import Document
 from peregon.config.schema.fault_model import Fault
 from peregon.config.schema.script_model import TimedOrder
-from peregon.orchestration.plan.loader import checked, load
+from peregon.orchestration.plan.loader import checked, load_stored
 from peregon.orchestration.plan.script_checks import check_fault, check_order
 from peregon.orchestration.runtime.engine.external_runner import RecordedRunner
 from peregon.orchestration.runtime.engine.injectors import check_place
@@ -37,7 +37,7 @@ class Replayed:
 
 
 def replay(folder: RunFolder, progress: Callable[[float, float], None] = lambda done, total: None) -> Replayed:
-    plan = load(folder.section)
+    plan = load_stored(folder.section)
     summary = folder.read_summary()
     whole = summary.get("outcome") not in (None, "broken")
     times = [summary.get("simulated_s")] if whole else (event.get("t") for event in folder.records(folder.events))
@@ -47,7 +47,7 @@ def replay(folder: RunFolder, progress: Callable[[float, float], None] = lambda 
         if folder.frames.exists()
         else None
     )
-    run = Run(plan, runner, inputs=[_checked(plan, folder, each) for each in folder.records(folder.inputs)])
+    run = Run(plan, runner, inputs=inputs_of(plan, folder))
     stored, digest, count, difference = folder.records(folder.events), hashlib.sha256(), 0, None
     while difference is None and (run.simulation.time_s < end_s if whole else run.simulation.time_s <= end_s):
         for event in run.step():
@@ -77,6 +77,10 @@ def _difference(plan: Plan, number: int, stored: Record | None, repeated: Record
     times_s = [event["t"] for event in (stored, repeated) if event and isinstance(event.get("t"), int | float)]
     when = f" at {plan.section.clock.cite(min(times_s))}" if times_s and plan.section.start is not None else ""
     return f"event {number} differs{when}.\n  stored:   {shown[0]}\n  repeated: {shown[1]}"
+
+
+def inputs_of(plan: Plan, folder: RunFolder) -> list[Input]:
+    return [_checked(plan, folder, each) for each in folder.records(folder.inputs)]
 
 
 def _checked(plan: Plan, folder: RunFolder, record: Record) -> Input:

@@ -161,3 +161,9 @@ def _with_scenario(section: Source | None, document: Document, start_s: float | 
     if scenario.repeat is not None:
         changes["traffic"] = base["traffic"] | {"repeat": scenario.repeat}
     return revise(plan, **changes)
+
+
+def load_stored(path: Path) -> Plan:
+    """A finished run's section. Its expectations are left out, since older releases checked them less strictly."""
+    document = _read(path, "section")
+    return plan_from(replace(document, data={key: value for key, value in document.data.items() if key != "expect"}))

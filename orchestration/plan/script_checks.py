@@ -1,8 +1,7 @@
 """Checks that faults, orders and expectations name things that the section has."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
-from peregon.bus.events import EVENTS, HAZARD_RULES, Names
 from peregon.bus.faults.added import failure_of, fault_kind
 from peregon.bus.faults.kinds import FAULT_KINDS
 from peregon.bus.plan import Plan
@@ -10,8 +9,8 @@ from peregon.config.file.problems import KeyPath, Problem, repeats, suggest
 from peregon.config.railway.layout import TRAFFIC, Layout
 from peregon.config.railway.orders import LOCAL, Order, local_orders
 from peregon.config.schema.fault_model import Fault
-from peregon.config.schema.script_model import CONTROL_ORDERS, Expectation, Script, TimedOrder
-from peregon.nodes.equipment.kinds import reporters
+from peregon.config.schema.script_model import CONTROL_ORDERS, Script, TimedOrder
+from peregon.orchestration.plan.vocabulary import Vocabulary
 
 
 def check_script(script: Script, plan: Plan) -> Iterator[Problem]:
@@ -20,33 +19,10 @@ def check_script(script: Script, plan: Plan) -> Iterator[Problem]:
         yield from check_fault(fault, plan.layout, ("fault", index))
     for index, order in enumerate(script.orders):
         yield from check_order(order, plan.orders, ("order", index))
-    for index, expectation in enumerate(script.expectations):
-        yield from _check_expectation(expectation, plan.layout, ("expect", index))
-
-
-def _check_expectation(wanted: Expectation, layout: Layout, path: KeyPath) -> Iterator[Problem]:
-    names = dict.fromkeys([TRAFFIC, *(name for group in layout.targets.values() for name in group)])
-    if (node := wanted.node) and node not in names:
-        yield Problem((*path, "node"), f'there is no node "{node}"', suggest(node, names))
-    if wanted.event not in EVENTS:
-        yield Problem((*path, "event"), f'there is no event "{wanted.event}"', suggest(wanted.event, EVENTS, most=40))
-        return
-    kinds, fields = reporters(wanted.event), EVENTS[wanted.event].vocabularies()
-    if node and node in names and node not in layout.targets["added"] and kinds and node.partition(":")[0] not in kinds:
-        message = f"{node} never has a {wanted.event} event; they come from {' or '.join(kinds)}"
-        yield Problem((*path, "node"), message, "Leave node out, and choose with where.")
-    known: dict[object, Sequence[str]] = {
-        Names.STATION: list(layout.station),
-        Names.PLACE: [*layout.station, *layout.halts],
-        Names.STRETCH: [stretch.name for stretch in layout.stretches],
-        Names.TRAIN: [name.partition(":")[2] for name in layout.targets["loco"]],
-        Names.RULE: HAZARD_RULES,
-    }
-    for key, value in wanted.where.items():
-        if (words := fields.get(key)) is None:
-            yield Problem(path, f'a {wanted.event} event has no field "{key}"', suggest(key, fields))
-        elif (values := words if isinstance(words, tuple) else known.get(words)) and str(value) not in values:
-            yield Problem((*path, "where"), f'there is no {key} "{value}"', suggest(str(value), values))
+    vocabulary = Vocabulary(plan if script.expectations else None)
+    for index, wanted in enumerate(script.expectations):
+        for key, message, remedy in vocabulary.mistakes(wanted.event, wanted.node, wanted.where, as_text=True):
+            yield Problem(("expect", index, key), message, remedy)
 
 
 def check_fault(fault: Fault, layout: Layout, path: KeyPath = ()) -> Iterator[Problem]:

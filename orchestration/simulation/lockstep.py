@@ -1,7 +1,7 @@
 """The lockstep loop. Its results depend on the plan and on the recorded inputs, and on nothing else."""
 
 from bisect import insort
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from operator import itemgetter
 
@@ -10,6 +10,7 @@ import msgspec
 from peregon.bus.core import Bus
 from peregon.bus.events import FaultEnded, FaultStarted, NodeJoined, NodeLost, Record
 from peregon.bus.faults.effects import Stoppage
+from peregon.bus.faults.kinds import Kill
 from peregon.bus.frames import Readings, Sent
 from peregon.bus.plan import Plan
 from peregon.bus.wire.protocol import unpack_samples
@@ -49,6 +50,8 @@ class Simulation:
         self.readings: dict[str, Readings] = {}
         self.down: dict[str, set[str]] = {}
         """The nodes that are not stepping, each with its causes."""
+        self.monitor.truth.down, self.monitor.truth.readings = self.down, self.readings
+        self.unplanned_losses: Counter[str] = Counter()
         self.node_steps = 0
         self._line_nodes = [name for name, spec in plan.nodes.items() if spec.period_ticks == LINE_FRAME_TICKS]
         self._rank = {name: rank for rank, name in enumerate(plan.nodes)}
@@ -78,11 +81,19 @@ class Simulation:
     def time_s(self) -> float:
         return seconds(self.bus.tick)
 
+    @property
+    def missing_nodes(self) -> list[str]:
+        """Those that were lost and have not come back. A `kill` explains that, and a loss of power does not."""
+        return [name for name, causes in self.down.items() if "lost" in causes and Kill.name not in causes]
+
     def run_frame(self, between_line_frames: Callable[[], None] = lambda: None) -> list[Record]:
         """Runs one track frame, which is four line frames, and returns its events in order."""
         self._take_inputs()
         self._switch_faults()
         self._wake_and_rest()
+        truth, desks = self.monitor.truth, self._desks.items()
+        truth.local_orders = [(at, order) for node, given in desks for at, order in given if at and node != POST]
+        truth.handles = set(self._handles)
         line_nodes = self._begin(self._line_nodes)
         track_nodes, track_tick = self._begin(self._track_nodes), self.bus.tick
         self._handles.clear()
@@ -219,6 +230,7 @@ class Simulation:
             if name == TRAFFIC:
                 raise RunBroken(f"The traffic node {lost.cause}, and the trains exist only in it.") from None
             self.on_input(Lost(name, lost.cause, tick=tick))
+            self.unplanned_losses[name] += 1
             self._stop(name, "lost", lost.cause, tick)
             return Sent()
         self.node_steps += 1

@@ -16,7 +16,9 @@ from peregon.orchestration.simulation.lockstep import Simulation
 from peregon.orchestration.simulation.run_folder import RUN_FORMAT
 from peregon.orchestration.simulation.runners import InlineRunner, NodeRunner
 from peregon.orchestration.simulation.summary import Summary
+from peregon.orchestration.simulation.timekeeping import GIVEN_UP
 from peregon.orchestration.simulation.totals import Totals
+from peregon.orchestration.simulation.unfinished import Unfinished
 
 STALLED_S = 1800.0
 
@@ -58,6 +60,11 @@ class LastArrival:
         }
 
 
+def check_that_it_ends(plan: Plan, label: str) -> None:
+    if plan.section.duration is None and (plan.section.traffic.repeat or not plan.section.trains):
+        raise InputError(f'{label}: it would never end. Give it a duration, as in duration = "5m".')
+
+
 class Run:
     def __init__(
         self,
@@ -71,13 +78,14 @@ class Run:
         self.simulation = Simulation(plan, runner or InlineRunner(plan), inputs)
         self.simulation.on_input = self.journal.record_input
         self.totals, self.expectations = Totals(plan), Expectations(plan.section)
+        self.unfinished = Unfinished(self.simulation)
+        self.never_joined: list[str] = []
         self.outcome: str | None = None
 
     @classmethod
     def unattended(cls, plan: Plan, label: str) -> "Run":
         """An inline run that nobody can stop or join, so it must end by itself and need nobody."""
-        if plan.section.duration is None and (plan.section.traffic.repeat or not plan.section.trains):
-            raise InputError(f'{label}: it would never end. Give it a duration, as in duration = "5m".')
+        check_that_it_ends(plan, label)
         if plan.external:
             raise InputError(f"{label}: {plan.external[0]} is external. Use `peregon run`, which it can join.")
         return cls(plan)
@@ -89,6 +97,7 @@ class Run:
             self.journal.record_events(events)
             self.totals.add(events)
             self.expectations.see(events)
+        self.unfinished.follow()
         if trend := trends.sample(self.simulation):
             self.journal.record_trend(trend)
         self.outcome = self.outcome or self.goal.outcome(self)
@@ -99,20 +108,30 @@ class Run:
         simulation, counts = self.simulation, self.totals.events
         verdict = self.goal.verdict(self)
         failures = self.expectations.failures(simulation.time_s) + verdict.pop("failures")
-        failed = FAILED if failures or counts[Hazard.name] else CLEAN
+        missing = self.never_joined + simulation.missing_nodes
+        failures += [f"{name} is missing at the end, and no fault explains it" for name in missing]
+        unfinished = self.unfinished.listed(all_are_due=self.outcome in GIVEN_UP)
+        status = BROKEN if self.outcome == "broken" else FAILED if failures or counts[Hazard.name] else CLEAN
+        # A soak's trains run without end, so some are always on their way. It judges them by their recovery instead.
+        is_whole = not unfinished or verdict.get("recovered")
         return {
             "format": RUN_FORMAT,
             "name": self.plan.section.name,
             "seed": self.plan.section.seed,
             "outcome": self.outcome,
-            "exit_status": BROKEN if self.outcome == "broken" else failed,
+            "verdict": "broken" if status == BROKEN else "failed" if status else "clean" if is_whole else "incomplete",
+            "exit_status": status,
             "simulated_s": simulation.time_s,
             **cast(Summary, self.plan.section.clock.fields(simulation.time_s)),
             "node_steps": simulation.node_steps,
             "digest": self.journal.digest,
             "hazards": counts[Hazard.name],
             "first_hazards": self.totals.hazards,
+            "unexpected_hazards": self.expectations.unexpected_hazards,
             "failures": failures,
+            "unfinished": unfinished,
+            "missing_nodes": missing,
+            "unplanned_losses": dict(simulation.unplanned_losses),
             "warnings": [*idle_faults(self.plan.section.faults, self.plan), *simulation.warnings],
             "trains": len(self.plan.section.trains),
             "most_locomotives_alive": simulation.depot.most_alive,
@@ -122,6 +141,6 @@ class Run:
             "commands_executed": counts[CommandExecuted.name],
             "faults_injected": simulation.bus.faults.injected,
             "node_restarts": counts[NodeJoined.name],
-            "degradations": self.totals.degradations(),
+            "degradations": self.totals.degradations(each["delay_s"] for each in unfinished),
             **verdict,
         }

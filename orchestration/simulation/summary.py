@@ -1,8 +1,20 @@
 """What a run's summary.json holds."""
 
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from peregon.bus.events import Record
+
+
+class UnfinishedTrain(TypedDict):
+    train: str
+    signal: str | None
+    """None for a train that is still in its yard."""
+    standing_s: int
+    delay_s: int
+    """The least by which it will be late."""
+    fault: str | None
+    cause: str | None
+    """The name of the fault that is most likely behind it, and that fault's kind and target."""
 
 
 class Summary(TypedDict, total=False):
@@ -12,6 +24,7 @@ class Summary(TypedDict, total=False):
     name: str
     seed: int
     outcome: str | None
+    verdict: Literal["clean", "incomplete", "failed", "broken"]
     exit_status: int
     simulated_s: float
     start: str
@@ -20,7 +33,11 @@ class Summary(TypedDict, total=False):
     digest: str
     hazards: int
     first_hazards: list[Record]
+    unexpected_hazards: int
     failures: list[str]
+    unfinished: list[UnfinishedTrain]
+    missing_nodes: list[str]
+    unplanned_losses: dict[str, int]
     warnings: list[str]
     trains: int
     most_locomotives_alive: int
@@ -32,6 +49,8 @@ class Summary(TypedDict, total=False):
     node_restarts: int
     degradations: dict[str, float]
     recovered: bool
+    provocations: int
+    coverage: dict[str, int]
     # The rest depend on the host, and do not repeat from the seed.
     wall_s: float
     processes: int

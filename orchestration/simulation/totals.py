@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterable
 
 from peregon.bus.events import (
     EVENTS,
@@ -78,8 +79,8 @@ class Totals:
         """What a summary says of the timetable, if there is one."""
         return {"calls": self._timekeeping.punctuality(end_s, outcome).plain()} if self._timekeeping else {}
 
-    def degradations(self) -> dict[str, float]:
-        """Safe failures, apart from hazards."""
+    def degradations(self, unfinished_s: Iterable[int]) -> dict[str, float]:
+        """Safe failures, apart from hazards. It takes the delays of the trains that have not arrived."""
         seen: Counter[str] = Counter()
         for (kind, _), times in self.by[Degradation.name].items():
             seen[kind] += times
@@ -93,5 +94,5 @@ class Totals:
             "signal_overruns": seen["signal_overrun"],
             "emergency_brakes": self.events[EmergencyBrake.name],
             "signals_passed_at_caution": self.events[PassedAtCaution.name],
-            "worst_delay_s": self.worst_delay_s,
+            "worst_delay_s": max([self.worst_delay_s, *unfinished_s]),
         }

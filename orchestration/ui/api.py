@@ -16,6 +16,7 @@ from peregon.bus.events import Record
 from peregon.config.file.problems import InputError
 from peregon.orchestration.exits import BAD_INPUT, RunBroken
 from peregon.orchestration.plan.loader import Source, load, revise
+from peregon.orchestration.plan.vocabulary import Vocabulary
 from peregon.orchestration.runtime.launch.lifeline import LIFELINE_VARIABLE
 from peregon.orchestration.simulation.run import Run
 
@@ -29,6 +30,11 @@ class Result:
     summary: Record
 
     def find(self, event: str, **fields: object) -> list[Record]:
+        """Raises `InputError` for an event, a node, a field or a value that the section could never give."""
+        vocabulary: Vocabulary = vars(self).get("_vocabulary") or Vocabulary(seen=self.events)
+        own = {key: value for key, value in fields.items() if key not in ("t", "node") and value is not None}
+        for _, message, remedy in vocabulary.mistakes(event, fields.get("node"), own, as_text=False):
+            raise InputError(f"find: {message}. {remedy}")
         return [e for e in self.events if e["event"] == event and all(e.get(key) == fields[key] for key in fields)]
 
 
@@ -51,7 +57,9 @@ def simulate(
     run, events = Run.unattended(plan, str(scenario or section)), []
     while not run.outcome:
         events += run.step()
-    return Result(events, dict(run.summary()) | ({"notices": plan.notices} if plan.notices else {}))
+    result = Result(events, dict(run.summary()) | ({"notices": plan.notices} if plan.notices else {}))
+    vars(result)["_vocabulary"] = Vocabulary(plan, events)  # it is no field, since a Result's fields are public
+    return result
 
 
 @contextmanager

@@ -136,23 +136,26 @@ def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expir
         throat.wanted
         and is_set(throat, expired)
         and inputs.detected.issuperset(needs.switches.items())
-        and inputs.clear.issuperset(needs.clear)
+        and inputs.clear.issuperset((needs.throat.circuit, *needs.clear))
         and (throat.route.entry or code is not None)
     )
+    if is_open and not throat.signal_open:  # it is for a new train, so what was known of the last one is dropped
+        is_spent = throat.reported or needs.track in inputs.clear
+        throat = replace(throat, marks=frozenset() if is_spent else throat.marks, was_off=False, reported=False)
     return replace(
         throat,
         wanted=throat.wanted and (is_open or not throat.signal_open),
         signal_open=is_open,
         has_opened=throat.has_opened or is_open,
-        exit_aspect=ASPECT_FOR_CODE[code] if is_open and not throat.route.entry else Aspect.RED,
+        exit_aspect=ASPECT_FOR_CODE[code] if is_open and not needs.route.entry else Aspect.RED,
     )
 
 
 def _work_track(table: ControlTable, number: int, track: TrackState, inputs: Inputs, entry: Route | None) -> TrackState:
-    calling, ready, standing = track.calling, track.ready, number in inputs.standing
-    if calling and standing:
-        calling, ready = None, calling
-    elif table.tracks[number] in inputs.clear and not standing:
+    calling, ready = track.calling, track.ready
+    if table.tracks[number] in inputs.clear:
         ready = None
+    elif calling and number in inputs.standing:  # from here on the track circuit protects the train
+        calling, ready = None, calling
     facing = (entry.heading if entry else ready) if number in table.main_tracks else None
     return TrackState(calling, ready, facing or track.facing)

@@ -47,16 +47,22 @@ class Situation(NamedTuple):
         """A train leaves its mark on three circuits; a failed circuit marks only itself."""
         route, marks = self.row.route, self.throat.marks
         marked = marks >= {Mark.BLOCK, Mark.THROAT, Mark.TRACK}
+        return marked and (route.entry or Mark.VACATED in marks or self.row.track in self.inputs.clear)
+
+    def train_went_by_unseen(self) -> bool:
+        """That is enough to tell the post where the train is. It never releases a route, which needs a cancel."""
+        route, throat = self.row.route, self.throat
+        if throat.reported or throat.phase is Phase.SETTING or self.is_occupied() or self.train_has_passed():
+            return False
         if route.entry:
-            return marked or (Mark.THROAT in marks and route.track in self.inputs.standing)
-        return marked and (Mark.VACATED in marks or self.row.track in self.inputs.clear)
+            return (throat.was_off or Mark.THROAT in throat.marks) and route.track in self.inputs.standing
+        return throat.was_off and Mark.TRACK in throat.marks and self.row.track in self.inputs.clear
 
     def cancel_has_run_out(self) -> bool:
         return (Timer.APPROACH_CANCEL if self.throat.approach_locked else Timer.CANCEL) in self.expired
 
     def train_has_not_left(self) -> bool:
-        route = self.row.route
-        return not route.entry and (Mark.THROAT not in self.throat.marks or route.track in self.inputs.standing)
+        return not self.row.route.entry and Mark.THROAT not in self.throat.marks
 
     def always(self) -> bool:
         return True
@@ -80,7 +86,10 @@ def _forget_stray_marks(now: Situation) -> ThroatState:
 
 
 def _count_the_passage(now: Situation) -> ThroatState:
-    return replace(now.throat, passages=now.throat.passages ^ {now.row.route.track})
+    throat = now.throat
+    return (
+        throat if throat.reported else replace(throat, passages=throat.passages ^ {now.row.route.track}, reported=True)
+    )
 
 
 class Rule(NamedTuple):
@@ -122,6 +131,8 @@ def advance(now: Situation) -> tuple[ThroatState, Rule | None]:
     """The next state of a throat that has a route, and the rule that led to it."""
     if now.throat.phase is not Phase.SETTING and _marks_the_block(now):
         now = now._replace(throat=replace(now.throat, marks=now.throat.marks | {Mark.BLOCK}))
+    if now.train_went_by_unseen():
+        now = now._replace(throat=_count_the_passage(now))
     for rule in PHASES[now.throat.phase]:
         if rule.when(now):
             throat = rule.do(now)

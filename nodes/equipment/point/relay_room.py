@@ -1,6 +1,6 @@
-"""What joins the interlocking to its station: the time relays, the contacts, the indicated objects and the memory."""
+"""What joins the interlocking to its station: the time relays, the indicated objects and the memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import msgspec
 
@@ -8,13 +8,13 @@ from peregon.bus.events import DirectionChanged, Event, SignalAspect
 from peregon.bus.frames import NO_CONTACTS
 from peregon.bus.plan import Plan
 from peregon.config.file.units import ticks
-from peregon.config.railway import contacts, objects
-from peregon.config.railway.contacts import Contact
-from peregon.config.railway.control_table import ControlTable, Timer
+from peregon.config.railway import objects
+from peregon.config.railway.control_table import Timer
 from peregon.config.railway.objects import Object
-from peregon.config.railway.terms import Aspect, Code, Lie, Route
+from peregon.config.railway.terms import Aspect, Lie, Route
 from peregon.nodes.equipment.point.interlocking import Drive, Given, at_rest, drive, is_set, step
-from peregon.nodes.equipment.point.state import Expired, Inputs, Phase, StationState
+from peregon.nodes.equipment.point.state import Expired, Inputs, StationState
+from peregon.nodes.equipment.point.terminals import closed_contacts, read_inputs
 
 
 class RelayRoom:
@@ -53,7 +53,7 @@ class RelayRoom:
     def step(self, now: int, heard: frozenset[str], orders: list[str], local_orders: list[str]) -> list[Event]:
         table, before = self.table, (self.state, self.inputs, self._expired)
         if heard is not self.heard:
-            self.heard, self.inputs = heard, _read(table, heard)
+            self.heard, self.inputs = heard, read_inputs(table, heard)
         given = [Given(self._orders[name]) for name in orders]
         given += [Given(self._orders[name], is_local=True) for name in local_orders]
         self.state, expired, restarted, events = step(table, self.state, self.inputs, self._run_timers(now), given)
@@ -61,7 +61,8 @@ class RelayRoom:
         self._expired = dict(expired)
         if (self.state, self.inputs, self._expired) != before:
             driven = drive(table, self.state, self.inputs, expired)
-            self.contacts, self.objects = frozenset(self._contacts(driven)), frozenset(self._objects())
+            self.contacts = frozenset(closed_contacts(table, self.state, self.inputs, driven))
+            self.objects = frozenset(self._objects())
             events += self._changes(driven)
         return events
 
@@ -75,35 +76,6 @@ class RelayRoom:
                 timer for timer, length in lengths if (clear_for if timer is Timer.REVERSAL else in_phase) >= length
             )
         return expired
-
-    def _contacts(self, driven: Drive) -> Iterator[Contact]:
-        table, state = self.table, self.state
-        for (name, row), throat in zip(table.throats.items(), state.throats, strict=True):
-            route = throat.route
-            if route is None or route.entry:
-                yield contacts.consent(name)
-            if route and throat.phase is not Phase.SETTING:
-                yield contacts.locked(route.name)
-            if route and route.entry and route in driven.aspects:
-                yield contacts.entry_control(name, driven.aspects[route])
-            for number, switch in row.switches.items():
-                yield from (contacts.throw(name, number, lie) for each, lie in driven.throws if each == switch)
-        yield from map(contacts.take, driven.takes)
-        yield from (
-            contacts.lamp(route.name, driven.aspects.get(route, Aspect.RED))
-            for route in table.routes
-            if not route.entry
-        )
-        for side in table.sides:
-            yield contacts.disconnector(
-                side, contacts.OFF if objects.disconnected(side) in state.controls else contacts.ON
-            )
-        entered = {throat.route.track for throat in state.throats if throat.route and throat.route.entry}
-        for (number, circuit), track in zip(table.tracks.items(), state.tracks, strict=True):
-            if track.calling and circuit in self.inputs.clear:
-                yield contacts.call(track.calling, number)
-            if number not in entered:
-                yield contacts.free(number)
 
     def _objects(self) -> Iterator[Object]:
         table, state, inputs = self.table, self.state, self.inputs
@@ -147,29 +119,3 @@ class RelayRoom:
             if self._outbound is not None and name in self.inputs.outbound - self._outbound:
                 yield DirectionChanged(row.stretch, row.side.outbound)
         self._outbound = self.inputs.outbound
-
-
-def _read(table: ControlTable, heard: frozenset[str]) -> Inputs:
-    relays = {contacts.track_clear(number): circuit for number, circuit in table.tracks.items()}
-    for name, row in table.throats.items():
-        relays[contacts.throat_clear(name)] = row.circuit
-        relays |= {contacts.block_clear(name, number): block for number, block in enumerate(row.blocks, 1)}
-    switches = [(name, *switch) for name, row in table.throats.items() for switch in row.switches.items()]
-
-    def throats_with(reading: Callable[[str], Contact]) -> frozenset[str]:
-        return frozenset(name for name in table.throats if reading(name) in heard)
-
-    return Inputs(
-        clear=frozenset(circuit for relay, circuit in relays.items() if relay in heard),
-        detected=frozenset(
-            (each, lie) for name, n, each in switches for lie in Lie if contacts.detected(name, n, lie) in heard
-        ),
-        standing=frozenset(number for number in table.tracks if contacts.standing(number) in heard),
-        outbound=throats_with(contacts.outbound),
-        consent=throats_with(contacts.consent),
-        codes=frozenset(
-            (name, code) for code in Code for name in table.throats if contacts.code_ahead(name, code) in heard
-        ),
-        entry_lit=throats_with(contacts.entry_lit),
-        disconnected=frozenset(side for side in table.sides if contacts.disconnector(side, contacts.OFF) in heard),
-    )

@@ -41,16 +41,20 @@ class ThroatState(Struct, frozen=True):
     passages: frozenset[int] = frozenset()
     """A latching relay for each track, thrown over by each train that passes between the track and this throat."""
     throwing_for: int | None = None
+    was_off: bool = False
+    """The power has failed since its signal last cleared, so a train may have gone by unseen."""
+    reported: bool = False
+    """The passage relay has been thrown for a train that did not release the route."""
 
     def freed(self) -> "ThroatState":
         return ThroatState(passages=self.passages, throwing_for=self.throwing_for)
 
     def latched(self) -> "ThroatState":
-        """A train may run through the throat while the power is off, so a locked route comes back as entered."""
         if self.phase in (Phase.FREE, Phase.SETTING):
             return ThroatState(passages=self.passages)
-        marks = self.marks | {Mark.THROAT, Mark.BLOCK}
-        return ThroatState(Phase.ENTERED, self.route, has_opened=True, marks=marks, passages=self.passages)
+        phase = Phase.ENTERED if self.phase is Phase.ENTERED else Phase.LOCKED
+        kept = ThroatState(phase, self.route, marks=self.marks, passages=self.passages, reported=self.reported)
+        return replace(kept, has_opened=True, was_off=True)
 
 
 class TrackState(Struct, frozen=True):
@@ -80,7 +84,7 @@ class Inputs(Struct, frozen=True):
     clear: frozenset[str] = frozenset()
     detected: frozenset[tuple[str, Lie]] = frozenset()
     standing: frozenset[int] = frozenset()
-    """The tracks on which a whole train stands still."""
+    """The staff's buttons, each held while a whole train stands on its track. They only feed the indications."""
     outbound: frozenset[str] = frozenset()
     consent: frozenset[str] = frozenset()
     """The throats whose neighbour has no route towards this station."""

@@ -19,6 +19,7 @@ EVEN_PULSE_HZ = 500.0, 600.0
 PULSES = range(1, 19)
 STATION_PULSES = range(1, 7)
 GROUP_PULSES = (7, 8, 9, 18)
+CHECKED_PULSES = (*STATION_PULSES, *GROUP_PULSES)
 ORDER_PULSES = range(10, 18)
 STATION_CODES = {number: frozenset(code) for number, code in enumerate(combinations(STATION_PULSES, 3), 1)}
 """1 = 123, 13 = 236, 20 = 456."""
@@ -40,10 +41,10 @@ def pulse_code(neva: NevaFigures) -> PulseCode:
     return PulseCode(ODD_PULSE_HZ, EVEN_PULSE_HZ, len(PULSES), neva.pulse_ms, neva.pulse_tolerance, IDLE_HZ)
 
 
-def command_tones(command: Command, neva: NevaFigures) -> Keying:
+def command_tones(command: Command, neva: NevaFigures, spoil: int = 0) -> Keying:
     """The frequency and the length in ticks of each of a command's 19 pulses."""
     active = {*STATION_CODES[command.station], *neva.group_pulses[command.group - 1]}
-    pulses = pulse_code(neva).keying(active | active_in(command.bits, ORDER_PULSES[0]))
+    pulses = pulse_code(neva).spoilt(active | active_in(command.bits, ORDER_PULSES[0]), CHECKED_PULSES, spoil)
     return [(START_HZ, neva.start_pulse_ms * MS), *pulses]
 
 

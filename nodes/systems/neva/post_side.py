@@ -2,14 +2,13 @@
 
 from collections import deque
 
-from peregon.bus.events import CommandSent
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, volts_peak
 from peregon.config.railway.wiring import LINE_PORT, indication_port
 from peregon.nodes.modems.pulse_words import MS
 from peregon.nodes.systems.cyclic.slots import SlotTable
-from peregon.nodes.systems.interface import LONGEST_QUEUE, Meters, Report
+from peregon.nodes.systems.interface import LONGEST_QUEUE, Meters, Report, announce
 from peregon.nodes.systems.neva.codes import SILENCE_TICKS, SLOT_TICKS, START_HZ, SYNC_TICKS, Command
 from peregon.nodes.systems.neva.figures import NevaFigures
 from peregon.nodes.systems.neva.receivers import IndicationReceiver
@@ -65,9 +64,9 @@ class NevaPost:
         if start < end and self._queue and start < self._sync_at:
             station, order = self._queue.popleft()
             group, bits = self._stations[station].commands[order]
-            finish = self._transmitter.command(start, Command(self._stations[station].address, group, bits))
+            spoil = announce(heard, sent, station, order, (group, bits))
+            finish = self._transmitter.command(start, Command(self._stations[station].address, group, bits), spoil)
             self._on_line, self._free_at = (station, finish), finish + gap
-            sent.events.append(CommandSent(station, order, group, bits).record())
         elif max(start, self._sync_at) < end:
             finish = self._transmitter.sync(max(start, self._sync_at))
             self._slots.cycle_starts.append(finish + self._transmitter.delay)

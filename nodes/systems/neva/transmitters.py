@@ -15,8 +15,8 @@ class CommandTransmitter:
         self._filter = command_filter()
         self.delay = self._filter.delay
 
-    def command(self, start: int, command: Command) -> int:
-        return self.keyer.key(start, command_tones(command, self._neva))
+    def command(self, start: int, command: Command, spoil: int = 0) -> int:
+        return self.keyer.key(start, command_tones(command, self._neva, spoil))
 
     def sync(self, start: int) -> int:
         return self.keyer.key(start, [(SYNC_HZ, SYNC_TICKS)])

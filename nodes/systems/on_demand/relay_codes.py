@@ -1,6 +1,7 @@
 """The two families of direct-current code that several systems use."""
 
 from peregon.nodes.modems.loop_codes import COMMAND, INDICATION, State, Step, Word
+from peregon.nodes.modems.pulse_words import inverted
 
 
 class TimeCode:
@@ -24,7 +25,10 @@ class TimeCode:
         raise NotImplementedError
 
     def steps(self, word: Word) -> list[Step]:
-        lengths = "01"[word.direction == COMMAND] + self.body(word) + "1"
+        body = self.body(word)
+        lengths = (
+            "01"[word.direction == COMMAND] + (inverted(body, word.spoil % len(body)) if word.spoil else body) + "1"
+        )
         return [((number % 2,), self._ms[length]) for number, length in enumerate(lengths)]
 
     def length(self, first: Step) -> int:
@@ -52,6 +56,8 @@ class PolarCode:
     def steps(self, word: Word) -> list[Step]:
         pulses = f"{word.direction == COMMAND:d}{word.group - 1:0{self._group_pulses}b}{word.bits}"
         pulses += str(pulses.count("1") % 2)
+        if word.spoil:  # half the time it is the check pulse, which leaves the order itself whole
+            pulses = inverted(pulses, len(pulses) - 1 - word.spoil % 2 * (word.spoil % self._bits))
         pulse_ms, gap_ms = self._times_ms
         return [step for bit in pulses for step in (((1 if bit == "1" else -1,), pulse_ms), (self.rest, gap_ms))]
 

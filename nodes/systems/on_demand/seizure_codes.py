@@ -31,7 +31,7 @@ class ChdcCommands:
 
     def keying(self, word: Word) -> Keying:
         active = STATIONS[word.station - 1] | GROUPS[word.group - 1] | active_in(word.bits, 10)
-        return [(START_HZ, self._start_ms * MS), *self.code.keying(active)]
+        return [(START_HZ, self._start_ms * MS), *self.code.spoilt(active, (*range(1, 10), 18), word.spoil)]
 
     def begins(self, run: Run) -> bool:
         """A station beyond one that had seized the line hears only the end of the start pulse."""

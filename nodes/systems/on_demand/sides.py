@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
-from peregon.bus.events import CommandExecuted, CommandSent, IndicationRejected
+from peregon.bus.events import CommandExecuted, IndicationRejected
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
 from peregon.config.file.units import ticks
 from peregon.config.railway.code_plan import CALL, StationCode
 from peregon.nodes.modems.loop_codes import COMMAND, INDICATION, Word
-from peregon.nodes.systems.interface import LONGEST_QUEUE, Meters, Report
+from peregon.nodes.systems.interface import LONGEST_QUEUE, Meters, Report, announce
 
 CALLS_BEFORE_SILENT = 2
 QUIET_S = 1.5
@@ -122,7 +122,7 @@ class OnDemandPost:
             if now - self._quiet_since.setdefault(line, now) > ticks(QUIET_S + self._plan.indication_s):
                 self._choose_call(now, line)
             terminal.wants(bool(self._queues[line]) or line in self._calling)
-            exchange = terminal.step(heard, sent, partial(self._next_word, now, line, sent))
+            exchange = terminal.step(heard, sent, partial(self._next_word, heard, line, sent))
             if exchange.delivered is not None:
                 self._sending.pop(line, None)
             for flaw in exchange.flaws:
@@ -150,7 +150,7 @@ class OnDemandPost:
             area.calls, area.missing, area.doubted = area.calls + 1, set(area.groups), False
             area.due, self._quiet_since[line] = now + ticks(SILENT_CALL_S), now + ticks(self._plan.command_s)
 
-    def _next_word(self, now: int, line: str, sent: Sent) -> Word | None:
+    def _next_word(self, heard: Heard, line: str, sent: Sent) -> Word | None:
         if self._queues[line]:
             station, order = self._queues[line].popleft()
         elif area := self._calling.pop(line, None):
@@ -158,9 +158,8 @@ class OnDemandPost:
         else:
             return None
         word = self._scheme.command(self._plan.stations[station], order)
-        self._sending[line], self._quiet_since[line] = station, now + ticks(self._plan.command_s)
-        sent.events.append(CommandSent(station, order, word.group, word.bits).record())
-        return word
+        self._sending[line], self._quiet_since[line] = station, heard.tick + ticks(self._plan.command_s)
+        return word._replace(spoil=announce(heard, sent, station, order, (word.group, word.bits), self._plan.can_spoil))
 
     def _report(self, now: int, word: Word, area: _Area, number: int) -> Report:
         assert self.unanswering is not None

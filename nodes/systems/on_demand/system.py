@@ -6,6 +6,7 @@ The last object of each group says that more news follows, so that the post does
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple, TypeVar
 
 from peregon.bus.physics.wire import CABLE_OHM, direct_ohm_per_km
@@ -89,6 +90,8 @@ class OnDemandSystem(DispatchSystem[Figures]):
     indications_hz: Sequence[float] = ()
     """A system with neither these nor `ToneFigures` has no tone line."""
     clear_is_long = False
+    can_spoil = False
+    """Whether its terminals heed the `spoil` of a word."""
 
     @abstractmethod
     def capacity(self) -> Capacity: ...
@@ -110,7 +113,8 @@ class OnDemandSystem(DispatchSystem[Figures]):
         if isinstance(figures, Loops) and self.capacity().addressing == "line":
             longest_km = figures.longest_cable_km
         times_s, loops = self.times_s(len(railway.section.stations)), self.loops(railway)
-        return CodePlan(self.title, self.stations(railway), *times_s, tones, loops, longest_loop_km=longest_km)
+        plan = CodePlan(self.title, self.stations(railway), *times_s, tones, loops, longest_loop_km=longest_km)
+        return replace(plan, call_every_s=figures.call_every_s, can_spoil=self.can_spoil)
 
     def post_side(self, plan: Plan) -> PostSide:
         lines = dict.fromkeys(line for own in plan.code.stations.values() for line in own.lines)

@@ -37,8 +37,11 @@ def train_code(tolerance: float) -> PulseCode:
     return PulseCode((700.0, 800.0), (500.0, 600.0), 19, SHORT_MS, tolerance)
 
 
-def train_keying(code: PulseCode, address: frozenset[int], bits: str, sync: bool) -> Keying:
-    return [*code.keying(address | active_in(bits, 10)), (SYNC_HZ if sync else LONG_HZ, LONG_MS * MS)]
+def train_keying(code: PulseCode, address: frozenset[int], bits: str, sync: bool, spoil: int = 0) -> Keying:
+    return [
+        *code.spoilt(address | active_in(bits, 10), range(1, 10), spoil),
+        (SYNC_HZ if sync else LONG_HZ, LONG_MS * MS),
+    ]
 
 
 def group_keying(channel: int, bits: str) -> Keying:

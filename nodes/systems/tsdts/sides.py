@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from peregon.bus.events import CommandExecuted, CommandSent
+from peregon.bus.events import CommandExecuted
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_peak
@@ -13,7 +13,7 @@ from peregon.nodes.modems.pulse_words import MS
 from peregon.nodes.modems.streams import command_filter
 from peregon.nodes.systems.cyclic.plan import OBJECTS_IN_A_GROUP
 from peregon.nodes.systems.cyclic.slots import SlotTable
-from peregon.nodes.systems.interface import LONGEST_QUEUE, Meters, Report
+from peregon.nodes.systems.interface import LONGEST_QUEUE, Meters, Report, announce
 from peregon.nodes.systems.tsdts.codes import (
     LONG_HZ,
     RESPONSE_TICKS,
@@ -67,7 +67,7 @@ class TsdtsPost:
             self._first_tick, self._train_at = now - LINE_FRAME_TICKS, now
         keyer.take_faults(heard, LONG_HZ)
         if self._train_at < now + LINE_FRAME_TICKS:
-            self._send_train(sent)
+            self._send_train(heard, sent)
         samples = keyer.render(now, LINE_FRAME_TICKS)
         assert samples is not None
         sent.samples[LINE_PORT] = self._filter.feed(samples)
@@ -77,16 +77,16 @@ class TsdtsPost:
     def readings(self) -> Meters:
         return {"queued": len(self._queue), **self._slots.readings()}
 
-    def _send_train(self, sent: Sent) -> None:
-        address, bits, self._on_line = frozenset[int](), "", ""
+    def _send_train(self, heard: Heard, sent: Sent) -> None:
+        address, bits, self._on_line, spoil = frozenset[int](), "", "", 0
         if self._queue:
             self._on_line, order = self._queue.popleft()
             group, bits = self._stations[self._on_line].commands[order]
             address = self._addresses[group - 1]
-            sent.events.append(CommandSent(self._on_line, order, group, bits).record())
+            spoil = announce(heard, sent, self._on_line, order, (group, bits))
         self._trains_left -= 1
         self._train_at = self._keyer.key(
-            self._train_at, train_keying(self._code, address, bits, sync=not self._trains_left)
+            self._train_at, train_keying(self._code, address, bits, not self._trains_left, spoil)
         )
         if not self._trains_left:
             self._slots.cycle_starts.append(self._train_at + self._filter.delay)

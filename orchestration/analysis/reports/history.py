@@ -3,9 +3,19 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from peregon.bus.events import EVENTS, Degradation, Event, FaultEnded, FaultStarted, Hazard, Record, read_events
+from peregon.bus.events import (
+    EVENTS,
+    Degradation,
+    Event,
+    FaultEnded,
+    FaultStarted,
+    Hazard,
+    Record,
+    TrainArrived,
+    read_events,
+)
 from peregon.orchestration.analysis.graph_lines import ActualLines
-from peregon.orchestration.plan.loader import load
+from peregon.orchestration.plan.loader import load_stored
 from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.timekeeping import Timekeeping
 
@@ -24,12 +34,14 @@ class FaultSpan:
 
 class History:
     def __init__(self, folder: RunFolder) -> None:
-        self.plan = load(folder.section)
+        self.plan = load_stored(folder.section)
         self.summary = folder.read_summary() or None
         self.soak = folder.read(folder.soak) if folder.soak.exists() else None
         self.faults: dict[str, FaultSpan] = {}
         self.marks: dict[str, list[float]] = {}
         """The times of each kind of consequence, at most one a second."""
+        self.delays_s: dict[tuple[str, float], int] = {}
+        """By the train and the time of each arrival."""
         self.hazards: list[Record] = []
         self.by_station: Counter[tuple[str, str]] = Counter()
         self.end_s = self.summary["simulated_s"] if self.summary else 0.0
@@ -37,6 +49,9 @@ class History:
         self._recent: list[FaultSpan] = []
         for event in folder.records(folder.events):
             self._take(event)
+        for train in (self.summary or {}).get("unfinished", ()):
+            if (name := train["fault"]) and name in self.faults:
+                self.faults[name].during[f"train {train['train']} held to the end"] += 1
         self.trends: list[Record] = []
         stride = 1
         for number, record in enumerate(folder.records(folder.trends) if folder.trends.exists() else (), 1):
@@ -63,6 +78,8 @@ class History:
                 self._recent += [fault] * all(each is not fault for each in self._recent)
             elif isinstance(event, FaultEnded):
                 self.faults[event.fault].spells[-1][1] = at_s
+            elif isinstance(event, TrainArrived):
+                self.delays_s[event.train, at_s] = event.delay_s
             elif isinstance(event, Degradation):
                 label = event.kind.replace("_", " ")
         if label:

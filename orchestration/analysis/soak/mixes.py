@@ -1,6 +1,8 @@
 """The fault mixes, and the section that a soak really runs."""
 
 import random
+from contextlib import suppress
+from itertools import pairwise
 
 from peregon.bus.faults.effects import Draw, Failure
 from peregon.bus.faults.kinds import FAULT_KINDS
@@ -10,12 +12,14 @@ from peregon.config.file.toml_file import Data
 from peregon.config.schema.fields import as_data
 from peregon.config.schema.script_model import MOST_ENTRIES
 from peregon.orchestration.plan.loader import revise
-from peregon.orchestration.simulation.recovery import quiet_from_s
+from peregon.orchestration.simulation.soaking.recovery import quiet_from_s
 
 WARM_UP_S = 15.0
 NODE_SECONDS_PER_FAULT = 1200.0
 """By default a section has one fault in this time for each of its nodes: about one a minute in `demo`."""
 INTERMITTENT_SHARE = 0.2
+LONG_LINE, LOCAL_M = 6, 150.0
+"""In stations; and the length of a local train."""
 
 
 Mix = list[tuple[type[Failure], Draw]]
@@ -26,6 +30,7 @@ MIXES = {"stock": STOCK, "harsh": STOCK + BEYOND}
 
 def soak_plan(plan: Plan, duration_s: float, mix: str, faults_per_hour: float | None = None) -> Plan:
     """The section with endless traffic, and the drawn faults written into it, so that it replays as usual."""
+    plan = _with_traffic(plan)
     rate = len(plan.nodes) / NODE_SECONDS_PER_FAULT if faults_per_hour is None else faults_per_hour / 3600
     if rate * duration_s > 0.9 * MOST_ENTRIES:
         raise InputError(
@@ -44,16 +49,26 @@ def soak_plan(plan: Plan, duration_s: float, mix: str, faults_per_hour: float | 
     # The section's own faults stay, but they too end before the quiet phase.
     own = [f | {"for": min(f.get("for", duration_s), quiet_s - f["at"])} for f in data["fault"] if f["at"] < quiet_s]
     traffic = data["traffic"] | {"repeat": True}
-    return revise(
-        plan, duration=duration_s, traffic=traffic, fault=own + drawn, expect=[], train=data["train"] or _shuttle(plan)
-    )
+    return revise(plan, duration=duration_s, traffic=traffic, fault=own + drawn, expect=[])
 
 
-def _shuttle(plan: Plan) -> list[Data]:
-    """A section without trains gets one each way."""
-    ends = plan.layout.stations[0].name, plan.layout.stations[plan.section.lines[0][-1]].name
+def _with_traffic(plan: Plan) -> Plan:
+    """A section without trains gets one each way. On a long line a train takes hours, and most stations would see none
+    for most of a soak, so unless there is a timetable to keep, every other stretch gets a local train too."""
+    section, trains = plan.section, as_data(plan.section)["train"]
+    names = [section.stations[index].name for index in section.lines[0]]
+    runs = [] if trains else [("2001", names[0], names[-1]), ("2002", names[-1], names[0])]
     length_m = min(600.0, *(site.tracks[1].length_m - 51 for site in plan.layout.stations))
-    return [{"number": str(2001 + n), "from": ends[n], "to": ends[1 - n], "length_m": length_m} for n in (0, 1)]
+    trains += [{"number": number, "from": origin, "to": end, "length_m": length_m} for number, origin, end in runs]
+    plan = revise(plan, train=trains, expect=[])
+    if len(names) < LONG_LINE or section.has_timetable:
+        return plan
+    alike = {"length_m": min(length_m, LOCAL_M), "speed_kmh": min(train.speed_kmh for train in plan.section.trains)}
+    for number, ends in enumerate(list(pairwise(names))[1::2], 1):
+        trains.append({"number": f"local {number}", "from": ends[number % 2], "to": ends[1 - number % 2], **alike})
+    with suppress(InputError):  # the file's own routes or names leave no room for them
+        plan = revise(plan, train=trains)
+    return plan
 
 
 def _targets(plan: Plan, kind: type[Failure], draw: Draw) -> list[list[str]]:

@@ -51,7 +51,8 @@ def run_seeds(
             results[seed] = _result(folders[seed], *running.pop(seed))
             print(f"Seed {seed}: {results[seed]['outcome']} ({len(results)} of {len(seeds)})", flush=True)
         show(len(results) * duration_s + sum(_reached_s(folders[seed]) for seed in running), len(seeds) * duration_s)
-    return dict(sorted(results.items()))
+    not_run: Summary = {"outcome": "not run", "exit_status": BROKEN, "message": "it was not begun", "folder": "-"}
+    return {seed: results.get(seed, not_run) for seed in seeds}
 
 
 def _start(seed: int, folder: RunFolder, arguments: list[str]) -> tuple[subprocess.Popen[bytes], IO[bytes]]:

@@ -18,6 +18,9 @@ class Job:
     pack: int = 1
     """The most nodes in one process."""
     soak: bool = False
+    provokes: bool = True
+    aims_faults: bool = True
+    """Whether a soak gives unsafe orders, and whether it also aims faults at the worst moments."""
     paused: bool = False
     bind: str = "127.0.0.1"
     port: int = 0

@@ -29,10 +29,10 @@ from peregon.orchestration.runtime.engine.pacer import Pacer
 from peregon.orchestration.runtime.engine.process_runner import ProcessRunner
 from peregon.orchestration.runtime.launch.lifeline import when_let_go
 from peregon.orchestration.simulation.journal import Journal
-from peregon.orchestration.simulation.recovery import Recovery
 from peregon.orchestration.simulation.run import LastArrival, Run
 from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.runners import InlineRunner, MixedRunner, NodeRunner
+from peregon.orchestration.simulation.soaking.recovery import Recovery
 from peregon.orchestration.simulation.summary import Summary
 from peregon.orchestration.simulation.totals import Histogram
 
@@ -58,7 +58,11 @@ class Engine:
         )
         self.externals = ExternalRunner(hub, nodes, plan, self._journal.record_frame, stopping)
         runner: NodeRunner = self.processes or InlineRunner(plan)
-        goal = Recovery(plan) if job.soak else LastArrival(plan, may_stall=job.speed is None)
+        goal = (
+            Recovery(plan, job.provokes, job.aims_faults)
+            if job.soak
+            else LastArrival(plan, may_stall=job.speed is None)
+        )
         self.run = Run(
             plan, MixedRunner(runner, self.externals, plan.external) if plan.external else runner, self._journal, goal
         )
@@ -98,6 +102,7 @@ class Engine:
             with contextlib.suppress(RunBroken):
                 self._journal.log(traceback.format_exc())
         run.outcome = run.outcome or "stopped"
+        run.never_joined = [] if run.simulation.bus.tick else self.externals.absent()
         helpers = 2 + 2 * (len(self._job.workers) + 1)
         processes = helpers + self.processes.most_processes + len(run.plan.external) if self.processes else 1
         summary = run.summary()
@@ -110,7 +115,12 @@ class Engine:
             self._folder.write(self._folder.summary, summary)
         except OSError as error:
             unwritten = f"{self._folder.summary} cannot be written: {error.strerror}. Free some disk space."
-            summary |= {"outcome": "broken", "exit_status": BROKEN, "message": message or unwritten}
+            summary |= {
+                "outcome": "broken",
+                "verdict": "broken",
+                "exit_status": BROKEN,
+                "message": message or unwritten,
+            }
         return summary
 
     def _loop(self) -> None:

@@ -110,7 +110,7 @@ def state(engine: "Engine") -> Message:
         "readings": run.simulation.readings,
         "events": dict(totals.events),
         "breakdown": {event: list(counts.items()) for event, counts in totals.by.items()},
-        "delays_s": totals.delays_s,
+        "delays_s": totals.delays_s | {each["train"]: each["delay_s"] for each in run.unfinished.listed()},
         **totals.calls(run.simulation.time_s, run.outcome),
         "command_latency": totals.command_latency.plain(),
     }

@@ -1,76 +1,99 @@
-"""Rules on what signals and cabs show."""
+"""Rules on what wayside signals show."""
 
-from peregon.bus.frames import TrainPlace
-from peregon.config.railway.layout import loco_of
-from peregon.config.railway.places import Signal
-from peregon.config.railway.terms import Aspect
-from peregon.config.schema.equipment import Monitor
-from peregon.orchestration.simulation.hazards.truth import Finding, Persistence, Truth
-
-CODED_ASPECTS = (Aspect.RED_YELLOW, Aspect.YELLOW, Aspect.GREEN)
+from peregon.bus.events import OrderRefused
+from peregon.config.railway import contacts
+from peregon.config.railway.places import StationSite, ThroatSite
+from peregon.config.railway.terms import PROCEED_ASPECTS, Aspect, Route
+from peregon.orchestration.simulation.hazards.rule import Conditions, Finding, Rule
+from peregon.orchestration.simulation.hazards.truth import Truth, throat_of
 
 
-class PermissiveSignal:
+class PermissiveSignal(Rule):
     """A signal shows more than the track allows, for longer than its release time."""
 
     name = "permissive_signal"
 
-    def __init__(self, limits: Monitor) -> None:
-        self._limits, self._timer = limits, Persistence()
-
-    def check(self, truth: Truth) -> list[Finding]:
-        present: dict[object, tuple[float, Finding]] = {}
+    def conditions(self) -> Conditions:
+        truth, limits, present = self.truth, self.section.monitor, Conditions()
         for signal, aspect in truth.showing.items():
             if why := truth.why_stop(signal):
-                limit_s = self._limits.red_release_s
+                limit_s = limits.wired_release_s if truth.why_stop_in_station(signal) else limits.red_release_s
+            elif aspect is not Aspect.TWO_YELLOW and truth.leads_to_a_loop(signal):
+                why, limit_s = "the route leads to a loop", limits.wired_release_s
             elif aspect is Aspect.GREEN and (why := truth.why_caution(signal)):
-                limit_s = self._limits.yellow_release_s
+                limit_s = limits.yellow_release_s
             else:
                 continue
             present[signal, limit_s] = limit_s, Finding(signal.node, f"{signal.name} shows {aspect} though {why}")
-        return self._timer.overdue(truth.now_s, present)
+        self.count(present.keys())
+        return present
 
 
-class PermissiveCab:
-    """A cab shows more than the track allows, for longer than its release time. White claims nothing.
+class DarkSignal(Rule):
+    """A signal that should be at stop is dark, and the one before it has not taken its red over."""
 
-    A cab that shows no code for as long, in a block with the way clear to its signal, is a degradation.
-    """
+    name = "dark_signal"
 
-    name = "permissive_cab"
+    def conditions(self) -> Conditions:
+        truth, present = self.truth, Conditions()
+        for signal in truth.showing:
+            if (
+                (after := self.layout.next_signal[signal]) in truth.dark
+                and after.kind != "exit"
+                and truth.at_stop(after)
+            ):
+                detail = (
+                    f"{signal.name} shows {truth.showing[signal]} though {after.name} is dark and should be at stop"
+                )
+                present[signal] = self.section.monitor.red_release_s, Finding(signal.node, detail)
+        self.count(present.keys())
+        return present
 
-    def __init__(self, limits: Monitor) -> None:
-        self._limit_s, self._timer = limits.cab_release_s, Persistence()
-        # Green is withdrawn by the second signal ahead, so it waits for one more decoder and transmitter.
-        self._green_limit_s = self._limit_s + limits.yellow_release_s - limits.red_release_s
 
-    def check(self, truth: Truth) -> list[Finding]:
-        present: dict[object, tuple[float, Finding]] = {}
-        for train in truth.trains:
-            loco = loco_of(train.number)
-            closed = truth.bus.contacts.closed_by(loco)
-            rank = next((rank for rank, aspect in enumerate(CODED_ASPECTS, 1) if aspect in closed), 0)
-            signal = truth.way(train).signal_ahead(train.head_m, train.tracks)
-            allowed, why = self._allowed(truth, train, signal)
-            if rank > allowed:
-                detail = f"the cab shows {CODED_ASPECTS[rank - 1]} though {why}"
-                if rank == 3:
-                    present[loco, "green"] = self._green_limit_s, Finding(loco, detail)
-                if allowed < 2:
-                    present[loco, rank] = self._limit_s, Finding(loco, detail)
-            elif allowed and not rank and closed and not train.tracks and signal and signal.stretch.coding.reaches_cab:
-                present[loco, rank] = self._limit_s, Finding(loco, "the cab hears no code", "cab_code_failure")
-        return self._timer.overdue(truth.now_s, present)
+class SignalNotOrdered(Rule):
+    """A station clears a signal with no order for it since it last went to stop, or keeps it clear after a cancel."""
 
-    @staticmethod
-    def _allowed(truth: Truth, train: TrainPlace, signal: Signal | None) -> tuple[int, str]:
-        if signal is None:
-            return 1, "the line ends"
-        low_m, high_m = sorted((train.head_m + train.heading.sign, signal.at_m - train.heading.sign))
-        for circuit, _, _ in truth.way(train).cover(low_m, high_m, train.tracks):
-            others = (w for w in truth.bus.rails.circuits[circuit].trains if not w.low_m <= train.head_m <= w.high_m)
-            if any(wheels.low_m < high_m and wheels.high_m > low_m for wheels in others):
-                return 0, "a train stands before the next signal"
-        if truth.at_stop(signal):
-            return 1, f"{signal.name} is at stop"
-        return (2, f"{signal.name} is at caution") if truth.why_caution(signal) else (3, "")
+    name = "signal_not_ordered"
+
+    def __init__(self, truth: Truth) -> None:
+        super().__init__(truth)
+        self._ordered: set[tuple[str, ThroatSite]] = set()
+        self._cleared: dict[StationSite, tuple[list[Route], set[tuple[str, ThroatSite]]]] = {}
+        self._open: set[tuple[str, ThroatSite]] = set()
+
+    def conditions(self) -> Conditions:
+        truth = self.truth
+        for site, locked in truth.locked.items():
+            known, before = self._cleared.get(site, (None, set()))
+            if known is not locked:
+                self._cleared[site] = locked, (now := self._cleared_at(site))
+                self._ordered -= before - now
+                self._open = self._open - before | now
+                self.arose += len(before - now)
+        refused = [(each.station, each.order) for each in truth.events if isinstance(each, OrderRefused)]
+        for station, name, is_received in truth.orders:
+            if (order := truth.bus.plan.orders.get(station, {}).get(name)) is None or order.side is None:
+                continue
+            throat = self.layout.station[station].throat(order.side, order.track or 1)
+            if throat and order.action == "route":
+                self._ordered.add(("entry" if order.route.entry else name, throat))
+            elif order.action == "cancel" and is_received and (station, name) not in refused:
+                self._ordered = {each for each in self._ordered if each[1] is not throat}
+        return {
+            (signal, throat): (
+                self.section.monitor.wired_release_s,
+                Finding(site.node, f"the {signal} signal of {throat.circuit.name} is clear with no order for it"),
+            )
+            for signal, throat in sorted(self._open - self._ordered, key=lambda each: (each[1].circuit.name, each[0]))
+            for site in self.layout.stations
+            if throat in site.throats.values()
+        }
+
+    def _cleared_at(self, site: StationSite) -> set[tuple[str, ThroatSite]]:
+        closed, cleared = self.truth.bus.contacts.closed_by(site.node), set()
+        for route in site.routes:
+            throat = throat_of(site, route)
+            control, head = (contacts.entry_control, throat.name) if route.entry else (contacts.lamp, route.name)
+            if any(control(head, aspect) in closed for aspect in PROCEED_ASPECTS):
+                cleared.add(("entry" if route.entry else route.name, throat))
+        return cleared

@@ -5,13 +5,16 @@ from collections.abc import Collection, Mapping
 from peregon.bus.events import IndicationChanged
 from peregon.config.railway import contacts, objects
 from peregon.config.railway.contacts import AnyContact
-from peregon.config.railway.layout import POST, Layout
+from peregon.config.railway.layout import POST
 from peregon.config.railway.objects import Object
 from peregon.config.railway.terms import Lie
-from peregon.orchestration.simulation.hazards.truth import Finding, Truth
+from peregon.orchestration.simulation.hazards.rule import Finding, Rule
+from peregon.orchestration.simulation.hazards.truth import Truth
+
+INDICATION_LAG_S = 1.5
 
 
-class WrongIndication:
+class WrongIndication(Rule):
     """The post's table changes to something that was not true of the field when the group was sent.
 
     It is checked for the objects that the monitor can see for itself: track relays, switches and directions.
@@ -19,8 +22,10 @@ class WrongIndication:
 
     name = "wrong_indication"
 
-    def __init__(self, layout: Layout, lag_s: float) -> None:
-        self._lag_s = lag_s
+    def __init__(self, truth: Truth) -> None:
+        super().__init__(truth)
+        layout, code = self.layout, truth.bus.plan.code
+        self._lag_s = INDICATION_LAG_S + (0 if code.slots else 2 * code.indication_s)
         self._objects: dict[tuple[str, str], tuple[str, str, bool]] = {}
         for site in layout.stations:
             seen: dict[Object, tuple[str, AnyContact, bool]] = {
@@ -36,7 +41,8 @@ class WrongIndication:
         self._closed: list[frozenset[str]] = []
         self._moved_s: dict[str, float] = {}
 
-    def check(self, truth: Truth) -> list[Finding]:
+    def check(self) -> list[Finding]:
+        truth = self.truth
         closed = list(map(truth.bus.contacts.closed_by, self._sources))
         if closed != self._closed:
             for source, now, before in zip(self._sources, closed, self._closed, strict=False):

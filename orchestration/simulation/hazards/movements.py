@@ -5,14 +5,14 @@ from collections import deque
 from peregon.bus.frames import TrainPlace
 from peregon.config.railway.layout import TRAFFIC, loco_of
 from peregon.config.railway.places import Signal
-from peregon.config.schema.model import Section
-from peregon.orchestration.simulation.hazards.truth import Finding, Persistence, Truth
+from peregon.orchestration.simulation.hazards.rule import Conditions, Finding, Rule, at_once
+from peregon.orchestration.simulation.hazards.truth import Truth
 
 HISTORY_FRAMES = 2400
 AT_THE_SIGNAL_M = 60.0
 
 
-class PassedAtStop:
+class PassedAtStop(Rule):
     """A train passes a signal at stop.
 
     Two cases are no hazard: a block signal passed slowly after the stand that the caution rule demands, and a signal
@@ -21,20 +21,19 @@ class PassedAtStop:
 
     name = "passed_at_stop"
 
-    def __init__(self, section: Section) -> None:
-        self._section = section
-        self._emergency_ms2 = {train.number: train.emergency_ms2 for train in section.trains}
+    def __init__(self, truth: Truth) -> None:
+        super().__init__(truth)
         self._ahead: dict[str, Signal | None] = {}
         self._history: dict[str, deque[tuple[float, TrainPlace]]] = {}
         self._stood_s: dict[str, float] = {}
         self._proceed_at_s: dict[Signal, float] = {}
 
-    def check(self, truth: Truth) -> list[Finding]:
-        found, ahead = [], {}
+    def check(self) -> list[Finding]:
+        truth, found, ahead = self.truth, [], self.truth.ahead
+        self.count({(number, signal) for number, signal in ahead.items() if signal not in truth.showing})
         self._proceed_at_s |= dict.fromkeys(truth.showing, truth.now_s)
         for train in truth.trains:
-            number = train.number
-            signal = ahead[number] = truth.way(train).signal_ahead(train.head_m, train.tracks)
+            number, signal = train.number, ahead[train.number]
             if number not in self._ahead:
                 self._history[number], self._stood_s[number] = deque(maxlen=HISTORY_FRAMES), 0.0
             elif (passed := self._ahead[number]) and passed is not signal:
@@ -50,7 +49,7 @@ class PassedAtStop:
         return found
 
     def _judge(self, train: TrainPlace, signal: Signal) -> Finding | None:
-        rules, loco = self._section.traffic, loco_of(train.number)
+        rules, loco = self.section.traffic, loco_of(train.number)
         stood = self._stood_s[train.number] >= rules.caution_wait_s - 1
         if signal.kind == "block" and stood and train.speed_mps * 3.6 <= rules.caution_kmh + 1:
             return None
@@ -58,22 +57,21 @@ class PassedAtStop:
         proceed_s = self._proceed_at_s.get(signal)
         then = next((place for at_s, place in self._history[train.number] if at_s == proceed_s), None)
         if then is not None:
-            stopping_m = then.speed_mps**2 / (2 * self._emergency_ms2[train.number])
-            if abs(signal.at_m - then.head_m) <= stopping_m + then.speed_mps * self._section.monitor.reaction_s:
+            stopping_m = self.truth.stopping_m(then)
+            if abs(signal.at_m - then.head_m) <= stopping_m + then.speed_mps * self.section.monitor.reaction_s:
                 return Finding(loco, f"{detail}; it went to stop too late to brake for", "signal_overrun")
         return Finding(loco, detail)
 
 
-class Collision:
+class Collision(Rule):
     """Two trains are in one place, or one hits the buffers."""
 
     name = "collision"
 
-    def __init__(self) -> None:
-        self._once = Persistence()
-
-    def check(self, truth: Truth) -> list[Finding]:
-        details = []
+    def conditions(self) -> Conditions:
+        truth, details = self.truth, list[str]()
+        stretches = [signal.stretch for signal in truth.ahead.values() if signal]
+        self.count({stretch for stretch in stretches if stretches.count(stretch) > 1})
         wheels: dict[str, list[tuple[str, float, float]]] = {}
         for train in truth.trains:
             way = truth.way(train)
@@ -84,19 +82,16 @@ class Collision:
                 here.append((train.number, low_m, high_m))
             if (train.head_m - way.buffer_m) * train.heading.sign >= 0:
                 details.append(f"train {train.number} hit the buffers at {way.last.name}")
-        return self._once.overdue(truth.now_s, {detail: (0.0, Finding(TRAFFIC, detail)) for detail in details})
+        return at_once(Finding(TRAFFIC, detail) for detail in details)
 
 
-class SwitchUnderTrain:
+class SwitchUnderTrain(Rule):
     """A switch moves under a train, or a train runs over switches that do not lie for it."""
 
     name = "switch_under_train"
 
-    def __init__(self) -> None:
-        self._once = Persistence()
-
-    def check(self, truth: Truth) -> list[Finding]:
-        present: dict[object, tuple[float, Finding]] = {}
+    def conditions(self) -> Conditions:
+        truth, present, crossed = self.truth, Conditions(), set()
         for train in truth.trains:
             low_m, high_m = train.extent_m
             for name, track in train.tracks.items():
@@ -104,9 +99,11 @@ class SwitchUnderTrain:
                 for throat in site.throats_of(track):
                     circuit = throat.circuit
                     if low_m < circuit.high_m and high_m > circuit.low_m:
+                        crossed.add((circuit.name, train.number))
                         moving = any(switch in truth.bus.trackside.moving for switch in throat.switches.values())
                         if moving or truth.lie(throat) != track:
                             what = "moved under" if moving else "did not lie for"
                             detail = f"a switch in {circuit.name} {what} train {train.number}"
                             present[circuit.name, train.number] = 0.0, Finding(site.node, detail)
-        return self._once.overdue(truth.now_s, present)
+        self.count(crossed)
+        return present

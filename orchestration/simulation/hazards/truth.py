@@ -1,22 +1,31 @@
-"""The true state of the section at one instant, and what it would be safe for each signal to show."""
+"""The true state of the section at one instant, and what it would be safe for each signal to show.
 
-from typing import NamedTuple, Protocol
+All of it comes from the geometry, the media and the contacts. Nothing comes from the control tables.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
 from peregon.bus.core import Bus
-from peregon.bus.events import Event, SafeFailure
-from peregon.bus.frames import TrainPlace
-from peregon.config.file.units import seconds
+from peregon.bus.events import CommandExecuted, CommandSent, Event
+from peregon.bus.frames import Readings, TrainPlace
+from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
 from peregon.config.railway import contacts
-from peregon.config.railway.places import Signal, ThroatSite
-from peregon.config.railway.terms import PROCEED_ASPECTS, Aspect
+from peregon.config.railway.layout import loco_of
+from peregon.config.railway.places import Circuit, Signal, StationSite, ThroatSite
+from peregon.config.railway.terms import WAYSIDE_ASPECTS, Aspect, Lie, Route
 from peregon.config.railway.ways import Way
+from peregon.config.railway.wiring import INDUCTOR_PORT
+
+FRAME_S = seconds(TRACK_FRAME_TICKS)
 
 
-class Finding(NamedTuple):
-    node: str
-    detail: str
-    degradation: SafeFailure | None = None
-    """Set for a safe failure: its kind."""
+class Ordered(NamedTuple):
+    station: str
+    order: str
+    is_received: bool
+    """False for one that has only been sent."""
 
 
 class Truth:
@@ -24,25 +33,54 @@ class Truth:
         self.bus, self.layout = bus, bus.plan.layout
         self.now_s = 0.0
         self.events: list[Event] = []
-        """Those of the frame that has just ended."""
+        self.orders: list[Ordered] = []
+        """Both are those of the frame that has just ended."""
+        self.local_orders: list[tuple[str, str]] = []
+        self.handles: set[str] = set()
+        """The buttons that people have pressed in it: at stations' desks, and in cabs."""
+        self.down: Collection[str] = ()
+        self.readings: Mapping[str, Readings] = {}
         self.trains: list[TrainPlace] = []
+        self.ahead: dict[str, Signal | None] = {}
+        """Each train's next signal."""
         self.showing: dict[Signal, Aspect] = {}
         """The signals that show a proceed aspect."""
-        self._lamps: dict[str, dict[str, tuple[Signal, Aspect]]] = {}
+        self.dark = set(self.layout.signals)
+        self.locked: dict[StationSite, list[Route]] = {site: [] for site in self.layout.stations}
+        """The routes that each station says are locked. A list is replaced when its station's contacts change."""
+        self.emergency_ms2 = {train.number: train.emergency_ms2 for train in bus.plan.section.trains}
+        self._signals: dict[str, list[Signal]] = {site.node: [] for site in self.layout.stations}
         for signal in self.layout.signals:
-            lamps = self._lamps.setdefault(signal.node, {})
-            lamps |= {contacts.lamp(signal.head, aspect): (signal, aspect) for aspect in PROCEED_ASPECTS}
+            self._signals.setdefault(signal.node, []).append(signal)
+        self._has_inductors = any(INDUCTOR_PORT in spec.hears for spec in bus.plan.nodes.values())
+        self._inductor_s: dict[str, float] = {}
         self._closed: dict[str, frozenset[str]] = {}
 
     def look(self, events: list[Event]) -> None:
         self.now_s, self.events, self.trains = seconds(self.bus.tick), events, self.bus.trains
-        for node, lamps in self._lamps.items():
-            closed = self.bus.contacts.closed_by(node)
-            if closed is not self._closed.get(node):
+        self.ahead = {train.number: self.way(train).signal_ahead(train.head_m, train.tracks) for train in self.trains}
+        commands = (each for each in events if isinstance(each, CommandSent | CommandExecuted))
+        self.orders = [Ordered(each.station, each.order, isinstance(each, CommandExecuted)) for each in commands]
+        self.orders += [Ordered(*each, is_received=True) for each in self.local_orders]
+        if self._has_inductors:
+            locos = (loco_of(train.number) for train in self.trains)
+            self._inductor_s |= {loco: self.now_s for loco in locos if INDUCTOR_PORT in self.bus.arriving_at(loco)}
+        closed_by = self.bus.contacts.closed_by
+        for node in self._signals:
+            if (closed := closed_by(node)) is not self._closed.get(node):
                 self._closed[node] = closed
-                for signal, _ in lamps.values():
-                    self.showing.pop(signal, None)
-                self.showing.update(lamps[lamp] for lamp in lamps if lamp in closed)
+                self._read_lamps(node, closed)
+
+    def _read_lamps(self, node: str, closed: frozenset[str]) -> None:
+        for signal in self._signals[node]:
+            lit = [aspect for aspect in WAYSIDE_ASPECTS if contacts.lamp(signal.head, aspect) in closed]
+            (self.dark.discard if lit else self.dark.add)(signal)
+            self.showing.pop(signal, None)
+            if lit and lit[-1] is not Aspect.RED:
+                self.showing[signal] = lit[-1]
+        if node in self.layout.taps:
+            site = self.layout.stations[self.layout.taps[node]]
+            self.locked[site] = [route for route in site.routes if contacts.locked(route.name) in closed]
 
     def way(self, train: TrainPlace) -> Way:
         return self.layout.way(train.number, train.heading)
@@ -51,55 +89,77 @@ class Truth:
         state = self.bus.rails.circuits[circuit]
         return bool(state.trains or state.breaks_m)
 
+    def shows_clear(self, circuit: str) -> bool:
+        """The track relay of a station's circuit."""
+        return contacts.CLEAR in self.bus.contacts.closed_by(circuit)
+
     def lie(self, throat: ThroatSite) -> int | None:
-        """The track that a throat's switches lead to."""
-        lies = {number: self.bus.trackside.lie(switch) for number, switch in throat.switches.items()}
-        return next((track for track in throat.tracks if throat.lies_for(track).items() <= lies.items()), None)
+        """The track that a throat's switches lead to. A wheel turns off the ladder at the first that is normal."""
+        for track, switch in zip(throat.tracks, throat.switches.values(), strict=False):
+            if (lie := self.bus.trackside.lie(switch)) is not Lie.REVERSE:
+                return track if lie else None
+        return throat.tracks[-1]
+
+    def inductor_runs_out(self, loco: str) -> bool:
+        """Whether it is now that a cab stops showing the last inductor's aspect, which says nothing of the track."""
+        ends_s = self._inductor_s.get(loco, -math.inf) + self.bus.plan.section.cab.inductor_hold_s
+        return abs(self.now_s - ends_s) <= 4 * FRAME_S
+
+    def stopping_m(self, train: TrainPlace) -> float:
+        return train.speed_mps**2 / (2 * self.emergency_ms2[train.number])
+
+    def bearing_down_on(self, throat: ThroatSite) -> TrainPlace | None:
+        """A train that could not stop short of a throat, even with its emergency brake."""
+        for train in self.trains:
+            signal = self.ahead[train.number]
+            while signal and abs(signal.at_m - train.head_m) < self.stopping_m(train):
+                if signal.throat is throat:
+                    return train
+                signal = self.way(train).signal_ahead(signal.at_m, train.tracks)
+        return None
 
     def why_stop(self, signal: Signal) -> str | None:
         """Why a signal must show stop; None if it need not."""
-        circuits = signal.blocks
-        if signal.station and signal.throat:
-            track = self.lie(signal.throat)
-            if track is None or signal.track not in (None, track):
-                return "the switches do not lie for it"
-            circuits = (signal.throat.circuit, *(circuits or [signal.station.tracks[track]]))
+        return self.why_stop_in_station(signal) or self._why_stop_on_stretch(signal)
+
+    def why_stop_in_station(self, signal: Signal) -> str | None:
+        if not (signal.station and signal.throat):
+            return None
+        if (track := self.lie(signal.throat)) is None or signal.track not in (None, track):
+            return "the switches do not lie for it"
+        return self._why_unfit([signal.throat.circuit, *(() if signal.blocks else [signal.station.tracks[track]])])
+
+    def _why_stop_on_stretch(self, signal: Signal) -> str | None:
+        if (why := self._why_unfit(signal.blocks)) or not signal.blocks:
+            return why
+        return (
+            None
+            if self.bus.trackside.direction(signal.stretch) is signal.heading
+            else "the stretch is set the other way"
+        )
+
+    def _why_unfit(self, circuits: Iterable[Circuit]) -> str | None:
         for circuit in circuits:
             if self.is_unfit(circuit.name):
                 return f"{circuit.name} is occupied or broken"
-        if signal.blocks and self.bus.trackside.direction(signal.stretch) is not signal.heading:
-            return "the stretch is set the other way"
         return None
 
     def at_stop(self, signal: Signal | None) -> bool:
         """Whether a train must stop there. A station's signals also stay at stop by the dispatcher's choice."""
         return signal is None or (signal.kind != "block" and signal not in self.showing) or bool(self.why_stop(signal))
 
+    def leads_to_a_loop(self, signal: Signal) -> bool:
+        throat = signal.throat
+        return signal.kind == "entry" and throat is not None and self.lie(throat) not in (None, throat.tracks[0])
+
     def why_caution(self, signal: Signal) -> str | None:
         """Why a signal must not show green."""
-        site, throat = signal.station, signal.throat
-        if site and throat and signal.kind == "entry" and self.lie(throat) not in site.main_tracks:
+        if self.leads_to_a_loop(signal):
             return "the route leads to a loop"
         return "the next signal is at stop" if self.at_stop(self.layout.next_signal[signal]) else None
 
 
-class Rule(Protocol):
-    name: str
-
-    def check(self, truth: Truth) -> list[Finding]: ...
-
-
-class Persistence:
-    """Reports a condition once, when it has lasted longer than its limit."""
-
-    def __init__(self) -> None:
-        self._since_s: dict[object, float] = {}
-        self._reported: set[object] = set()
-
-    def overdue(self, now_s: float, present: dict[object, tuple[float, Finding]]) -> list[Finding]:
-        """`present` holds every condition that is true now, with its limit in seconds."""
-        self._since_s = {key: self._since_s.get(key, now_s) for key in present}
-        self._reported.intersection_update(present)
-        due = [key for key in present if key not in self._reported and now_s - self._since_s[key] >= present[key][0]]
-        self._reported.update(due)
-        return [present[key][1] for key in due]
+def throat_of(site: StationSite, route: Route) -> ThroatSite:
+    throat = site.throat(route.side, route.track)
+    assert throat is not None
+    return throat

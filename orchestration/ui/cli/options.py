@@ -23,6 +23,9 @@ SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Replaces
 StartOption = Annotated[
     str | None, typer.Option("--start", metavar="HH:MM", help="Begin at this time of day; add +1 for the next day.")
 ]
+ExternalOption = Annotated[
+    list[str] | None, typer.Option(metavar="NODE", help="Wait for this node, or pattern, to join.")
+]
 OutOption = Annotated[Path | None, typer.Option(metavar="RUN", help="The run's folder; a new one under ./runs.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 InlineOption = Annotated[bool, typer.Option("--inline", help="One process, with the same results.")]

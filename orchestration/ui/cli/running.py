@@ -13,7 +13,7 @@ import typer
 from peregon.config.file.problems import InputError
 from peregon.config.file.units import clock_text
 from peregon.orchestration.analysis.call_sheet import punctuality_text
-from peregon.orchestration.analysis.junit import problems_of
+from peregon.orchestration.analysis.verdict import never_arose, problems_of, remarks_of
 from peregon.orchestration.exits import CLEAN, FAILED
 from peregon.orchestration.runtime.engine.job import Job
 from peregon.orchestration.simulation.run_folder import RunFolder
@@ -46,9 +46,7 @@ def run(
     inline: options.InlineOption = False,
     pack: options.PackOption = 1,
     paused: Annotated[bool, typer.Option("--paused", help="Hold the clock at 0 until it is resumed.")] = False,
-    external: Annotated[
-        list[str] | None, typer.Option(metavar="NODE", help="Wait for this node, or pattern, to join.")
-    ] = None,
+    external: options.ExternalOption = None,
     scheduler: options.SchedulerOption = None,
     tls_ca_file: options.TlsOption = None,
     tls_cert: options.TlsOption = None,
@@ -102,13 +100,13 @@ class Place:
     out: Path | None
     overwrite: bool
     inline: bool
-    pack: int
-    http_bind: str
-    http_port: int
-    scheduler: str | None
-    tls: tuple[Path | None, Path | None, Path | None]
-    bind: str | None
-    advertise: str | None
+    pack: int = 1
+    http_bind: str = "127.0.0.1"
+    http_port: int = 0
+    scheduler: str | None = None
+    tls: tuple[Path | None, Path | None, Path | None] = (None, None, None)
+    bind: str | None = None
+    advertise: str | None = None
     bus_port: int = 0
     keys: Path | None = None
 
@@ -152,18 +150,24 @@ def print_summary(summary: Summary, folder: Path) -> None:
         **({"Clock": f"{summary['start']} to {summary['clock']}"} if "start" in summary else {}),
         "Time": f"{clock_text(simulated_s)} simulated in {wall_s:.1f} s ({pace}), {summary['late_frames']} late frames",
         "Processes": f"{summary['processes']}, with {summary['node_restarts']} node restarts",
-        "Trains": f"{summary['trains_arrived']} arrived",
+        "Trains": f"{summary['trains_arrived']} arrived"
+        + f", {len(summary['unfinished'])} unfinished" * bool(summary["unfinished"]),
         **({"Timekeeping": punctuality_text(Punctuality.from_plain(calls))} if (calls := summary.get("calls")) else {}),
         "Commands": f"{summary['commands_sent']} sent, {summary['commands_executed']} executed",
         "Faults": summary["faults_injected"],
         "Degradations": ", ".join(degradations).replace("delay s", "delay (s)") or "none",
         "Hazards": summary["hazards"],
         **({"Recovery": "full, once the faults had ended"} if summary.get("recovered") else {}),
+        **({"Provocations": summary["provocations"]} if "provocations" in summary else {}),
+        **({"Never arose": "; ".join(never_arose(summary)) or "nothing"} if "coverage" in summary else {}),
+        "Verdict": summary["verdict"],
         "Digest": summary["digest"],
         "Run folder": shlex.quote(str(folder)),
     }
     for name, text in rows.items():
         say(f"  {name:13} {text}")
+    for remark in remarks_of(summary):
+        say(f"  {remark[0].upper()}{remark[1:]}.")
     options.print_warnings(summary.get("warnings", ()))
     for problem in problems_of(summary):
         print(problem, file=sys.stderr)

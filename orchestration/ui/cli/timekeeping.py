@@ -24,10 +24,10 @@ def trains(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """List every train's calls, planned beside actual."""
-    from peregon.orchestration.plan.loader import load
+    from peregon.orchestration.plan.loader import load_stored
 
     folder = RunFolder.open(run)
-    plan = load(folder.section)
+    plan = load_stored(folder.section)
     with folder.reading():
         calls = read_calls(plan, folder)
     if csv:

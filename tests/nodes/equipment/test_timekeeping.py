@@ -4,8 +4,8 @@ import pytest
 from support import Story, plan_of, stations, train
 from wired_railway import WiredRailway
 
-from peregon.orchestration.simulation.recovery import Recovery
 from peregon.orchestration.simulation.run import LastArrival
+from peregon.orchestration.simulation.soaking.recovery import Recovery
 
 
 def stop(at, arrive, depart):
@@ -154,7 +154,7 @@ def test_a_train_that_runs_again_keeps_the_same_running_times():
 
 def test_a_long_booked_stop_is_neither_a_stall_nor_a_deadlock(monkeypatch):
     monkeypatch.setattr("peregon.orchestration.simulation.run.STALLED_S", 40.0)
-    monkeypatch.setattr("peregon.orchestration.simulation.recovery.STALLED_S", 40.0)
+    monkeypatch.setattr("peregon.orchestration.simulation.soaking.recovery.STALLED_S", 40.0)
     tables = {
         "station": stations(2, 2, km=0.9, blocks=1),
         "halt": [{"name": "Mill", "km": 0.4}],

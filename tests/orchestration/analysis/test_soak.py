@@ -13,9 +13,9 @@ from peregon.nodes.equipment.building import build_node
 from peregon.orchestration.analysis.soak.mixes import MIXES, STOCK, soak_plan
 from peregon.orchestration.analysis.soak.resources import ResourceWatch
 from peregon.orchestration.plan.loader import as_toml, load
-from peregon.orchestration.simulation import recovery
 from peregon.orchestration.simulation.run import Run
 from peregon.orchestration.simulation.runners import InlineRunner
+from peregon.orchestration.simulation.soaking import recovery
 
 
 def small(**changes):

@@ -14,7 +14,7 @@ from peregon.bus import BusError, Client
 from peregon.config import InputError
 from peregon.config.file.clock import Clock
 from peregon.orchestration import simulate
-from peregon.orchestration.analysis.junit import problems_of
+from peregon.orchestration.analysis.verdict import problems_of
 from peregon.orchestration.plan.loader import as_toml
 from peregon.orchestration.ui.cli.options import until_s
 

@@ -1,15 +1,18 @@
 """A soak's goal: no hazard, no deadlock, and a full recovery once the faults have ended."""
 
+from collections import Counter
 from collections.abc import Iterator
 from operator import itemgetter
 
-from peregon.bus.events import TrainTimed
+from peregon.bus.events import OrderRefused, Reason, TrainTimed
 from peregon.bus.plan import Plan
 from peregon.config.file.units import TRACK_FRAME_TICKS
 from peregon.config.railway import contacts
 from peregon.config.railway.layout import POST, loco_of
 from peregon.config.railway.terms import Aspect
+from peregon.orchestration.exits import BROKEN
 from peregon.orchestration.simulation.run import STALLED_S, Run
+from peregon.orchestration.simulation.soaking.provoker import Provoker
 from peregon.orchestration.simulation.summary import Summary
 
 OVERTIME_S = 1800.0
@@ -23,10 +26,16 @@ def quiet_from_s(duration_s: float) -> float:
     return duration_s - min(max(duration_s / 5, min(180.0, duration_s / 2)), 1200.0)
 
 
+def reasons_in(plan: Plan) -> list[Reason]:
+    """Those for which this section's stations can refuse an order."""
+    single = (Reason.LOCAL_CONTROL, Reason.SEASONAL_CONTROL, Reason.NOT_SEASONAL, Reason.NO_DEPARTURE)
+    return [reason for reason in Reason if plan.has_single_orders or reason not in single]
+
+
 class Recovery:
     """Each thing must be seen right at least once in the quiet phase. Trains keep moving, so never all at once."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, provokes: bool = True, aims_faults: bool = True) -> None:
         assert plan.section.duration is not None
         self._plan, self._end_s = plan, plan.section.duration
         self._quiet_s = quiet_from_s(self._end_s)
@@ -38,6 +47,9 @@ class Recovery:
             for call in schedule.calls
         }
         self._queue_of = {train.number: queue for queue in plan.departures.values() for train in queue}
+        self._provokes, self._aims_faults = provokes and plan.is_automatic, aims_faults
+        self._provoker: Provoker | None = None
+        self._refusals = Counter(dict.fromkeys(reasons_in(plan), 0))
         self._unproved: set[str] | None = None
         self._failures: list[str] = []
 
@@ -46,7 +58,12 @@ class Recovery:
         if run.totals.hazards:
             return "hazard"
         now_s = simulation.time_s
+        if self._provokes:
+            self._provoker = self._provoker or Provoker(simulation, self._quiet_s, self._aims_faults)
+            self._provoker.step()
         for event in simulation.monitor.truth.events:
+            if isinstance(event, OrderRefused):
+                self._refusals[event.reason] += 1
             if isinstance(event, TrainTimed) and event.kind == "arrive" and (event.train, event.at) in self._stands_s:
                 self._moved_s[event.train] = now_s + max(self._stands_s[event.train, event.at] - event.delay_s, 0.0)
         if simulation.bus.tick % CHECK_TICKS == 0:
@@ -65,7 +82,17 @@ class Recovery:
         return None
 
     def verdict(self, run: Run) -> Summary:
-        return {"failures": self._failures, "recovered": run.outcome == "completed"}
+        coverage = {rule.name: rule.arose for rule in run.simulation.monitor.rules}
+        verdict: Summary = {
+            "failures": list(self._failures),
+            "recovered": run.outcome == "completed",
+            "provocations": self._provoker.given if self._provoker else 0,
+            "coverage": coverage | {str(reason): times for reason, times in self._refusals.items()},
+        }
+        if run.outcome == "stopped" and not run.simulation.missing_nodes:
+            verdict |= {"verdict": "incomplete", "exit_status": BROKEN}
+            verdict["failures"].append("the soak was stopped before its end, so it is not judged")
+        return verdict
 
     def _deadlock(self, now_s: float, out: set[str]) -> str | None:
         if not self._plan.is_automatic:
