@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := config bus nodes orchestration
 
-.PHONY: run install quick test lint bench docs clean
+.PHONY: run install quick test planted lint bench docs clean
 
 run: install
 	$(BIN)/peregon run demo --speed 15
@@ -15,6 +15,10 @@ quick: $(VENV)/.installed-test
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# About half an hour on two cores. For some defects or parts only: make planted DEFECTS="cab early-release"
+planted: install
+	$(BIN)/python tests/planted/planting.py $(DEFECTS)
 
 # mypy finds packages by folder name, so it is shown the four folders under the name that they install as.
 lint: $(VENV)/.installed-lint

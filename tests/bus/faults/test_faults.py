@@ -109,7 +109,7 @@ def consequences(kind=None):
     return [event for event in story.events if not event["event"].startswith(("fault_", "node_"))]
 
 
-TESTED_APART = ("weather", "driver_asleep", "battery", "dead_repeater", "stuck_barriers")
+TESTED_APART = ("weather", "driver_asleep", "battery", "dead_repeater", "stuck_barriers", "malformed_commands")
 
 
 @pytest.mark.slow

@@ -162,7 +162,7 @@ order = "<odd entry 2>"
 [[<expect>]]
 event = "<signal_aspect>"
 node = "<point>:Birch"
-where = { <aspect> = "<red-yellow>", signal = "<odd exit 1>" }
+where = { <aspect> = "<two-yellow>", signal = "<odd exit 1>" }
 <never> = <true>
 [[expect]]
 event = "hazard"

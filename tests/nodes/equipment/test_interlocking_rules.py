@@ -144,6 +144,24 @@ def test_no_orders_set_two_entries_to_one_track_or_move_a_locked_switch(seed):
     assert len(signalled) > 1
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_staffs_buttons_change_no_lock_signal_or_switch(seed):
+    chance, honest, lying, phases = random.Random(seed), Bench(), Bench(), set()
+    orders = [name for name, order in PLAN.orders["B"].items() if order.action in ("route", "cancel", "switches")]
+    for _ in range(300):
+        order, timers = chance.choice(orders), chance.sample(list(Timer), 4)
+        occupied = chance.sample([BLOCK, THROAT, TRACK], chance.randint(0, 2))
+        lying.inputs = replace(lying.inputs, standing=frozenset(chance.sample([1, 2, 3], 2)))
+        for bench in (honest, lying):
+            bench.order(order).throw().expire(*timers).occupy(*occupied)
+        assert lying.driven == honest.driven
+        assert [(each.phase, each.route) for each in lying.state.throats] == [
+            (each.phase, each.route) for each in honest.state.throats
+        ]
+        phases.add(honest.low.phase)
+    assert Phase.ENTERED in phases
+
+
 def test_check_prints_the_control_table():
     printed = CliRunner().invoke(app, ["check", "junction", "--control-table"]).stdout
     cedar = printed.partition("\nCedar\n")[2].splitlines()

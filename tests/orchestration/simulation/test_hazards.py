@@ -78,7 +78,7 @@ def test_a_switch_that_throws_under_a_train():
         return closed | {"high throw 1 reverse"} if story.bus.rails.circuits["rails:A/high"].trains else closed
 
     story = Story(one_train(), {"point:A": partial(Miswired, closes=false_feed)})
-    assert story.until("hazard")["detail"] == "a switch in rails:A/high moved under train 1"
+    assert story.until("hazard", rule="switch_under_train")["detail"] == "a switch in rails:A/high moved under train 1"
 
 
 def test_a_control_table_that_lacks_a_conflict_sets_conflicting_routes():
