@@ -140,8 +140,7 @@ def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expir
         and (throat.route.entry or code is not None)
     )
     if is_open and not throat.signal_open:  # it is for a new train, so what was known of the last one is dropped
-        is_spent = throat.reported or needs.track in inputs.clear
-        throat = replace(throat, marks=frozenset() if is_spent else throat.marks, was_off=False, reported=False)
+        throat = replace(throat, marks=frozenset(), was_off=False, reported=False)
     return replace(
         throat,
         wanted=throat.wanted and (is_open or not throat.signal_open),
