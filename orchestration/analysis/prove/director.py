@@ -219,6 +219,9 @@ class Director:
         """An expectation that shows a route to be locked for good, if one is."""
         for fault in self._faults:
             self._mend(fault["kind"])
+        for end in self._ground.ends:
+            if end.routes and not self._simulation.monitor.truth.locked[self._plan.layout.station[end.site.name]]:
+                self._order(end.site.name, end.routes[0].name)
         self._wait(AFTERMATH_S)
         after_s = self._simulation.time_s
         for end in self._ground.ends:

@@ -50,7 +50,9 @@ def _code(end: End) -> Iterator[Failure]:
 
 
 def _detection(end: End) -> Iterator[Failure]:
-    for number in end.throat.lies_for(end.tracks[0]).keys() & end.throat.lies_for(end.tracks[-1]).keys():
+    """Any switch of one track's way, or the one at which two tracks' ways part."""
+    numbers = list(end.throat.lies_for(end.tracks[0]))
+    for number in numbers[-1:] if len(end.tracks) > 1 else numbers:
         opens = frozenset((end.site.name, contacts.detected(end.throat.name, number, lie)) for lie in Lie)
         yield Failure(f"{end.throat.switches[number]} loses its detection", None, opens=opens)
 

@@ -169,11 +169,12 @@ class Ground:
         for n in range(len(self.ends)):
             yield from self._machines(world, closed, n)
         if world.failure:
-            yield Event("repair", "", failure=world.failure), world._replace(failure=None)
-        else:
+            mended = world._replace(failure=None, was_mended=bool(world.unpowered))
+            yield Event("repair", "", failure=world.failure), mended
+        elif not world.was_mended:
             yield from ((Event("fail", "", failure=each), world._replace(failure=each)) for each in self._failures)
         if world.unpowered:
-            yield Event("on", world.unpowered), world._replace(unpowered=None)
+            yield Event("on", world.unpowered), world._replace(unpowered=None, was_mended=False)
         else:
             yield from ((Event("off", site.name), world._replace(unpowered=site.name)) for site in self.sites)
 

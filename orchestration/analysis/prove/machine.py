@@ -113,7 +113,9 @@ class Machine:
         """Each timer of a throat that changes something by running out. The shorter ones have run out before it."""
         state, inputs, expired = self.positions.values[position]
         index, row, found = self._names.index(throat), self.table.throats[throat], []
-        lengths_s = {timer: time_s for timer, time_s in row.timers_s.items() if timer is not Timer.REVERSAL}
+        lengths_s: dict[Timer, float] = {
+            timer: time_s for timer, time_s in row.timers_s.items() if timer is not Timer.REVERSAL
+        }
         trials = [
             (timer, frozenset(each for each in lengths_s if lengths_s[each] <= lengths_s[timer]))
             for timer in sorted(lengths_s, key=lengths_s.__getitem__)

@@ -174,7 +174,7 @@ class Search:
         for rest in (each for each in rests if each not in lead_home):
             lead_home.update(breadth_first_order(graph, rest, return_predecessors=False).tolist())
         if stuck := [number for number in range(size) if number not in lead_home]:
-            yield self._story(DEAD_END, "no orders can now bring the trains through and free the routes", stuck[0])
+            yield self._story(DEAD_END, "no orders can bring the trains through and free the routes", stuck[0])
             return
         # A rest with the switches or the direction changed is no way out unless every route can still be cleared.
         pairs = {(world, closed) for world, _, closed in self._states}
@@ -186,7 +186,7 @@ class Search:
                     if number not in lead_there and (state[0], state[2]) in clear:
                         lead_there.update(breadth_first_order(graph, number, return_predecessors=False).tolist())
                 if stuck := [number for number in rests if number not in lead_there]:
-                    yield self._story(DEAD_END, f"no orders can now clear {route.name} at {end.site.name}", stuck[0])
+                    yield self._story(DEAD_END, f"no orders can clear {route.name} at {end.site.name}", stuck[0])
                     return
 
     def _is_at_rest(self, world: int, positions: tuple[int, ...]) -> bool:

@@ -37,6 +37,8 @@ class World(NamedTuple):
     trains: tuple[Train, ...] = ()
     failure: Failure | None = None
     unpowered: str | None = None
+    was_mended: bool = False
+    """A failure has ended since the power went. Another before it returns would look like two at once."""
 
 
 class Event(NamedTuple):
