@@ -211,7 +211,7 @@ class Director:
         for before, beat in zip(self._found.beats[number:], self._found.beats[number + 1 :], strict=False):
             if beat.event is None or beat.event.kind in ("blades", "order"):
                 return
-            if beat.event.kind == "timer" and beat.event.what != Timer.REVERSAL:
+            if beat.event.kind == "timer" and beat.event.what not in (Timer.REVERSAL, Timer.LOCK):
                 for switch, _ in self._ground.driven(before.world, before.closed, beat.event.end):
                     self._fail(StuckSwitch.name, self._ground.ends[beat.event.end].throat.switches[switch])
 

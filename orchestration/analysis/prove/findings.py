@@ -36,7 +36,7 @@ def violations(plan: Plan, proof: Proof, folder: Callable[[], Path] | None) -> I
             property=found.property,
             detail=found.detail,
             view=view.name,
-            story=tell(view, found),
+            story=tell(plan, view, found),
             scenario=path,
             reproduced=played.shows if played else None,
         )

@@ -4,7 +4,7 @@ A *position* is a state with its inputs and expired timers. Every move between p
 """
 
 from collections.abc import Hashable, Iterator, Mapping, Set
-from functools import cache
+from functools import cache, lru_cache
 from typing import Generic, NamedTuple, TypeVar, cast
 
 from msgspec.structs import replace
@@ -17,6 +17,7 @@ from peregon.nodes.equipment.point.state import Expired, Inputs, StationState
 
 MOST_STEPS = 20
 """An interlocking that is still moving after this many steps, with nothing changed, is taken as it then is."""
+NONE = frozenset[str]()
 Value = TypeVar("Value", bound=Hashable)
 
 
@@ -67,6 +68,13 @@ def essence(state: StationState) -> StationState:
     return replace(state, throats=throats, tracks=tracks)
 
 
+def _in_order(timers_s: Mapping[Timer, float]) -> list[tuple[Timer, Expired]]:
+    """Each timer, with all that have run out when it has. The reversal timer runs by itself, and comes last."""
+    shared: list[Timer] = [timer for timer in sorted(timers_s, key=timers_s.__getitem__) if timer is not Timer.REVERSAL]
+    chain = [(timer, frozenset(each for each in shared if timers_s[each] <= timers_s[timer])) for timer in shared]
+    return [*chain, (Timer.REVERSAL, frozenset([Timer.REVERSAL]))]
+
+
 class Machine:
     def __init__(self, table: ControlTable, orders: Mapping[str, Order]) -> None:
         self.table, self._names = table, tuple(table.throats)
@@ -82,7 +90,8 @@ class Machine:
         self._shared = cache(lambda value: value)
         self.read, self.hear, self.obey = cache(self._read), cache(self._hear), cache(self._obey)
         self.closed, self.timers, self._settle = cache(self._closed), cache(self._timers), cache(self._settled)
-        self._step = cache(self._stepped)
+        self._step, self._asked = cache(self._stepped), lru_cache(16)(self._questions)
+        self._trials = {name: _in_order(row.timers_s) for name, row in table.throats.items()}
         self.start = self._unpowered(interlocking.at_rest(table))
 
     def is_at_rest(self, position: int) -> bool:
@@ -106,39 +115,35 @@ class Machine:
 
     def _obey(self, position: int, order: str) -> Moved:
         first = self._stepped(position, (self._orders[order],))
+        if first.position == position:
+            return first
         then = self._settle(first.position)
         return Moved(then.position, self._shared(first.restarted | then.restarted))
 
     def _timers(self, position: int, throat: str) -> list[tuple[Timer, Moved]]:
         """Each timer of a throat that changes something by running out. The shorter ones have run out before it."""
         state, inputs, expired = self.positions.values[position]
-        index, row, found = self._names.index(throat), self.table.throats[throat], []
-        lengths_s: dict[Timer, float] = {
-            timer: time_s for timer, time_s in row.timers_s.items() if timer is not Timer.REVERSAL
-        }
-        trials = [
-            (timer, frozenset(each for each in lengths_s if lengths_s[each] <= lengths_s[timer]))
-            for timer in sorted(lengths_s, key=lengths_s.__getitem__)
-        ]
-        if self.inputs.values[inputs].stretch_clear(row):
-            trials.append((Timer.REVERSAL, frozenset([Timer.REVERSAL])))
-        asked, reached = self._asked(position, throat), {position}
+        index, found, trials = self._names.index(throat), [], self._trials[throat]
+        if not self.inputs.values[inputs].stretch_clear(self.table.throats[throat]):
+            trials = trials[:-1]
+        asked, reached = self._asked(position)[throat], {position}
         for timer, more in trials:
             if timer in asked and timer not in expired[index]:
                 later = (*expired[:index], expired[index] | more, *expired[index + 1 :])
                 moved = self._settle(trial := self.positions.number((state, inputs, later)))
                 if moved.position == position:
-                    asked |= self._asked(trial, throat)
+                    asked = asked | self._asked(trial)[throat]
                 elif moved.position not in reached:
                     reached.add(moved.position)
                     found.append((timer, moved))
         return found
 
-    def _asked(self, position: int, throat: str) -> set[Timer]:
-        (state, inputs, expired), asked = self._open(position), set[Timer]()
-        expired[throat] = cast(Expired, _Watched(expired[throat], asked))
-        interlocking.step(self.table, state, inputs, expired)
-        interlocking.drive(self.table, state, inputs, expired)
+    def _questions(self, position: int) -> dict[str, set[Timer]]:
+        """The timers of each throat that the interlocking looks at in a position."""
+        (state, inputs, expired), asked = self._open(position), {name: set[Timer]() for name in self._names}
+        watched = {name: cast(Expired, _Watched(expired[name], asked[name])) for name in self._names}
+        interlocking.step(self.table, state, inputs, watched)
+        interlocking.drive(self.table, state, inputs, watched)
         return asked
 
     def _open(self, position: int) -> tuple[StationState, Inputs, dict[str, Expired]]:
@@ -146,12 +151,15 @@ class Machine:
         return self.states.values[state], self.inputs.values[inputs], dict(zip(self._names, expired, strict=True))
 
     def _stepped(self, position: int, orders: tuple[Given, ...] = ()) -> Moved:
-        done = interlocking.step(self.table, *self._open(position), orders)
+        state, inputs, expired = self._open(position)
+        done = interlocking.step(self.table, state, inputs, expired, orders)
+        if not done.restarted and done.state == state and done.expired == expired:
+            return Moved(position, NONE)
         after = self._state(done.state), self.positions.values[position][1], self._shared(tuple(done.expired.values()))
         return Moved(self.positions.number(after), self._shared(done.restarted))
 
     def _settled(self, position: int) -> Moved:
-        restarted = frozenset[str]()
+        restarted = NONE
         for _ in range(MOST_STEPS):
             before, (position, more) = position, self._step(position)
             restarted |= more

@@ -21,6 +21,7 @@ MORE_EVENTS = 5
 """After one story it looks this much deeper, for others that may be easier to play on waveforms."""
 MOST_STORIES = 6
 REPORT_EVERY = 2000
+NO_ENDS: tuple[int, ...] = ()
 State = tuple[int, tuple[int, ...], int]
 """The numbers of the world, of each station's position, and of their closed contacts."""
 
@@ -55,6 +56,7 @@ class Search:
         ]
         self._surroundings, self._events = cache(self._surround), cache(self._happenings)
         self._breach = cache(lambda world, closed: breach(self.ground, *self._open(world, closed)))
+        self._ends, self._outputs = cache(self._ends_named), cache(self._closed_at)
         self._numbers: dict[State, int] = {}
         self._states: list[State] = []
         self._parents: list[tuple[int, Event | None, int]] = []
@@ -130,14 +132,15 @@ class Search:
         positions = (*positions[:station], moved.position, *positions[station + 1 :])
         return self._settle(world, positions, self._ends(station, moved.restarted))
 
-    def _ends(self, station: int, throats: frozenset[str]) -> tuple[int, ...]:
-        if not throats:
-            return ()
+    def _ends_named(self, station: int, throats: frozenset[str]) -> tuple[int, ...]:
         pairs = enumerate(zip(self.view.ends, self.ground.station_of, strict=True))
         return tuple(n for n, (end, at) in pairs if at == station and end.throat.name in throats)
 
     def _contacts(self, world: int, positions: tuple[int, ...]) -> int:
-        unpowered, each = self._worlds.values[world].unpowered, zip(self._names, self.machines, positions, strict=True)
+        return self._outputs(self._worlds.values[world].unpowered, positions)
+
+    def _closed_at(self, unpowered: str | None, positions: tuple[int, ...]) -> int:
+        each = zip(self._names, self.machines, positions, strict=True)
         return self._closed.number(tuple([frozenset() if at == unpowered else m.closed(p) for at, m, p in each]))
 
     def _settle(self, world: int, positions: tuple[int, ...], restarted: tuple[int, ...], closed: int = -1) -> State:
@@ -145,7 +148,7 @@ class Search:
         closed = self._contacts(world, positions) if closed < 0 else closed
         for _ in range(MOST_STEPS):
             world, heard = self._surroundings(world, closed, restarted)
-            before, more = positions, tuple[int, ...]()
+            before, more = positions, NO_ENDS
             for station, inputs in heard:
                 position, throats = self.machines[station].hear(positions[station], inputs)
                 if position != positions[station]:

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from peregon.bus.plan import Plan
 from peregon.config.railway.control_table import Timer
 from peregon.config.railway.terms import Lie
 from peregon.orchestration.analysis.prove.ground import Ground
 from peregon.orchestration.analysis.prove.search import Beat, Counterexample
+from peregon.orchestration.analysis.prove.staging import cast
 from peregon.orchestration.analysis.prove.views import View
 from peregon.orchestration.analysis.prove.world import Event
 
@@ -15,18 +17,18 @@ TELLING = {
     "timer": "The {what} timer of the {throat} throat at {place} runs out",
     "blades": "The blades of {place} {blades}",
     "take": "The far station takes {place} for {what} trains",
-    "fail": "A failure begins: {failure}",
+    "fail": "By a failure, {failure}",
     "repair": "The failure is mended",
     "off": "{place} loses its power",
     "on": "{place} gets its power back",
-    "come": "An {heading} train comes onto {place}",
-    "head": "The {heading} train runs into {place}",
-    "tail": "The {heading} train clears {place}",
-    "go": "The {heading} train is gone from {place}",
+    "come": "Train {number}, an {heading} one, comes onto {place}",
+    "head": "Train {number} runs into {place}",
+    "tail": "Train {number} clears {place}",
+    "go": "Train {number} is gone from {place}",
 }
 
 
-def tell(view: View, found: Counterexample) -> list[str]:
+def tell(plan: Plan, view: View, found: Counterexample) -> list[str]:
     ground, start = Ground(view), found.beats[0].world
     settings = [f"{end.throat.stretch.name} is set for {start.directions[n]} trains" for n, end in enumerate(view.ends)]
     settings += [
@@ -35,18 +37,20 @@ def tell(view: View, found: Counterexample) -> list[str]:
         if end.throat.switches
     ]
     lines = [f"At first {', and '.join(dict.fromkeys(settings))}."]
-    for before, beat in pairwise(found.beats):
+    numbers = {beat: part.number for part in cast(plan, view, found.beats) for beat in part.beats}
+    for number, (before, beat) in enumerate(pairwise(found.beats), 1):
         assert beat.event is not None
         results = ", and ".join(dict.fromkeys(_results(ground, before, beat)))
-        lines.append(f"{_event(view, beat.event)}{': ' if results else ''}{results}.")
+        lines.append(f"{_event(view, beat.event, numbers.get(number))}{': ' if results else ''}{results}.")
     return [*lines, f"Now {found.detail}."]
 
 
-def _event(view: View, event: Event) -> str:
+def _event(view: View, event: Event, train: str | None) -> str:
     if event.kind == "timer" and event.what == Timer.REVERSAL:
         return f"{event.place} has seen {view.ends[event.end].throat.stretch.name} clear for long enough"
     return TELLING[event.kind].format(
         place=event.place,
+        number=train,
         what=event.what,
         throat=view.ends[event.end].throat.name,
         blades=f"come to {Lie(event.what)}" if event.kind == "blades" and event.what else "start to move",

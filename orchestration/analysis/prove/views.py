@@ -76,7 +76,7 @@ def _orders_at(plan: Plan, site: StationSite, throat: ThroatSite) -> Iterator[Or
             yield order
 
 
-def _commands(plan: Plan, end: End, *, calls: bool = False) -> Iterator[Command]:
+def _commands(plan: Plan, end: End, *, calls: bool = False, throws: bool = True) -> Iterator[Command]:
     """The throat's orders for the view's routes and tracks, and all those that name no track."""
     for order in _orders_at(plan, end.site, end.throat):
         if order.side is None and order.track:
@@ -84,7 +84,7 @@ def _commands(plan: Plan, end: End, *, calls: bool = False) -> Iterator[Command]
         elif order.side and order.heading and order.track:
             is_kept = order.route in end.routes
         else:
-            is_kept = order.action != "switches" or order.track in end.tracks
+            is_kept = order.action != "switches" or (throws and order.track in end.tracks)
         if is_kept:
             yield Command(end.site.name, order.name)
 
@@ -118,12 +118,14 @@ def _track_views(plan: Plan) -> Iterator[View]:
             throats = site.throats_of(track)
             name = f"{site.name}, track {track}"
             ends = tuple(_end(plan, site, throat, (track,), entry=True) for throat in throats)
-            commands = tuple(dict.fromkeys(each for end in ends for each in _commands(plan, end, calls=True)))
+            commands = tuple(
+                dict.fromkeys(each for end in ends for each in _commands(plan, end, calls=True, throws=False))
+            )
             yield View(f"{name} entered", ends, commands, ("circuit",), from_yard=True)
             for first, second in permutations(throats, 2):
                 ends = _end(plan, site, first, (track,), entry=True), _end(plan, site, second, (track,), entry=False)
                 if all(end.routes for end in ends):
-                    commands = tuple(dict.fromkeys(each for end in ends for each in _commands(plan, end)))
+                    commands = tuple(dict.fromkeys(each for end in ends for each in _commands(plan, end, throws=False)))
                     is_short = site.tracks[track].length_m < ends[1].stopping_m
                     failures = ("circuit",) if is_short else ("track",)
                     yield View(
@@ -138,7 +140,7 @@ def _stretch_views(plan: Plan) -> Iterator[View]:
             track = next((each for each in throat.tracks if each in plan.working_tracks[site.name]), throat.tracks[0])
             end = _end(plan, site, throat, (track,), entry=False)
             ends.append(end._replace(blocks=stretch.blocks[:: throat.side.outbound.sign]))
-        commands = tuple(each for end in ends for each in _commands(plan, end))
+        commands = tuple(each for end in ends for each in _commands(plan, end, throws=False))
         yield View(f"the stretch {stretch.name}", tuple(ends), commands, ("block", "consent"), reverses=True)
 
 
