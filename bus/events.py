@@ -392,7 +392,7 @@ EVENTS: dict[str, type[Event]] = {
 HAZARD_RULES = (
     *("permissive_signal", "dark_signal", "signal_not_ordered", "permissive_cab", "no_autostop", "passed_at_stop"),
     *("overspeed", "collision", "switch_under_train", "switch_in_route", "early_release", "conflicting_routes"),
-    *("unsafe_reversal", "crossing_open", "command_not_sent", "stale_indication"),
+    *("unsafe_reversal", "crossing_open", "command_not_sent", "wrong_desk", "stale_indication", "false_indication"),
 )
 
 

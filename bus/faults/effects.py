@@ -52,6 +52,9 @@ class Failure:
     harsh: ClassVar[Draw | None] = None
     """Beyond the design: these systems have no check bits, and trust a wheel to shunt and a driver to look."""
 
+    forges_nothing: ClassVar[bool] = False
+    """On the code line, it cannot make a pulse that was not sent."""
+
     @classmethod
     def defaults(cls) -> Parameters:
         return {each.name: each.default for each in fields(cls)}
@@ -115,10 +118,13 @@ class Inside(Failure):
 class Jam(Failure):
     """The machine, or every switch of the station, stays where it is."""
 
+    forges_nothing = True
+
 
 class Stoppage(Failure):
     """The node is not stepped, and then starts afresh."""
 
+    forges_nothing = True
     state: ClassVar[str]
     """What `status` calls the node meanwhile."""
     ends_process: ClassVar[bool] = False

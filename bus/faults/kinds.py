@@ -60,7 +60,7 @@ def _kind(name: str, effect: str, targets: tuple[str, ...]) -> Callable[[Kind], 
 
 @_kind("break", "The wires part", SPAN)
 class Break(SpanFault):
-    stock = Draw(2, parameters=_ANYWHERE)
+    stock, forges_nothing = Draw(2, parameters=_ANYWHERE), True
     position: float = 0.5
 
     def damaged(self, span: SpanDamage) -> SpanDamage:
@@ -160,7 +160,7 @@ class StuckTransmitter(Inside):
 
 @_kind("dead_repeater", "A repeater passes nothing", ("repeater",))
 class DeadRepeater(Failure):
-    stock = Draw()
+    stock, forges_nothing = Draw(), True
 
 
 @_kind("broken_rail", "A rail parts", RAILS)
@@ -317,7 +317,7 @@ class Kill(Stoppage):
 
 @_kind("malformed_commands", "Each command goes out with one checked pulse wrong, so no station may obey it", ("post",))
 class MalformedCommands(Inside):
-    stock = Draw(lasts_s=(5, 30))
+    stock, forges_nothing = Draw(lasts_s=(5, 30)), True
 
     @classmethod
     def why_idle(cls, plan: Plan, target: str) -> str | None:

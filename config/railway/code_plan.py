@@ -82,6 +82,8 @@ class CodePlan:
     call_every_s: float = 0.0
     can_spoil: bool = True
     """Whether its post can send malformed commands, as a fault."""
+    has_receipts: bool = False
+    """Whether a station sends its news again until the post acknowledges it."""
 
     @property
     def channels(self) -> list[int]:

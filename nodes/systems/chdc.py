@@ -22,7 +22,8 @@ class ChdcFigures(seizure_codes.SeizureFigures):
 
 
 class Chdc(OnDemandSystem[ChdcFigures]):
-    title, table, can_spoil = "ChDC", ChdcFigures, True
+    title, table = "ChDC", ChdcFigures
+    can_spoil = has_receipts = True
     indications_hz, no_branches_because = seizure_codes.INDICATION_TONES_HZ, seizure.NO_BRANCHES
     larger = ((None, "address_weight", 4),)
 

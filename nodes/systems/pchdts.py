@@ -25,7 +25,8 @@ class PchdtsFigures(seizure_codes.SeizureFigures, Loops):
 
 
 class Pchdts(OnDemandSystem[PchdtsFigures]):
-    title, table, can_spoil = "PChDTs", PchdtsFigures, True
+    title, table = "PChDTs", PchdtsFigures
+    can_spoil = has_receipts = True
     indications_hz, no_branches_because = seizure_codes.INDICATION_TONES_HZ, seizure.NO_BRANCHES
     larger = ((None, "indication_groups", 128),)
 

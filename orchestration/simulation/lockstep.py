@@ -93,7 +93,7 @@ class Simulation:
         self._wake_and_rest()
         truth, desks = self.monitor.truth, self._desks.items()
         truth.local_orders = [(at, order) for node, given in desks for at, order in given if at and node != POST]
-        truth.handles = set(self._handles)
+        truth.post_orders, truth.handles = list(self._desks.get(POST, ())), set(self._handles)
         line_nodes = self._begin(self._line_nodes)
         track_nodes, track_tick = self._begin(self._track_nodes), self.bus.tick
         self._handles.clear()

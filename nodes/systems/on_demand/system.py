@@ -92,6 +92,7 @@ class OnDemandSystem(DispatchSystem[Figures]):
     clear_is_long = False
     can_spoil = False
     """Whether its terminals heed the `spoil` of a word."""
+    has_receipts = False
 
     @abstractmethod
     def capacity(self) -> Capacity: ...
@@ -114,7 +115,9 @@ class OnDemandSystem(DispatchSystem[Figures]):
             longest_km = figures.longest_cable_km
         times_s, loops = self.times_s(len(railway.section.stations)), self.loops(railway)
         plan = CodePlan(self.title, self.stations(railway), *times_s, tones, loops, longest_loop_km=longest_km)
-        return replace(plan, call_every_s=figures.call_every_s, can_spoil=self.can_spoil)
+        return replace(
+            plan, call_every_s=figures.call_every_s, can_spoil=self.can_spoil, has_receipts=self.has_receipts
+        )
 
     def post_side(self, plan: Plan) -> PostSide:
         lines = dict.fromkeys(line for own in plan.code.stations.values() for line in own.lines)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from peregon.bus.events import IndicationChanged
+from peregon.bus.events import IndicationChanged, IndicationRejected
 from peregon.config.railway import contacts, objects
 from peregon.config.railway.contacts import AnyContact
 from peregon.config.railway.layout import POST
@@ -17,15 +17,18 @@ INDICATION_LAG_S = 1.5
 class WrongIndication(Rule):
     """The post's table changes to something that was not true of the field when the group was sent.
 
-    It is checked for the objects that the monitor can see for itself: track relays, switches and directions.
+    It is checked for the objects that the monitor can see for itself: track relays, switches and directions. In a
+    cyclic system it is a hazard if nothing on the line could have forged a pulse, and otherwise it is a degradation.
     """
 
-    name = "wrong_indication"
+    name = "false_indication"
 
     def __init__(self, truth: Truth) -> None:
         super().__init__(truth)
         layout, code = self.layout, truth.bus.plan.code
         self._lag_s = INDICATION_LAG_S + (0 if code.slots else 2 * code.indication_s)
+        self._settling_s = 2 * (code.cycle_s + code.command_s) + self._lag_s
+        """A slot counter that was upset is put right by the next sync."""
         self._objects: dict[tuple[str, str], tuple[str, str, bool]] = {}
         for site in layout.stations:
             seen: dict[Object, tuple[str, AnyContact, bool]] = {
@@ -49,12 +52,14 @@ class WrongIndication(Rule):
                 if now != before:
                     self._moved_s[source] = truth.now_s
             self._closed = closed
-        found = []
+        found, is_quiet = [], bool(truth.bus.plan.code.slots) and truth.now_s - truth.line.forging_s > self._settling_s
         for event in truth.events:
+            self.arose += is_quiet and isinstance(event, IndicationRejected)
             if isinstance(event, IndicationChanged) and (key := (event.station, event.object)) in self._objects:
                 steady_s = truth.now_s - self._moved_s.get(self._objects[key][0], 0.0)
                 if event.value != self._true_value(truth, key) and steady_s > self._lag_s:
-                    found.append(Finding(POST, f'{key[0]}: "{key[1]}" was read wrongly', "wrong_indication"))
+                    detail = f'{key[0]}: "{key[1]}" was read wrongly'
+                    found.append(Finding(POST, detail, None if is_quiet else "wrong_indication"))
         return found
 
     def delay_s(self, event: IndicationChanged) -> float | None:

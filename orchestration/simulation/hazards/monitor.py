@@ -5,6 +5,7 @@ from peregon.bus.events import Degradation, Event, Hazard, Record, read_events
 from peregon.orchestration.simulation.hazards.aspects import DarkSignal, PermissiveSignal, SignalNotOrdered
 from peregon.orchestration.simulation.hazards.cabs import NoAutostop, PermissiveCab
 from peregon.orchestration.simulation.hazards.crossings import CrossingOpen
+from peregon.orchestration.simulation.hazards.desks import WrongDesk
 from peregon.orchestration.simulation.hazards.indications import WrongIndication
 from peregon.orchestration.simulation.hazards.movements import Collision, PassedAtStop, SwitchUnderTrain
 from peregon.orchestration.simulation.hazards.orders import CommandNotSent
@@ -22,20 +23,21 @@ from peregon.orchestration.simulation.hazards.truth import Truth
 RULES: tuple[type[Rule], ...] = (
     *(PermissiveSignal, DarkSignal, SignalNotOrdered, PermissiveCab, NoAutostop, PassedAtStop, Overspeed, Collision),
     *(SwitchUnderTrain, SwitchInRoute, EarlyRelease, ConflictingRoutes, UnsafeReversal, CrossingOpen),
-    *(CommandNotSent, StaleIndication),
+    *(CommandNotSent, WrongDesk, StaleIndication, WrongIndication),
 )
 
 
 class HazardMonitor:
     def __init__(self, bus: Bus) -> None:
         self.truth = Truth(bus)
-        self.rules, self.indications = [rule(self.truth) for rule in RULES], WrongIndication(self.truth)
+        self.rules = [rule(self.truth) for rule in RULES]
+        self.indications = next(rule for rule in self.rules if isinstance(rule, WrongIndication))
 
     def check(self, events: list[Record]) -> list[Event]:
         """Takes the events of the frame that has just ended, and returns its hazards and degradations."""
         self.truth.look(read_events(events))
         return [
             Degradation(kind, detail, node=node) if kind else Hazard(rule.name, detail, node=node)
-            for rule in (*self.rules, self.indications)
+            for rule in self.rules
             for node, detail, kind in rule.check()
         ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from peregon.bus.events import CommandSent, CommandSpoilt
 from peregon.config.file.units import READING_TICKS, seconds
 from peregon.config.railway import contacts, objects
 from peregon.config.railway.layout import POST
@@ -16,10 +17,15 @@ READING_S = seconds(READING_TICKS)
 CALLS = 3
 """On demand: the calls that a station may miss, and one that was already on the line."""
 BETWEEN_CALLS_S = 12.0
+FREE_LINE_S = 6.0
+"""With receipts: the longest that a station with news leaves a free line alone, after a request that went unheard."""
 
 
 class StaleIndication(Rule):
-    """The post shows a station as heard, though it has long been off, or its objects have long been otherwise."""
+    """The post shows a station as heard, though it has long been off, or its objects have long been otherwise.
+
+    Where the post acknowledges each word, news may not wait for a call while the line is free.
+    """
 
     name = "stale_indication"
 
@@ -33,6 +39,7 @@ class StaleIndication(Rule):
             calls_s = len(code.stations) * (code.command_s + code.indication_s + BETWEEN_CALLS_S)
             self.limit_s = code.call_every_s + CALLS * (answers_s + calls_s)
         self._off_s: dict[str, float] = {}
+        self._busy_s = self._restarted_s = 0.0
         self._readings: object = None
         self._present = Conditions()
 
@@ -41,12 +48,31 @@ class StaleIndication(Rule):
         if truth.down or self._off_s:
             self._off_s = {node: self._off_s.get(node, truth.now_s) for node in truth.down if node in self.layout.taps}
             self.count(self._off_s.keys() - {POST})
+        if truth.bus.plan.code.has_receipts:
+            self._watch_the_line()
         if (readings := truth.readings.get(POST)) is not self._readings:
             self._readings, self._present = readings, Conditions()
             for name, shown in (readings or {}).get("stations", {}).items():
                 if name in self.layout.station and not shown["silent"] and shown["age_s"] is not None:
                     self._judge(self.layout.station[name], set(shown["on"]), shown["age_s"])
         return self._present
+
+    def _watch_the_line(self) -> None:
+        truth, code = self.truth, self.truth.bus.plan.code
+        if any(node in self.layout.taps for node in truth.down):
+            self._restarted_s = truth.now_s
+        if any(contacts.LINE_CUT in truth.bus.contacts.closed_by(site.node) for site in self.layout.stations):
+            self._busy_s = max(self._busy_s, truth.now_s)
+        if any(isinstance(each, CommandSent | CommandSpoilt) for each in truth.events):
+            self._busy_s = truth.now_s + code.command_s
+
+    def _was_not_sent_again(self, since_s: float) -> bool:
+        """For news since a time, of which nothing can have forged a receipt."""
+        now_s, line = self.truth.now_s, self.truth.line
+        is_judged = (
+            self.truth.bus.plan.code.has_receipts and since_s > max(line.forging_s, self._restarted_s) + 3 * READING_S
+        )
+        return is_judged and now_s - max(since_s, self._busy_s, line.faulty_s) > FREE_LINE_S
 
     def _judge(self, site: StationSite, on: set[str], age_s: float) -> None:
         if site.node in self._off_s:
@@ -56,10 +82,12 @@ class StaleIndication(Rule):
                 detail = f"{site.name} is shown as {age_s:.0f} s old, though it has been off for {off_s:.0f} s"
                 self._present[site, "age"] = 0.0, Finding(POST, detail)
             return
+        truth = self.truth
         for name, value in self._field(site):
             if (name in on) is not value:
                 detail = f'{site.name} is shown as heard, though "{name}" has long been {"on" if value else "off"}'
-                self._present[site, name, value] = self.limit_s, Finding(POST, detail)
+                is_lost = self._was_not_sent_again(self._since_s.get((site, name, value), truth.now_s))
+                self._present[site, name, value] = 0.0 if is_lost else self.limit_s, Finding(POST, detail)
 
     def _field(self, site: StationSite) -> Iterator[tuple[Object, bool]]:
         """The objects that the monitor can see for itself, each with its true value."""

@@ -17,6 +17,7 @@ from peregon.config.railway.places import Circuit, Signal, StationSite, ThroatSi
 from peregon.config.railway.terms import WAYSIDE_ASPECTS, Aspect, Lie, Route
 from peregon.config.railway.ways import Way
 from peregon.config.railway.wiring import INDUCTOR_PORT
+from peregon.orchestration.simulation.hazards.line_state import LineState
 
 FRAME_S = seconds(TRACK_FRAME_TICKS)
 
@@ -31,13 +32,14 @@ class Ordered(NamedTuple):
 class Truth:
     def __init__(self, bus: Bus) -> None:
         self.bus, self.layout = bus, bus.plan.layout
-        self.now_s = 0.0
+        self.now_s, self.line = 0.0, LineState(bus)
         self.events: list[Event] = []
         self.orders: list[Ordered] = []
         """Both are those of the frame that has just ended."""
         self.local_orders: list[tuple[str, str]] = []
+        self.post_orders: list[tuple[str | None, str]] = []
         self.handles: set[str] = set()
-        """The buttons that people have pressed in it: at stations' desks, and in cabs."""
+        """The buttons that people have pressed in it: at stations' desks, at the post's, and in cabs."""
         self.down: Collection[str] = ()
         self.readings: Mapping[str, Readings] = {}
         self.trains: list[TrainPlace] = []
@@ -59,6 +61,7 @@ class Truth:
     def look(self, events: list[Event]) -> None:
         self.now_s, self.events, self.trains = seconds(self.bus.tick), events, self.bus.trains
         self.ahead = {train.number: self.way(train).signal_ahead(train.head_m, train.tracks) for train in self.trains}
+        self.line.look(self.now_s, events)
         commands = (each for each in events if isinstance(each, CommandSent | CommandExecuted))
         self.orders = [Ordered(each.station, each.order, isinstance(each, CommandExecuted)) for each in commands]
         self.orders += [Ordered(*each, is_received=True) for each in self.local_orders]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from peregon.bus.faults.effects import Failure
 from peregon.bus.faults.kinds import (
+    Break,
     BrokenRail,
     DriverAsleep,
     Lamp,
@@ -21,7 +22,7 @@ from peregon.bus.faults.kinds import (
 )
 from peregon.bus.frames import TrainPlace
 from peregon.config.file.toml_file import Data
-from peregon.config.railway import contacts
+from peregon.config.railway import contacts, objects
 from peregon.config.railway.layout import POST, loco_of
 from peregon.config.railway.orders import LOCAL
 from peregon.config.railway.places import Circuit, StationSite, Stretch, ThroatSite
@@ -39,6 +40,10 @@ class Act(NamedTuple):
 class Script(NamedTuple):
     site: StationSite
     acts: list[Act]
+    by_hand: bool = False
+    """The automatic dispatcher is kept off the station until the script gives it back."""
+    undo: tuple[str, str] | None = None
+    """An object that it turns on, and the order that turns it off. That is repeated for as long as the post shows it."""
 
     @property
     def length_s(self) -> float:
@@ -53,7 +58,7 @@ class Provocation(NamedTuple):
 
 PROVOCATIONS: list[Provocation] = []
 HARMLESS_S, DISRUPTIVE_S, RARE_S = 240.0, 720.0, 1800.0
-SPARE_M = 60.0
+SPARE_M, CREEP_MPS = 60.0, 1.0
 
 
 def _every(every_s: float) -> Callable[[Callable[["Scene"], Iterator[Script]]], None]:
@@ -255,6 +260,29 @@ def a_rail_that_breaks_beyond_a_clear_signal(scene: Scene) -> Iterator[Script]:
 
 
 @_every(DISRUPTIVE_S)
+def a_rail_that_breaks_two_blocks_beyond_a_green_exit(scene: Scene) -> Iterator[Script]:
+    lasts_s = scene.plan.section.monitor.red_release_s + scene.plan.section.monitor.yellow_release_s
+    for signal, aspect in scene.truth.showing.items():
+        coming = (each for each in scene.truth.trains if each.heading is signal.heading)
+        is_near = any(abs(signal.at_m - each.head_m) < (each.speed_mps + CREEP_MPS) * lasts_s for each in coming)
+        if signal.station and signal.kind == "exit" and aspect is Aspect.GREEN and not is_near:
+            second = signal.stretch.blocks[:: signal.heading.sign][1:2]
+            yield from (Script(signal.station, [_fault(BrokenRail, each.name, lasts_s)]) for each in second)
+
+
+@_every(DISRUPTIVE_S)
+def an_exit_beside_a_waiting_train(scene: Scene) -> Iterator[Script]:
+    """It is held for long enough that a cab which took its code would be found out."""
+    truth, held_s = scene.truth, scene.plan.section.monitor.cab_release_s + scene.plan.section.cab.aspect_delay_s + 12
+    for (site, throat), train in product(scene.free(), truth.trains):
+        signal, is_outbound = truth.ahead[train.number], truth.bus.trackside.direction(throat.stretch) is train.heading
+        if signal and signal.throat is throat and signal.track in site.main_tracks and is_outbound:
+            for track in scene.empty_tracks(site, throat):
+                acts = [Act(0, Route(train.heading, False, track).name), Act(held_s + scene.line_s, "auto")]
+                yield Script(site, acts, by_hand=True)
+
+
+@_every(DISRUPTIVE_S)
 def a_loss_of_power_before_a_train(scene: Scene) -> Iterator[Script]:
     for train, distance_m, site, route, throat in scene.approaches():
         if distance_m < 2 * scene.truth.stopping_m(train):
@@ -331,3 +359,44 @@ def a_station_that_is_off_for_long(scene: Scene) -> Iterator[Script]:
     for site in scene.layout.stations:
         if scene.stale_s < RARE_S / 4 and not scene.truth.locked[site]:
             yield Script(site, [_fault(PowerLoss, site.node, scene.stale_s + 5)])
+
+
+def _handed_over(scene: Scene, site: StationSite, throat: ThroatSite, there: str, back: str) -> Script:
+    line_s, leaves = (
+        2 * scene.line_s,
+        [f"{LOCAL}{throat.side.outbound} exit {n}" for n in scene.empty_tracks(site, throat)],
+    )
+    acts = [
+        Act(0, there),
+        _fault(PowerLoss, site.node, 1, line_s),
+        _switches(throat, scene.truth.lie(throat), line_s + 4),
+    ]
+    acts += [Act(line_s + 5, order) for order in leaves[:1] if there == objects.SEASONAL_CONTROL]
+    return Script(site, [*acts, Act(2 * line_s + 5, back)], undo=(there, back))
+
+
+@_every(DISRUPTIVE_S)
+def local_control_through_a_loss_of_power(scene: Scene) -> Iterator[Script]:
+    for site, throat in scene.free() if scene.plan.has_single_orders else ():
+        yield _handed_over(scene, site, throat, objects.local_control(throat.side), f"{throat.side} cancel")
+
+
+@_every(RARE_S)
+def seasonal_control_through_a_loss_of_power(scene: Scene) -> Iterator[Script]:
+    for site, throat in scene.free() if scene.plan.has_single_orders else ():
+        yield _handed_over(scene, site, throat, objects.SEASONAL_CONTROL, f"no {objects.SEASONAL_CONTROL}")
+
+
+@_every(RARE_S)
+def hand_control_through_a_loss_of_power(scene: Scene) -> Iterator[Script]:
+    for site in scene.layout.stations:
+        acts = [Act(0, "manual"), _fault(PowerLoss, POST, 1, 1), Act(8, "auto")]
+        yield Script(site, acts, by_hand=True)
+
+
+@_every(HARMLESS_S)
+def a_line_that_breaks_in_the_middle_of_a_word(scene: Scene) -> Iterator[Script]:
+    for site in scene.layout.stations:
+        if contacts.LINE_CUT in scene.truth.bus.contacts.closed_by(site.node) and scene.truth.locked[site]:
+            spans = (scene.layout.line.spans[n] for n in scene.layout.line.paths[site.index][-1:])
+            yield from (Script(site, [_fault(Break, span.name, 0.6, 0.1)]) for span in spans)

@@ -131,3 +131,32 @@ def test_a_malformed_command_is_rejected():
     assert len(story.all("command_spoilt")) == 6
     assert story.all("command_rejected")
     assert story.all("command_executed") == story.hazards == []
+
+
+@pytest.mark.parametrize("forgets", [False, True])
+@pytest.mark.parametrize(("node", "order"), [("point:B", "low local control"), ("post", "manual")])
+def test_who_has_control_is_forgotten_with_the_power(node, order, forgets):
+    plan = plan_of(station=stations(2, 2), train=[], fault=[fault("power", node, 6, 1)])
+    story = Story(plan, {node: lambda real: Forgetful(real) if forgets else real}).run(3).order("B", order, 6)
+    assert (
+        story.order(*(("A", "high cancel") if node == "post" else ("B", "low switches 2")), 4).hazards
+        == ["wrong_desk"] * forgets
+    )
+
+
+class Forgetful:
+    def __init__(self, node):
+        self.node = node
+
+    def step(self, heard):
+        heard.start = heard.start and b""
+        return self.node.step(heard)
+
+
+@pytest.mark.parametrize(
+    ("faults", "hazards"), [([], ["false_indication"]), ([fault("noise", "line:A-B", level_db=-60)], [])]
+)
+def test_a_wrong_indication_is_a_hazard_only_if_nothing_on_the_line_could_have_forged_it(faults, hazards):
+    lying = partial(Miswired, from_s=6, hears=lambda inputs: inputs - {"track 2 clear"})
+    story = Story(by_hand(fault=faults), {"point:B": lying}).run(9)
+    assert (story.hazards, len(story.all("degradation", kind="wrong_indication"))) == (hazards, len(faults))
