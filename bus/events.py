@@ -48,7 +48,7 @@ Order = Annotated[str, Names.ORDER]
 Track = Annotated[int, Names.TRACK]
 CrossingState = Literal["open", "warning", "closed", "opening"]
 CallKind = Literal["arrive", "depart", "pass"]
-ReleaseCause = Literal["train", "cancelled"]
+ReleaseCause = Literal["train", "cancelled", "by hand"]
 
 
 class Reason(StrEnum):
@@ -69,6 +69,8 @@ class Reason(StrEnum):
     SEASONAL_CONTROL = "the station is under seasonal control"
     NOT_SEASONAL = "the station is not under seasonal control"
     NO_DEPARTURE = "the dispatcher has not allowed a departure"
+    STANDBY_CONTROL = "the station is worked from its standby panel"
+    NOT_PREPARED = "the order was not prepared"
     QUEUE_FULL = "the queue is full"
 
 
@@ -224,11 +226,26 @@ class RouteLocked(Event, frozen=True):
 
 
 class RouteReleased(Event, frozen=True):
-    """A route was used or cancelled"""
+    """A route was used, cancelled, or released by hand"""
 
     station: Station
     route: Annotated[str, Names.ROUTE]
     cause: ReleaseCause
+
+
+class CallOn(Event, frozen=True):
+    """A route's call-on lamp was lit, or went out"""
+
+    station: Station
+    route: Annotated[str, Names.ROUTE]
+    lit: bool
+
+
+class TrainFound(Event, frozen=True):
+    """The dispatcher found a train at a station, without having seen it leave the one before"""
+
+    train: Annotated[str, Names.TRAIN]
+    station: Station
 
 
 class DirectionChanged(Event, frozen=True):
@@ -335,7 +352,7 @@ class TrainArrived(TrainEvent, frozen=True):
 
 
 class PassedAtCaution(TrainEvent, frozen=True):
-    """A driver went past a failed block signal under the caution rule"""
+    """A driver went past a signal at stop, on its call-on lamp or under the caution rule"""
 
     consequence = "passed at caution"
     signal: Annotated[str, Names.SIGNAL]
@@ -390,7 +407,15 @@ EVENTS: dict[str, type[Event]] = {
     if isinstance(each, type) and issubclass(each, Event) and not each.__subclasses__()
 }
 HAZARD_RULES = (
-    *("permissive_signal", "dark_signal", "signal_not_ordered", "permissive_cab", "no_autostop", "passed_at_stop"),
+    *(
+        "permissive_signal",
+        "dark_signal",
+        "signal_not_ordered",
+        "unsafe_call_on",
+        "permissive_cab",
+        "no_autostop",
+        "passed_at_stop",
+    ),
     *("overspeed", "collision", "switch_under_train", "switch_in_route", "early_release", "conflicting_routes"),
     *("unsafe_reversal", "crossing_open", "command_not_sent", "wrong_desk", "stale_indication", "false_indication"),
 )

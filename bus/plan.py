@@ -6,7 +6,7 @@ from typing import Protocol
 
 from peregon.bus.physics.levels import Levels, plan_levels
 from peregon.bus.physics.rails import CircuitDesign, design_circuit
-from peregon.config.railway.code_plan import CodePlan
+from peregon.config.railway.code_plan import CodePlan, with_codes
 from peregon.config.railway.railway import Railway
 from peregon.config.railway.wiring import NodeSpec
 from peregon.config.schema.model import Section
@@ -16,6 +16,7 @@ class LinePlanner(Protocol):
     """As much of a dispatch system as a plan needs."""
 
     has_single_orders: bool
+    has_standby_panel: bool
     worked_locally: bool
 
     def plan_code(self, railway: Railway) -> CodePlan: ...
@@ -25,8 +26,15 @@ class Plan(Railway):
     """A railway with its code line, levels, feeds and nodes. The loader gives out none that has `problems`."""
 
     def __init__(self, section: Section, system: LinePlanner, specify: Callable[["Plan"], dict[str, NodeSpec]]) -> None:
-        super().__init__(section, single_orders=system.has_single_orders, worked_locally=system.worked_locally)
+        super().__init__(
+            section,
+            single_orders=system.has_single_orders,
+            worked_locally=system.worked_locally,
+            standby_panel=system.has_standby_panel,
+        )
         self.code, self._specify = system.plan_code(self), specify
+        for name, own in self.code.stations.items():
+            self.orders[name] = with_codes(self.orders[name], own.commands)
         self.notices: list[str] = []
         """What was assumed or left out in reading it, which the user should be told."""
 

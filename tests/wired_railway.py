@@ -6,8 +6,9 @@ receivers or the line: tests that use `Story` do.
 
 from types import SimpleNamespace
 
-from support import matching
+from support import fault, matching
 
+from peregon.bus.faults.schedule import FaultSchedule
 from peregon.bus.frames import Heard
 from peregon.bus.media.contacts import Contacts
 from peregon.bus.media.trackside import Trackside
@@ -19,6 +20,7 @@ from peregon.nodes.equipment.point.relay_room import RelayRoom
 from peregon.nodes.equipment.post.central_post import CentralPost
 from peregon.nodes.equipment.traffic.traffic import Traffic
 from peregon.nodes.systems.interface import Report
+from peregon.orchestration.plan.loader import revise
 from peregon.orchestration.simulation.hazards.movements import Collision, SwitchUnderTrain
 from peregon.orchestration.simulation.hazards.speeds import Overspeed
 from peregon.orchestration.simulation.hazards.truth import Truth
@@ -67,6 +69,8 @@ class WiredRailway:
         self.rules = [rule(self.truth) for rule in (Collision, SwitchUnderTrain, Overspeed)]
         self._occupied, self._codes, self._worked, self._unsettled = set(plan.layout.circuits), {}, {}, set()
         self._memory, self._start = b"", None
+        self.broken, self.rusty = set(), set()
+        """The circuits that always show occupied, and those that never do."""
 
     @property
     def time_s(self):
@@ -84,6 +88,16 @@ class WiredRailway:
         while self.time_s < until_s and len(self.all("train_arrived")) < trains:
             for _ in range(CYCLE_FRAMES):
                 self._step()
+        return self
+
+    def fail(self, kind, target):
+        """For good."""
+        if kind in ("broken_rail", "shunt_loss"):
+            (self.broken if kind == "broken_rail" else self.rusty).add(target)
+        else:
+            faults = FaultSchedule(revise(self.plan, fault=[fault(kind, target)]))
+            faults.advance(0)
+            self.trackside.apply(faults.active)
         return self
 
     def restart_post(self):
@@ -115,6 +129,7 @@ class WiredRailway:
             code = self._codes.get(covered[:: train.heading.sign][-1])
             cab = {"valve", CAB_ASPECT_FOR_CODE[code] if code else Aspect.WHITE}
             self.contacts.close(f"loco:{train.number}", OPEN if train.number in self.dead_cabs else frozenset(cab))
+        occupied = occupied - self.rusty | self.broken
         moved, self._occupied = occupied ^ self._occupied, occupied
         for name in moved:
             self.contacts.close(name, OPEN if name in occupied else CLEAR)

@@ -11,7 +11,7 @@ from peregon.bus.frames import Heard, Samples
 from peregon.bus.physics.code_line import SpanDamage
 from peregon.bus.plan import Plan
 from peregon.config.railway.code_plan import ToneLine
-from peregon.config.railway.wiring import NodeSpec
+from peregon.config.railway.wiring import NodeSpec, Wire
 from peregon.config.schema.fault_model import Parameters
 
 Ports = dict[str, Samples]
@@ -52,6 +52,8 @@ class Failure:
     harsh: ClassVar[Draw | None] = None
     """Beyond the design: these systems have no check bits, and trust a wheel to shunt and a driver to look."""
 
+    lasting: ClassVar[tuple[str, ...]] = ()
+    """The targets on which a soak may leave it unrepaired, for the dispatcher to work round."""
     forges_nothing: ClassVar[bool] = False
     """On the code line, it cannot make a pulse that was not sent."""
 
@@ -119,6 +121,14 @@ class Jam(Failure):
     """The machine, or every switch of the station, stays where it is."""
 
     forges_nothing = True
+
+
+class BrokenWires(Failure):
+    forges_nothing = True
+
+    @classmethod
+    def wires(cls, plan: Plan, target: str) -> list[Wire]:
+        raise NotImplementedError
 
 
 class Stoppage(Failure):

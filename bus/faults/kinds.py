@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from peregon.bus.faults.effects import (
+    BrokenWires,
     Draw,
     Failure,
     FrameFault,
@@ -38,7 +39,8 @@ from peregon.config.file.units import (
 )
 from peregon.config.railway.code_plan import ToneLine
 from peregon.config.railway.layout import TRAFFIC
-from peregon.config.railway.wiring import NodeSpec
+from peregon.config.railway.terms import Side
+from peregon.config.railway.wiring import NodeSpec, Wire, direction_wires
 from peregon.config.schema.fault_model import Parameters
 
 Kind = TypeVar("Kind", bound=type[Failure])
@@ -165,7 +167,7 @@ class DeadRepeater(Failure):
 
 @_kind("broken_rail", "A rail parts", RAILS)
 class BrokenRail(RailFault):
-    stock = Draw(2, (10, 180), _ANYWHERE)
+    stock, lasting = Draw(2, (10, 180), _ANYWHERE), RAILS
     position: float = 0.5
 
     def damaged(self, rails: RailDamage) -> RailDamage:
@@ -252,7 +254,7 @@ class StuckRelay(Inside):
 
 @_kind("stuck_switch", "Switches fail to throw", ("switch", "point"))
 class StuckSwitch(Jam):
-    stock = Draw(lasts_s=(20, 120))
+    stock, lasting = Draw(lasts_s=(20, 120)), ("switch",)
 
     @classmethod
     def why_idle(cls, plan: Plan, target: str) -> str | None:
@@ -323,3 +325,17 @@ class MalformedCommands(Inside):
     def why_idle(cls, plan: Plan, target: str) -> str | None:
         is_able = plan.code.can_spoil and not plan.worked_locally
         return None if is_able else f"the post of {plan.code.title} cannot be made to send any"
+
+
+@_kind("direction_wire", "The direction and consent circuits part, so that neither end can reverse the stretch", SPAN)
+class DirectionWire(BrokenWires):
+    stock, lasting = Draw(lasts_s=(20, 240)), SPAN
+
+    @classmethod
+    def wires(cls, plan: Plan, target: str) -> list[Wire]:
+        single = (each for each in plan.layout.stretches if len(each.headings) > 1 and f"line:{each.pair}" == target)
+        return [wire for stretch in single for end in Side for wire in direction_wires(plan.layout, stretch, end)]
+
+    @classmethod
+    def why_idle(cls, plan: Plan, target: str) -> str | None:
+        return None if cls.wires(plan, target) else "no single track runs beside it"

@@ -15,6 +15,17 @@ class Contacts:
         self._closed: dict[str, frozenset[str]] = {}
         self._feeds: dict[str, dict[str, int]] = defaultdict(dict)
         self._inputs: dict[str, frozenset[str]] = {}
+        self._broken: set[Wire] = set()
+
+    def break_only(self, wires: set[Wire]) -> None:
+        """Breaks these wires, and mends any others."""
+        changed, self._broken = wires ^ self._broken, wires
+        for wire in changed:
+            closed = self.closed_by(wire.source)
+            self.close(wire.source, closed - {wire.contact})
+            ends, end = self._wires[wire.source, str(wire.contact)], (wire.sink, str(wire.reading))
+            (ends.remove if wire in wires else ends.append)(end)
+            self.close(wire.source, closed)
 
     def close(self, source: str, contacts: frozenset[str]) -> None:
         """Closes exactly these contacts of a source."""

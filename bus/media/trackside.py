@@ -1,12 +1,12 @@
 """Machines and latching relays, whose positions outlive the equipment that works them."""
 
-from peregon.bus.faults.effects import Jam
+from peregon.bus.faults.effects import BrokenWires, Jam
 from peregon.bus.faults.schedule import Injected, acting
 from peregon.bus.frames import NO_CONTACTS
 from peregon.bus.media.contacts import Contacts
 from peregon.bus.plan import Plan
 from peregon.config.file.units import TRACK_FRAME_TICKS, ticks
-from peregon.config.railway.contacts import DOWN, ON, UP
+from peregon.config.railway.contacts import DOWN, ON, UP, cranked
 from peregon.config.railway.places import Stretch
 from peregon.config.railway.terms import Heading, Lie
 
@@ -14,7 +14,7 @@ from peregon.config.railway.terms import Heading, Lie
 class Trackside:
     def __init__(self, plan: Plan, contacts: Contacts) -> None:
         layout = self._layout = plan.layout
-        self._contacts = contacts
+        self._plan, self._contacts = plan, contacts
         self._throw_frames = _frames(plan.section.interlocking.switch_throw_s)
         self._travel = dict.fromkeys(layout.targets["switch"], 0)
         self._lift_frames = _frames(plan.section.crossings.barrier_travel_s)
@@ -31,6 +31,8 @@ class Trackside:
             contacts.close(name, frozenset({state}))
 
     def apply(self, faults: list[Injected]) -> None:
+        broken = (kind.wires(self._plan, each.fault.target) for each, kind in acting(faults, BrokenWires))
+        self._contacts.break_only({wire for wires in broken for wire in wires})
         self._stuck = {each.fault.target for each, _ in acting(faults, Jam)}
         for site in self._layout.stations:
             if site.node in self._stuck:
@@ -48,8 +50,9 @@ class Trackside:
         contacts = self._contacts
         self.moving = []
         for switch, travel in self._travel.items():
-            if (motor := contacts.inputs(switch)) and switch not in self._stuck:
-                moved = min(max(travel + (Lie.REVERSE in motor) - (Lie.NORMAL in motor), 0), self._throw_frames)
+            if drives := contacts.inputs(switch):  # a crank moves the blades of a machine that has failed
+                to = [cranked(lie) in drives or (lie in drives and switch not in self._stuck) for lie in Lie]
+                moved = min(max(travel + to[1] - to[0], 0), self._throw_frames)
                 if moved != travel:
                     self._travel[switch] = moved
                     self.moving.append(switch)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from itertools import combinations, count
 
 from peregon.config.file.problems import LineProblem, Problem, suggest
-from peregon.config.railway.orders import SINGLE_ORDERS, Order
+from peregon.config.railway.objects import route_details_of
+from peregon.config.railway.orders import SEALED, SINGLE_ORDERS, Order, preparing
 from peregon.config.railway.places import StationSite
-from peregon.config.railway.terms import Heading, Side
+from peregon.config.railway.terms import Heading, Lie, Side
 from peregon.config.schema.figures import Loops, ToneLevels
 from peregon.config.schema.model import Station
 
@@ -22,11 +23,14 @@ COMMAND_GROUPS = 3
 COMMAND_TONES_HZ = (500.0, 600.0, 700.0, 800.0)
 USUAL_CHANNELS_HZ = ((1025.0, 1225.0), (1625.0, 1825.0), (2225.0, 2425.0), (2825.0, 3025.0))
 
-ROUTE_GROUP = {Side.LOW: 1, Side.HIGH: 2, None: 3}
+ROUTE_GROUP: Mapping[Side | None, int] = {Side.LOW: 1, Side.HIGH: 2, None: 3}
 """A group for each throat, and one for moves from the yard."""
 TRACK_PULSES = [*combinations(range(10, 15), 1), *combinations(range(10, 15), 2)]
 SIGNAL_PULSE = {Heading.ODD: 15, Heading.EVEN: 16}
 CLOSE_PULSE = 17
+SPARE_PULSES = list(combinations(range(10, 15), 3))
+SWITCH_GROUP: Mapping[Side | None, int] = {Side.HIGH: 5, Side.LOW: 6}
+LIE_PULSE = {Lie.NORMAL: 15, Lie.REVERSE: 16}
 
 
 @dataclass(frozen=True)
@@ -135,11 +139,14 @@ def groups_of(
     size: int,
     problems: list[Problem],
     optional: Sequence[str] = (),
+    extra: Sequence[str] = (),
 ) -> list[list[str]]:
-    """A station's own table may leave the `optional` objects out."""
+    """A station's own table may leave the `optional` objects out. The `extra` ones only fill up the last group."""
     needed, objects = objects, [*objects, *optional]
     if station.indications is None:
+        objects += extra[: -len(objects) % size]
         return [list(objects[at : at + size]) for at in range(0, len(objects), size)]
+    objects += [*extra, *route_details_of(site)]
     path = ("station", site.index, "indications")
     if max(map(len, station.indications)) > size:
         problems.append(Problem(path, f"a group holds more than this system's {size} objects", "Split it."))
@@ -154,9 +161,13 @@ def groups_of(
     return station.indications
 
 
-def commands_of(station: Station, index: int, derived: Commands, groups: range, problems: list[Problem]) -> Commands:
-    """The derived codes, with those that the station's table replaces."""
-    table = derived | {name: (code.group, code.bits) for name, code in station.commands.items() if name in derived}
+def commands_of(
+    station: Station, index: int, orders: Mapping[str, Order], derived: Commands, groups: range, problems: list[Problem]
+) -> Commands:
+    """The derived codes, with those that the station's table replaces. An optional order gives way to the table."""
+    given = {name: (code.group, code.bits) for name, code in station.commands.items() if name in derived}
+    yielding = {name for name, order in orders.items() if order.is_optional and derived[name] in given.values()}
+    table = {name: code for name, code in derived.items() if name not in yielding} | given
     for name in station.commands:
         path = ("station", index, "commands", name)
         if name not in derived:
@@ -166,17 +177,36 @@ def commands_of(station: Station, index: int, derived: Commands, groups: range, 
             problems.append(Problem(path, "this system has no such code", remedy))
         elif twin := next((other for other in table if other != name and table[other] == table[name]), None):
             problems.append(Problem(path, f'"{twin}" has the same code', "Give one of them another group or bits."))
-    return table
+    kept = with_codes(orders, table)
+    return {name: code for name, code in table.items() if name in kept or name not in orders}
 
 
-def order_code(order: Order) -> tuple[int, str]:
+def with_codes(orders: Mapping[str, Order], commands: Commands) -> dict[str, Order]:
+    """Leaves out the optional orders that have no code, and each half of a sealed order whose other half has none."""
+    coded = {name: order for name, order in orders.items() if name in commands or not order.is_optional}
+    return {
+        name: order
+        for name, order in coded.items()
+        if (order.prepares.name in coded if order.prepares else order.action not in SEALED or preparing(coded, name))
+    }
+
+
+def order_code(order: Order, groups: Mapping[Side | None, int] = ROUTE_GROUP) -> tuple[int, str]:
     """The layout of Neva's groups. The other systems are assumed to share those that carry routes."""
-    group, active = ROUTE_GROUP[order.side], set(TRACK_PULSES[order.track - 1]) if order.track else set()
+    group, active = groups[order.side], set(TRACK_PULSES[order.track - 1]) if order.track else set()
+    action, is_first = (order.prepares or order).action, order.prepares is not None
     if order.heading:
         active.add(SIGNAL_PULSE[order.heading])
-    if order.action in ("cancel", "cancel call"):
+    if action in ("cancel", "cancel call", "call-on"):
         active.add(CLOSE_PULSE)
-    if order.action == "single":
+    elif action == "release":
+        active |= {*SIGNAL_PULSE.values(), *(() if is_first else [CLOSE_PULSE])}
+    elif action == "reversal":
+        active = {*SPARE_PULSES[order.track - 1], SIGNAL_PULSE[Heading.ODD if is_first else Heading.EVEN]}
+    elif order.lie:
+        group = SWITCH_GROUP[order.side]
+        active.add(LIE_PULSE[order.lie])
+    elif action == "single":
         group, pulse, _ = SINGLE_ORDERS[order.name]
         active.add(pulse)
     return group, "".join("01"[pulse in active] for pulse in range(10, 18))

@@ -20,12 +20,16 @@ def _named(pattern: str) -> Callable[..., Contact]:
 
 # Track relays, and machines.
 CLEAR, ON, OFF, UP, DOWN, RAISE = map(Contact, ("clear", "on", "off", "up", "down", "raise"))
+cranked: Callable[[Lie], Contact] = _named("crank {}")
 
 # A line point closes these. The first argument is a throat, or a signal's head.
 lamp: Callable[[str, Aspect], Contact] = _named("{} {}")
 locked: Callable[[str], Contact] = _named("{} locked")
+call_on: Callable[[str], Contact] = _named("{} call-on")
 consent: Callable[[str], Contact] = _named("{} consent")
 take: Callable[[str], Contact] = _named("{} take")
+standby_take: Callable[[str], Contact] = _named("{} standby take")
+crank: Callable[[str, int, Lie], Contact] = _named("{} crank {} {}")
 entry_control: Callable[[str, Aspect], Contact] = _named("{} entry {}")
 throw: Callable[[str, int, Lie], Contact] = _named("{} throw {} {}")
 disconnector: Callable[[Side, Contact], Contact] = _named("{} disconnector {}")
@@ -41,6 +45,7 @@ throat_clear: Callable[[str], Contact] = _named("{} throat clear")
 block_clear: Callable[[str, int], Contact] = _named("{} block {} clear")
 detected: Callable[[str, int, Lie], Contact] = _named("{} switch {} {}")
 outbound: Callable[[str], Contact] = _named("{} outbound")
+standby_consent: Callable[[str], Contact] = _named("{} standby consent")
 entry_lit: Callable[[str], Contact] = _named("{} entry lit")
 code_ahead: Callable[[str, Code], Contact] = _named("{} code {}")
 

@@ -29,6 +29,9 @@ class Timer(StrEnum):
     RELEASE = "release"
     CANCEL = "cancel"
     APPROACH_CANCEL = "approach cancel"
+    HAND_RELEASE = "hand release"
+    CRANK = "crank"
+    """The staff have reached the switches of a call-on."""
     REVERSAL = "reversal"
     """Runs for as long as the whole stretch is clear."""
 
@@ -64,6 +67,11 @@ class RouteRow:
     approach: tuple[str, ...]
     approach_routes: frozenset[Route]
     """While one of those circuits is occupied, or one of these routes is set, a cancel takes the longer time."""
+
+    @property
+    def beyond(self) -> str:
+        """The circuit that a train reaches after the throat."""
+        return self.release[-1]
 
     @property
     def release(self) -> tuple[str, str, str]:
@@ -144,6 +152,8 @@ def _throat_row(section: Section, layout: Layout, throat: ThroatSite) -> ThroatR
             Timer.RELEASE: figures.release_s,
             Timer.CANCEL: figures.cancel_s,
             Timer.APPROACH_CANCEL: figures.approach_cancel_s,
+            Timer.HAND_RELEASE: figures.hand_release_s,
+            Timer.CRANK: figures.crank_s,
             Timer.REVERSAL: figures.reversal_s,
         },
     )

@@ -1,6 +1,6 @@
 """The objects that a station indicates to the post. Each dispatch system gives them its own codes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import NewType, cast
 
@@ -31,9 +31,16 @@ route: Callable[[int], ThroatObject] = _of_throat("route {}")
 passage: Callable[[int], ThroatObject] = _of_throat("passage {}")
 ready: Callable[[int], ThroatObject] = _of_throat("ready {}")
 switch: Callable[[int, Lie], ThroatObject] = _of_throat("switch {} {}")
+CALL_ON, STRETCH_OCCUPIED = ThroatObject("call-on"), ThroatObject("stretch occupied")
+received: Callable[[str, int], ThroatObject] = _of_throat("{} {}")
+is_set: Callable[[str, int], ThroatObject] = _of_throat("{} {} set")
+locked: Callable[[str], ThroatObject] = _of_throat("{} locked")
+"""The first argument of these three is "entry", "exit", or "route" for either."""
 
 # The latching relays of the single orders. Each has the name of the order that picks it up.
 SEASONAL_CONTROL, INDICATIONS_OFF = Object("seasonal control"), Object("indications off")
+AUTO_ROUTES, STANDBY_CONTROL = Object("auto routes"), Object("standby control")
+switch_control: Callable[[str, int], Object] = _named("{} switch {} local control")
 disconnected: Callable[[Side], Object] = _named("{} disconnector off")
 local_control: Callable[[Side | None], Object] = _named("{} local control")
 departure: Callable[[Heading | None], Object] = _named("{} departure")
@@ -53,3 +60,19 @@ def objects_of(site: StationSite, blocks: int = 2) -> list[Object]:
 def single_objects_of(site: StationSite) -> list[Object]:
     sides = ((disconnected(side), local_control(side), departure(side.outbound)) for side in site.sides)
     return [SEASONAL_CONTROL, *(name for each in sides for name in each)]
+
+
+def extra_objects_of(site: StationSite, orders: Collection[str]) -> list[Object]:
+    """Those that are sent where there is room, the most useful first."""
+    latches = [AUTO_ROUTES, STANDBY_CONTROL, *(switch_control(Side.HIGH, number) for number in (1, 2))]
+    return [*(at(name, CALL_ON) for name in site.throats), *(each for each in latches if each in orders)]
+
+
+def route_details_of(site: StationSite) -> list[Object]:
+    """Those that only tell again what the others do, in the way of Neva's typical table."""
+    found = []
+    for name, throat in site.throats.items():
+        own = [STRETCH_OCCUPIED, *map(locked, ("route", "entry", "exit")), *(is_set("route", n) for n in throat.tracks)]
+        own += [each(kind, n) for kind in ("entry", "exit") for n in throat.tracks for each in (received, is_set)]
+        found += [at(name, each) for each in own]
+    return found

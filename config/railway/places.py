@@ -151,3 +151,10 @@ class Signal:
     @cached_property
     def name(self) -> str:
         return f"{self.node} {self.head}"
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        """Those that begin at it. A block signal has none."""
+        tracks = self.throat.tracks if self.throat and not self.track else [self.track]
+        mine = [Route(self.heading, self.kind == "entry", track) for track in tracks if track]
+        return [route for route in mine if self.station and route in self.station.routes]

@@ -7,7 +7,7 @@ from peregon.config.file.problems import Problem, suggest
 from peregon.config.railway.control_table import ControlTable, control_table
 from peregon.config.railway.layout import NODE_KINDS, TRAFFIC, Layout
 from peregon.config.railway.layout_checks import check_section, check_trains
-from peregon.config.railway.orders import Order, orders_of, working_tracks
+from peregon.config.railway.orders import PANEL_KEYS, Order, orders_of, working_tracks
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.terms import Heading, Route
 from peregon.config.railway.timetable import Schedule
@@ -16,8 +16,16 @@ from peregon.config.schema.placement import place_nodes
 
 
 class Railway:
-    def __init__(self, section: Section, *, single_orders: bool = False, worked_locally: bool = False) -> None:
-        """The dispatch system decides whether stations take single orders, and whether the post only watches."""
+    def __init__(
+        self,
+        section: Section,
+        *,
+        single_orders: bool = False,
+        worked_locally: bool = False,
+        standby_panel: bool = False,
+    ) -> None:
+        """The dispatch system decides whether stations take single orders or have a panel, and if the post only watches."""
+        self.has_standby_panel = standby_panel
         self.section, self.has_single_orders, self.worked_locally = section, single_orders, worked_locally
         self.is_automatic = section.dispatch.automatic and not worked_locally
         self.layout = layout = Layout(section)
@@ -30,7 +38,8 @@ class Railway:
             self.routes[site.name] = routes = self._routes(site)
             self.working_tracks[site.name] = working_tracks(site, routes)
             self.orders_by_index.append(orders_of(site, routes, single=single_orders))
-        self.orders = {site.name: self.orders_by_index[site.index] for site in layout.stations}
+        keys = {name: Order("key", name) for name in PANEL_KEYS if standby_panel}
+        self.orders = {site.name: self.orders_by_index[site.index] | keys for site in layout.stations}
         built_in = [name for kind in NODE_KINDS for name in layout.targets[kind]]
         self.placement = place_nodes(section.nodes, [*built_in, TRAFFIC], self.problems)
         self.external = [name for name, entry in self.placement.items() if entry.external]

@@ -106,6 +106,9 @@ def wires(section: Section, layout: Layout) -> Iterator[Wire]:
     for signal in layout.signals:  # what drivers can see
         for aspect in WAYSIDE_ASPECTS:
             yield Wire(signal.node, contacts.lamp(signal.head, aspect), TRAFFIC, contacts.at(signal.name, aspect))
+        if signal.station:  # the station feeds a call-on lamp itself, so that it can stand in for a dead signal
+            lamp = contacts.call_on(signal.name)
+            yield from (Wire(signal.station.node, contacts.call_on(each.name), TRAFFIC, lamp) for each in signal.routes)
     for train in section.trains:  # cab to driver
         loco = loco_of(train.number)
         yield from (Wire(loco, name, TRAFFIC, contacts.at(loco, name)) for name in _CAB_SHOWS)
@@ -124,6 +127,7 @@ def _station(site: StationSite) -> Iterator[Wire]:
         for number, switch in throat.switches.items():
             for lie in Lie:
                 yield Wire(point, contacts.throw(name, number, lie), switch, lie)
+                yield Wire(point, contacts.crank(name, number, lie), switch, contacts.cranked(lie))
                 yield Wire(switch, lie, point, contacts.detected(name, number, lie))
                 yield Wire(switch, lie, TRAFFIC, contacts.at(switch, lie))  # the rails steer the train
     for side in site.sides:
@@ -143,13 +147,22 @@ def _stretch_end(layout: Layout, stretch: Stretch, end: Side) -> Iterator[Wire]:
         yield Wire(site.disconnector(side), contacts.OFF, each, contacts.supply_off(end))
 
     # The direction circuit: its latching relay, the far station's consent, and each block's signal relay.
+    yield from direction_wires(layout, stretch, end)
     if len(stretch.headings) > 1:
-        yield Wire(point, contacts.take(name), stretch.direction_circuit, side.outbound)
+        yield Wire(point, contacts.standby_take(name), stretch.direction_circuit, side.outbound)
+        yield Wire(neighbour.node, contacts.consent(far.name), point, contacts.standby_consent(name))
     yield Wire(stretch.direction_circuit, side.outbound, point, contacts.outbound(name))
-    yield Wire(neighbour.node, contacts.consent(far.name), point, contacts.consent(name))
     for k in range(len(stretch.blocks)):
         number = k + 1 if end is Side.LOW else len(stretch.blocks) - k
         yield from _block_relay(stretch, k, point, contacts.block_clear(name, number))
+
+
+def direction_wires(layout: Layout, stretch: Stretch, end: Side) -> Iterator[Wire]:
+    """Those by which the station at one end usually takes a stretch. A standby pair serves the sealed orders."""
+    (site, throat), (neighbour, far) = layout.end_of(stretch, end), layout.end_of(stretch, end.opposite)
+    if len(stretch.headings) > 1:
+        yield Wire(site.node, contacts.take(throat.name), stretch.direction_circuit, throat.side.outbound)
+    yield Wire(neighbour.node, contacts.consent(far.name), site.node, contacts.consent(throat.name))
 
 
 def _block_relay(stretch: Stretch, k: int, sink: str, reading: Contact) -> Iterator[Wire]:

@@ -27,6 +27,9 @@ class Dispatch(Table):
     priority_weight: float = assumed(10.0, "A delay counts this many times that of the next priority", ge=1, le=1000)
     longest_hold_s: Duration = assumed(1800.0, "The longest that it holds a train back to save others delay")
     give_up_s: Duration = assumed(180.0, "A train that does not start in this time loses its turn to one that waits")
+    work_round_failures: bool = choice(False, "Whether it works round a failure, or waits for the repair")
+    patience_s: Duration = assumed(60.0, "How long something must stay wrong before it takes it for a failure", ge=30)
+    mistrust_s: Duration = assumed(1200.0, "How long it then avoids a switch or a track that has let it down")
 
 
 class SpanLoss(Table):
@@ -133,6 +136,9 @@ class Interlocking(Table):
     cancel_s: Duration = assumed(6.0, "A cancelled route's release with no train approaching")
     approach_cancel_s: Duration = assumed(180.0, "The same with a train approaching")
     reversal_s: Duration = assumed(6.0, "A stretch must stay clear this long before it can be reversed")
+    hand_release_s: Duration = assumed(180.0, "From the order to release a route by hand to its release")
+    crank_s: Duration = assumed(60.0, "From a call-on until the staff crank a switch that has not thrown", ge=1)
+    prepared_s: Duration = assumed(60.0, "How long a station waits for the second command of a sealed order", ge=5)
     throat_m: float = assumed(100.0, "From an entry signal to the station tracks", ge=20, le=1000)
     track_m: float = assumed(850.0, "The least derived length of station tracks", ge=100, le=5000)
 
@@ -147,6 +153,7 @@ class Traffic(Table):
     )
     sighting_m: float = assumed(1000.0, "How far a driver sees a signal, or a train from a stand", ge=50, le=10000)
     train_sighting_m: float = assumed(300.0, "How far a running driver sees a train ahead", ge=100, le=10000)
+    call_on_sighting_m: float = assumed(200.0, "How far a driver sees a call-on lamp", ge=50, le=10000)
     stop_short_m: float = assumed(25.0, "How far short of a signal or a train a driver stops", ge=5, le=45)
     loop_kmh: float = assumed(40.0, "The limit over switches set for a loop", ge=5, le=200)
     red_yellow_kmh: float = assumed(60.0, "The limit under a red-yellow cab signal", ge=5, le=200)

@@ -27,7 +27,7 @@ def draft_section(source: SourceTimetable, system: str, *, double: bool) -> Sect
         {
             "name": source.title[:200].strip() or "Imported line",
             "start": Clock(start_s).brief(0),
-            "dispatch": Dispatch.model_validate({"system": system}),
+            "dispatch": Dispatch.model_validate({"system": system, "work_round_failures": True}),
             "station": _stations(source.places, tracks_m, double),
             "halt": [Halt(name=place.name, km=place.km) for place in source.places if not place.is_station],
             "train": [_train(service, start_s, tracks_m) for service in services],

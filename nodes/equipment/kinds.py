@@ -75,6 +75,7 @@ def _point_contacts(layout: Layout, name: str) -> list[Contact]:
         contacts.LINE_CUT,
         *(contacts.locked(route.name) for route in site.routes),
         *map(contacts.take, site.throats),
+        *map(contacts.standby_take, site.throats),
     ]
 
 
@@ -85,11 +86,17 @@ _CODER_CONTACTS = (
 )
 _POST_REPORTS = (
     *(events.CommandSent, events.CommandSpoilt, events.OrderRefused, events.OrderRepeated, events.ControlChanged),
-    *(events.IndicationChanged, events.IndicationRejected, events.StationSilent, events.StationHeard),
+    *(
+        events.IndicationChanged,
+        events.IndicationRejected,
+        events.StationSilent,
+        events.StationHeard,
+        events.TrainFound,
+    ),
 )
 _POINT_REPORTS = (
     *(events.CommandExecuted, events.CommandRejected, events.OrderRefused, events.RouteLocked, events.RouteReleased),
-    *(events.DirectionChanged, events.CallSounded, events.SignalAspect),
+    *(events.DirectionChanged, events.CallSounded, events.SignalAspect, events.CallOn),
 )
 _CAB_REPORTS = (events.CabAspect, events.Whistle, events.Vigilance, events.EmergencyBrake, events.BrakeReset)
 

@@ -61,7 +61,7 @@ class DispatchSystem(ABC, Generic[Figures]):
 
     title: str
     table: type[Figures]
-    has_single_orders = worked_locally = takes_repeaters = False
+    has_single_orders = has_standby_panel = worked_locally = takes_repeaters = False
     no_branches_because: str | None = None
     larger: Sequence[tuple[str | None, str, int | None]] = ()
     """Changes that make more room in it: a table (None for its own), a key, and a value (None to remove it)."""

@@ -28,7 +28,8 @@ class RpkFigures(RelayFigures):
 
 
 class Rpk(OnDemandSystem[RpkFigures]):
-    title, table, can_spoil = "RPK", RpkFigures, True
+    title, table = "RPK", RpkFigures
+    can_spoil = has_standby_panel = True
 
     def capacity(self) -> Capacity:
         return Capacity(MOST_STATIONS, 11, 11, 16, "line")

@@ -59,7 +59,8 @@ class RskCode:
 
 
 class Rsk(OnDemandSystem[RskFigures]):
-    title, table, can_spoil = "RSK", RskFigures, True
+    title, table = "RSK", RskFigures
+    can_spoil = has_standby_panel = True
 
     def capacity(self) -> Capacity:
         return Capacity(MOST_STATIONS, 11, 11, 27, "line")

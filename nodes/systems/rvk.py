@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from peregon.config.file.problems import Problem
-from peregon.config.railway.code_plan import CALL, Loop, StationCode
+from peregon.config.railway.code_plan import CALL, Loop, StationCode, with_codes
 from peregon.config.railway.objects import objects_of
 from peregon.config.railway.orders import Order
 from peregon.config.railway.places import StationSite
@@ -47,7 +47,7 @@ class RvkCode(TimeCode):
 
 class Rvk(OnDemandSystem[RvkFigures]):
     title, table = "RVK", RvkFigures
-    clear_is_long = can_spoil = True
+    clear_is_long = can_spoil = has_standby_panel = True
 
     def capacity(self) -> Capacity:
         return Capacity(MOST_STATIONS, STEPS, STEPS, 1, "line")
@@ -82,8 +82,12 @@ class Rvk(OnDemandSystem[RvkFigures]):
             own, orders = StationCode(site.index + 1, groups, {}, lines=[*lines.values()]), railway.orders_by_index
             for throat, line in lines.items():
                 names = (name for name, order in orders[site.index].items() if _throat_for(site, order) == throat)
-                for step, name in enumerate([f"{throat} {CALL}", *names]):
+                for step, name in enumerate([f"{throat} {CALL}", *names][:STEPS]):
                     own.commands[name], own.order_lines[name] = (1, ("0" * step + "1").ljust(STEPS, "0")), line
+            for name in (
+                own.commands.keys() & orders[site.index].keys() - with_codes(orders[site.index], own.commands).keys()
+            ):
+                del own.commands[name], own.order_lines[name]
             stations[site.name] = own
         return stations
 
@@ -94,5 +98,6 @@ def _throat_of(site: StationSite, name: str) -> str:
 
 
 def _throat_for(site: StationSite, order: Order) -> str:
+    """The yard's orders go with the first throat, and so the call-ons go with the last."""
     throat = order.side and site.throat(order.side, order.track or 1)
-    return throat.name if throat else next(iter(site.throats))
+    return throat.name if throat else list(site.throats)[-1 if order.action == "call-on" else 0]

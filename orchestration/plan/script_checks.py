@@ -7,7 +7,7 @@ from peregon.bus.faults.kinds import FAULT_KINDS
 from peregon.bus.plan import Plan
 from peregon.config.file.problems import KeyPath, Problem, repeats, suggest
 from peregon.config.railway.layout import TRAFFIC, Layout
-from peregon.config.railway.orders import LOCAL, Order, local_orders
+from peregon.config.railway.orders import LOCAL, Order, local_orders, post_orders
 from peregon.config.schema.fault_model import Fault
 from peregon.config.schema.script_model import CONTROL_ORDERS, Script, TimedOrder
 from peregon.orchestration.plan.vocabulary import Vocabulary
@@ -44,12 +44,12 @@ def check_order(order: TimedOrder, orders: dict[str, dict[str, Order]], path: Ke
             yield Problem(path, f'"{order.order}" is for no station', "Name the station too.")
     elif order.station not in orders:
         yield Problem((*path, "station"), f'there is no station "{order.station}"', suggest(order.station, orders))
-    elif order.order.removeprefix(LOCAL) in local_orders(orders[order.station]):
+    elif order.order.startswith(LOCAL) and order.order.removeprefix(LOCAL) in local_orders(orders[order.station]):
         pass
     elif order.order.startswith(LOCAL):
         message = f'the desk at {order.station} has no order "{order.order.removeprefix(LOCAL)}"'
         yield Problem((*path, "order"), message, f"Its orders are: {', '.join(local_orders(orders[order.station]))}.")
-    elif order.order not in (known := [*orders[order.station], *CONTROL_ORDERS]):
+    elif order.order not in (known := [*post_orders(orders[order.station]), *CONTROL_ORDERS]):
         message = f'{order.station} has no order "{order.order}"'
         yield Problem((*path, "order"), message, "Its orders are: " + ", ".join(known) + ".")
 

@@ -42,6 +42,9 @@ class Drive(NamedTuple):
     throws: list[tuple[str, Lie]]
     takes: list[str]
     """The throats that are reversing their stretch."""
+    standby_takes: list[str]
+    cranks: list[tuple[str, Lie]]
+    call_ons: list[Route]
 
 
 def at_rest(table: ControlTable) -> StationState:
@@ -75,7 +78,7 @@ def step(
 
     throats, controls = [], state.controls
     for (name, row), before in zip(table.throats.items(), state.throats, strict=True):
-        throat, route = _stop_throwing(row, before, inputs, expired[name]), before.route
+        throat, route = _stop_machines(row, before, inputs, expired[name]), before.route
         if route:
             throat, rule = advance(Situation(table.routes[route], throat, inputs, expired[name]))
             if rule and rule.to not in (None, Phase.FREE):
@@ -83,7 +86,8 @@ def step(
             if rule and (report := _report(table.station, before.phase, route, rule)):
                 events.append(report)
             throat = _work_signal(table, throat, inputs, expired[name])
-            if throat.exit_aspect not in (Aspect.RED, before.exit_aspect):  # a permission is for one train
+            calls_out = throat.phase is Phase.CALLING_ON and not route.entry
+            if calls_out or throat.exit_aspect not in (Aspect.RED, before.exit_aspect):  # a permission is for one train
                 controls -= {objects.departure(route.heading)}
         throats.append(throat)
     entries = {throat.route.track: throat.route for throat in throats if throat.route and throat.route.entry}
@@ -93,17 +97,27 @@ def step(
 
 def drive(table: ControlTable, state: StationState, inputs: Inputs, expired: Mapping[str, Expired]) -> Drive:
     open_routes = {throat.route: throat for throat in state.throats if throat.route and throat.signal_open}
-    aspects, throws, takes = {}, [], []
+    aspects = {}
     for route, throat in open_routes.items():
         needs = table.routes[route]
         aspects[route] = Aspect.GREEN if needs.green_with in open_routes else needs.aspect or throat.exit_aspect
+    driven = Drive(aspects, [], [], [], [], [])
     for (name, row), throat in zip(table.throats.items(), state.throats, strict=True):
-        if throat.throwing_for is not None and row.circuit in inputs.clear:
-            throws += inputs.out_of_place(row, throat.throwing_for)
+        if row.circuit in inputs.clear or throat.calling_on:
+            driven.throws.extend(_to_throw(row, throat, inputs))
+        if throat.calling_on and Timer.CRANK in expired[name]:
+            driven.cranks.extend(_to_throw(row, throat, inputs))
         wants_stretch = throat.phase is Phase.SETTING and throat.route and not throat.route.entry
-        if wants_stretch and name in inputs.consent - inputs.outbound and Timer.REVERSAL in expired[name]:
-            takes.append(name)
-    return Drive(aspects, throws, takes)
+        may_take = wants_stretch and name not in inputs.outbound and Timer.REVERSAL in expired[name]
+        if may_take and name in inputs.consent:
+            driven.takes.append(name)
+        if (throat.reversing or (may_take and throat.calling_on)) and name in inputs.standby_consent:
+            driven.standby_takes.append(name)
+        if throat.route and throat.phase is Phase.CALLING_ON:
+            may_leave = throat.route.entry or (name in inputs.outbound and Timer.CROSSING in expired[name])
+            if may_leave and not inputs.out_of_place(row, throat.route.track):
+                driven.call_ons.append(throat.route)
+    return driven
 
 
 def is_set(throat: ThroatState, expired: Expired) -> bool:
@@ -113,10 +127,23 @@ def is_set(throat: ThroatState, expired: Expired) -> bool:
     )
 
 
-def _stop_throwing(row: ThroatRow, throat: ThroatState, inputs: Inputs, expired: Expired) -> ThroatState:
-    if throat.throwing_for is None or (inputs.out_of_place(row, throat.throwing_for) and Timer.THROW not in expired):
+def _to_throw(row: ThroatRow, throat: ThroatState, inputs: Inputs) -> list[tuple[str, Lie]]:
+    if throat.throwing_for is not None:
+        return inputs.out_of_place(row, throat.throwing_for)
+    return [throat.single] if throat.single and throat.single not in inputs.detected else []
+
+
+def _stop_machines(row: ThroatRow, throat: ThroatState, inputs: Inputs, expired: Expired) -> ThroatState:
+    """Each stops when it has done its work, or has had its time. A call-on waits for the crank."""
+    if throat.reversing and (
+        row.name in inputs.outbound or row.name not in inputs.standby_consent or Timer.THROW in expired
+    ):
+        throat = replace(throat, reversing=False)
+    if throat.throwing_for is None and throat.single is None:
         return throat
-    return replace(throat, throwing_for=None)
+    if _to_throw(row, throat, inputs) and (throat.calling_on or Timer.THROW not in expired):
+        return throat
+    return replace(throat, throwing_for=None, single=None)
 
 
 def _report(station: str, phase: Phase, route: Route, rule: Rule) -> Event | None:
@@ -124,7 +151,7 @@ def _report(station: str, phase: Phase, route: Route, rule: Rule) -> Event | Non
         return RouteReleased(station, route.name, rule.released_by)
     if rule.refused_as:
         return OrderRefused(station, route.name, rule.refused_as)
-    return RouteLocked(station, route.name) if phase is Phase.SETTING else None
+    return RouteLocked(station, route.name) if phase is Phase.SETTING and rule.to else None
 
 
 def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expired: Expired) -> ThroatState:
@@ -140,7 +167,7 @@ def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expir
         and (throat.route.entry or code is not None)
     )
     if is_open and not throat.signal_open:  # it is for a new train, so what was known of the last one is dropped
-        throat = replace(throat, marks=frozenset(), was_off=False, reported=False)
+        throat = throat.for_a_new_train()
     return replace(
         throat,
         wanted=throat.wanted and (is_open or not throat.signal_open),
@@ -153,7 +180,7 @@ def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expir
 def _work_track(table: ControlTable, number: int, track: TrackState, inputs: Inputs, entry: Route | None) -> TrackState:
     calling, ready = track.calling, track.ready
     if table.tracks[number] in inputs.clear:
-        ready = None
+        ready = (ready or calling) if number in inputs.standing else None  # it stays held for one that does not shunt
     elif calling and number in inputs.standing:  # from here on the track circuit protects the train
         calling, ready = None, calling
     facing = (entry.heading if entry else ready) if number in table.main_tracks else None

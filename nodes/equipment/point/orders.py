@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from peregon.bus.events import Reason
 from peregon.config.railway import objects
-from peregon.config.railway.control_table import ControlTable, ThroatRow
+from peregon.config.railway.control_table import ControlTable, RouteRow, ThroatRow
 from peregon.config.railway.objects import Object
 from peregon.config.railway.orders import Order
 from peregon.nodes.equipment.point.state import Inputs, Phase, StationState, ThroatState, TrackState
@@ -18,6 +18,8 @@ TURNED_OFF_BY = {
     "no odd departure": {"odd departure"},
     "no even departure": {"even departure"},
     "no seasonal control": {"seasonal control", "odd departure", "even departure"},
+    "no auto routes": {"auto routes"},
+    "no standby control": {"standby control"},
     "indications on": {"indications off"},
 }
 """Any other single order but a call picks up the latching relay of its own name."""
@@ -56,31 +58,47 @@ class Station(NamedTuple):
 
 def obey(station: Station, order: Order, is_local: bool) -> Obeyed | Reason:
     """`is_local` is for an order from the station's own desk."""
-    controls, local_control = station.state.controls, objects.local_control(order.side)
-    if order.action == "cancel" and local_control in controls and not is_local:
-        return station.with_controls(controls - {local_control})
+    if order.action == "cancel" and not is_local and (handed_over := _handed_over(station, order)):
+        return station.with_controls(station.state.controls - handed_over)
     return _wrong_desk(station, order, is_local) or ACTIONS[order.action](station, order)
+
+
+def _handed_over(station: Station, order: Order) -> frozenset[Object]:
+    """The relays that give the switches of an order's side, or some of them, to the station's staff."""
+    return frozenset(
+        each for each in station.state.controls if each.startswith(f"{order.side} ") and each.endswith("local control")
+    )
 
 
 def _wrong_desk(station: Station, order: Order, is_local: bool) -> Reason | None:
     controls = station.state.controls
-    if station.table.worked_locally or order.action == "single":
+    if station.table.worked_locally or order.action in ("single", "key"):
         return None
-    if objects.local_control(order.side) in controls:
-        return None if is_local and order.action == "switches" else Reason.LOCAL_CONTROL
+    if objects.STANDBY_CONTROL in controls:
+        return None if is_local else Reason.STANDBY_CONTROL
+    if handed_over := _handed_over(station, order):
+        is_whole = objects.local_control(order.side) in handed_over
+        if order.action == "switch" and not is_whole:
+            is_theirs = f"{order.name.rpartition(' ')[0]} local control" in handed_over
+            return None if is_local == is_theirs else Reason.LOCAL_CONTROL if is_theirs else Reason.CENTRAL_CONTROL
+        return None if is_local and is_whole and order.action in ("switches", "switch") else Reason.LOCAL_CONTROL
     if is_local != (objects.SEASONAL_CONTROL in controls):
         return Reason.CENTRAL_CONTROL if is_local else Reason.SEASONAL_CONTROL
-    leaves = is_local and order.action == "route" and not order.route.entry
+    leaves = is_local and order.action in ("route", "call-on") and not order.route.entry
     return Reason.NO_DEPARTURE if leaves and objects.departure(order.heading) not in controls else None
 
 
+def _conflicts(station: Station, needs: RouteRow) -> bool:
+    is_called_onto = needs.route.entry and station.state.tracks[needs.route.track - 1].calling
+    return bool(is_called_onto) or any(each.route in needs.conflicts for each in station.state.throats)
+
+
 def _set_route(station: Station, order: Order) -> Obeyed | Reason:
-    (table, state, inputs), route = station, order.route
+    (table, _, inputs), route = station, order.route
     needs, (row, throat) = table.routes[route], station.throat_for(order)
     if not inputs.clear.issuperset(needs.clear):
         return Reason.TRACK_OCCUPIED
-    is_called_onto = route.entry and state.tracks[route.track - 1].calling
-    if is_called_onto or any(each.route in needs.conflicts for each in state.throats):
+    if _conflicts(station, needs):
         return Reason.CONFLICT
     if row.circuit not in inputs.clear or throat.phase is Phase.ENTERED:
         return Reason.THROAT_OCCUPIED
@@ -88,9 +106,11 @@ def _set_route(station: Station, order: Order) -> Obeyed | Reason:
     if not route.entry and row.name not in inputs.outbound and not may_take_stretch:
         return Reason.STRETCH_HELD
     if throat.phase is Phase.FREE:
-        new = replace(throat, phase=Phase.SETTING, route=route, throwing_for=route.track)
-    elif throat.phase is Phase.CANCELLING:
-        new = replace(throat, phase=Phase.LOCKED, approach_locked=False)
+        new = replace(throat, phase=Phase.SETTING, route=route, throwing_for=route.track, single=None)
+    elif throat.phase in (Phase.CANCELLING, Phase.CALLING_ON, Phase.RELEASING):
+        new = replace(throat, phase=Phase.LOCKED, approach_locked=False, was_clear=frozenset())
+    elif throat.calling_on:
+        new = replace(throat, calling_on=False)
     else:
         new = throat
     return station.with_throat(row, replace(new, wanted=True), restart=new is not throat)
@@ -102,21 +122,63 @@ def _throw_switches(station: Station, order: Order) -> Obeyed | Reason:
         return Reason.LOCKED_IN_A_ROUTE
     if row.circuit not in station.inputs.clear:
         return Reason.THROAT_OCCUPIED
-    return station.with_throat(row, replace(throat, throwing_for=order.track), restart=True)
+    if order.lie:
+        single = row.switches[row.tracks.index(order.track) + 1], order.lie
+        return station.with_throat(row, replace(throat, throwing_for=None, single=single), restart=True)
+    return station.with_throat(row, replace(throat, throwing_for=order.track, single=None), restart=True)
+
+
+def _call_on(station: Station, order: Order) -> Obeyed | Reason:
+    """It asks nothing of the track circuits. A train can be in a throat only while a route is locked there, so the
+    switches of a free throat are thrown whatever its circuit shows."""
+    (table, _, inputs), route, (row, throat) = station, order.route, station.throat_for(order)
+    if _conflicts(station, table.routes[route]):
+        return Reason.CONFLICT
+    may_take_stretch = throat.route is None and inputs.stretch_clear(row) and row.name in inputs.standby_consent
+    if not route.entry and row.name not in inputs.outbound and not may_take_stretch:
+        return Reason.STRETCH_HELD
+    if throat.phase is Phase.CALLING_ON or throat.calling_on:
+        return Obeyed(station.state)
+    if throat.phase in (Phase.FREE, Phase.SETTING):
+        new = replace(throat, phase=Phase.SETTING, route=route, throwing_for=route.track, single=None, calling_on=True)
+    else:
+        new = replace(throat.for_a_new_train(), phase=Phase.CALLING_ON, approach_locked=False, was_clear=frozenset())
+    return station.with_throat(row, replace(new, wanted=False), restart=True)
+
+
+def _release(station: Station, order: Order) -> Obeyed | Reason:
+    row, throat = station.throat_for(order)
+    if throat.phase in (Phase.FREE, Phase.SETTING, Phase.RELEASING):
+        return _cancel(station, order)
+    new = replace(throat, phase=Phase.RELEASING, wanted=False, was_clear=station.inputs.clear & {row.circuit})
+    return station.with_throat(row, new, restart=True)
+
+
+def _reverse(station: Station, order: Order) -> Obeyed | Reason:
+    """It asks nothing of the blocks: the dispatcher answers for their being empty."""
+    row, throat = station.throat_for(order)
+    if row.name in station.inputs.outbound:
+        return Obeyed(station.state)
+    if throat.route:
+        return Reason.CONFLICT
+    if row.name not in station.inputs.standby_consent:
+        return Reason.STRETCH_HELD
+    return station.with_throat(row, replace(throat, reversing=True), restart=True)
 
 
 def _cancel(station: Station, order: Order) -> Obeyed | Reason:
     (table, state, inputs), (row, throat) = station, station.throat_for(order)
     if throat.route is None:
         return Reason.NO_ROUTE
+    station = station._replace(state=replace(state, controls=state.controls - {objects.AUTO_ROUTES}))
     if throat.phase is Phase.ENTERED:
         return Reason.TRAIN_IN_ROUTE
-    if throat.phase is not Phase.LOCKED:
+    if throat.phase not in (Phase.LOCKED, Phase.CALLING_ON):
         return station.with_throat(row, throat.freed() if throat.phase is Phase.SETTING else throat, restart=False)
     needs = table.routes[throat.route]
     is_routed = any(each.route in needs.approach_routes for each in state.throats)
     locked = throat.has_opened and (is_routed or not inputs.clear.issuperset(needs.approach))
-    new = replace(throat, phase=Phase.CANCELLING, wanted=False, approach_locked=locked)
+    new = replace(throat, phase=Phase.CANCELLING, wanted=False, was_clear=frozenset(), approach_locked=locked)
     return station.with_throat(row, new, restart=True)
 
 
@@ -153,8 +215,13 @@ def _single(station: Station, order: Order) -> Obeyed | Reason:
 ACTIONS: dict[str, Callable[[Station, Order], Obeyed | Reason]] = {
     "route": _set_route,
     "switches": _throw_switches,
+    "switch": _throw_switches,
     "cancel": _cancel,
+    "call-on": _call_on,
+    "release": _release,
+    "reversal": _reverse,
     "call": _call_train,
     "cancel call": _withdraw_call,
     "single": _single,
+    "key": _single,
 }

@@ -2,6 +2,8 @@
 
     FREE --order--> SETTING --switches lie, direction held--> LOCKED --throat occupied--> ENTERED --passed--> FREE
     LOCKED --cancel--> CANCELLING --time--> FREE              ENTERED --clear again, and no train passed--> LOCKED
+    SETTING or any later --call-on--> CALLING_ON --a circuit beyond the signal becomes occupied--> LOCKED
+    LOCKED or any later --release--> RELEASING --a long time, with no change in the throat--> FREE
 
 Orders move a throat as `orders.py` says. In each step the first rule of its phase whose condition holds moves it on.
 """
@@ -34,6 +36,21 @@ class Situation(NamedTuple):
     def can_lock(self) -> bool:
         return self.switches_lie() and self.has_direction() and Timer.LOCK in self.expired
 
+    def is_for_a_call_on(self) -> bool:
+        return self.throat.calling_on
+
+    def can_call_on(self) -> bool:
+        return self.throat.calling_on and self.can_lock()
+
+    def throat_has_changed(self) -> bool:
+        return self.is_occupied() == (self.row.throat.circuit in self.throat.was_clear)
+
+    def train_has_come(self) -> bool:
+        return not self.throat.was_clear <= self.inputs.clear
+
+    def release_has_run_out(self) -> bool:
+        return Timer.HAND_RELEASE in self.expired
+
     def is_out_of_time(self) -> bool:
         return (Timer.THROW if self.has_direction() else Timer.SETTING) in self.expired
 
@@ -47,16 +64,26 @@ class Situation(NamedTuple):
         """A train leaves its mark on three circuits; a failed circuit marks only itself."""
         route, marks = self.row.route, self.throat.marks
         marked = marks >= {Mark.BLOCK, Mark.THROAT, Mark.TRACK}
-        return marked and (route.entry or Mark.VACATED in marks or self.row.track in self.inputs.clear)
+        if route.entry:
+            return marked and (Mark.BLIND not in marks or self.block_is_clear())
+        return marked and (Mark.VACATED in marks or self.row.track in self.inputs.clear)
+
+    def block_is_clear(self) -> bool:
+        return self.row.throat.blocks[0] in self.inputs.clear
 
     def train_went_by_unseen(self) -> bool:
-        """That is enough to tell the post where the train is. It never releases a route, which needs a cancel."""
-        route, throat = self.row.route, self.throat
-        if throat.reported or throat.phase is Phase.SETTING or self.is_occupied() or self.train_has_passed():
+        """That is enough to tell the post where the train is. It never releases a route, which needs an order."""
+        route, throat, stands = self.row.route, self.throat, self.row.route.track in self.inputs.standing
+        if throat.reported or throat.phase is Phase.SETTING or (self.train_has_passed() and not self.is_occupied()):
             return False
-        if route.entry:
-            return (throat.was_off or Mark.THROAT in throat.marks) and route.track in self.inputs.standing
-        return throat.was_off and Mark.TRACK in throat.marks and self.row.track in self.inputs.clear
+        if route.entry and stands and (throat.staff_saw or throat.was_off):
+            return True
+        if self.is_occupied():  # it has failed, if the circuits on both sides have been occupied and are clear again
+            return throat.marks >= {Mark.VACATED, Mark.BLOCK} and self.block_is_clear() and not stands
+        if route.entry or stands:
+            return False
+        has_started = throat.staff_saw and throat.marks >= {Mark.THROAT, Mark.BLOCK} and throat.phase is Phase.LOCKED
+        return has_started or (throat.was_off and Mark.TRACK in throat.marks and self.row.track in self.inputs.clear)
 
     def cancel_has_run_out(self) -> bool:
         return (Timer.APPROACH_CANCEL if self.throat.approach_locked else Timer.CANCEL) in self.expired
@@ -85,6 +112,15 @@ def _forget_stray_marks(now: Situation) -> ThroatState:
     return replace(now.throat, marks=frozenset(() if now.row.track in now.inputs.clear else [Mark.TRACK]))
 
 
+def _watch_for_the_train(now: Situation) -> ThroatState:
+    """A failed circuit cannot show the train, so the lamp goes out with the first one that has been clear."""
+    row, throat, clear = now.row, now.throat, now.inputs.clear
+    mark = Mark.BLIND if row.route.entry else Mark.TRACK
+    marks = throat.marks - {mark} if row.track in clear else throat.marks | {mark}
+    was_clear = throat.was_clear | (clear & {row.throat.circuit, row.beyond})
+    return replace(throat, marks=marks, was_clear=was_clear, calling_on=False, has_opened=True)
+
+
 def _count_the_passage(now: Situation) -> ThroatState:
     throat = now.throat
     return (
@@ -107,6 +143,8 @@ _FORGET = Rule(Situation.train_has_not_left, None, _forget_stray_marks)
 
 PHASES: dict[Phase, tuple[Rule, ...]] = {
     Phase.SETTING: (
+        Rule(Situation.can_call_on, Phase.CALLING_ON, _watch_for_the_train),
+        Rule(Situation.is_for_a_call_on, None),
         Rule(Situation.can_lock, Phase.LOCKED),
         Rule(Situation.lacks_a_switch, Phase.FREE, refused_as=Reason.NOT_THROWN),
         Rule(Situation.is_out_of_time, Phase.FREE, refused_as=Reason.NOT_REVERSED),
@@ -124,6 +162,15 @@ PHASES: dict[Phase, tuple[Rule, ...]] = {
         Rule(Situation.cancel_has_run_out, Phase.FREE, released_by="cancelled"),
         _FORGET,
     ),
+    Phase.CALLING_ON: (
+        Rule(Situation.train_has_come, Phase.LOCKED),
+        Rule(Situation.always, None, _watch_for_the_train),
+    ),
+    Phase.RELEASING: (
+        Rule(Situation.throat_has_changed, Phase.ENTERED),
+        Rule(Situation.release_has_run_out, Phase.FREE, released_by="by hand"),
+        Rule(Situation.is_occupied, None, _mark_the_train),
+    ),
 }
 
 
@@ -131,11 +178,15 @@ def advance(now: Situation) -> tuple[ThroatState, Rule | None]:
     """The next state of a throat that has a route, and the rule that led to it."""
     if now.throat.phase is not Phase.SETTING and _marks_the_block(now):
         now = now._replace(throat=replace(now.throat, marks=now.throat.marks | {Mark.BLOCK}))
+    if not now.throat.staff_saw and (now.row.route.track in now.inputs.standing) != now.row.route.entry:
+        now = now._replace(throat=replace(now.throat, staff_saw=True))
     if now.train_went_by_unseen():
         now = now._replace(throat=_count_the_passage(now))
     for rule in PHASES[now.throat.phase]:
         if rule.when(now):
             throat = rule.do(now)
+            if rule.to and rule.to is not Phase.CALLING_ON:
+                throat = replace(throat, was_clear=frozenset())
             return throat.freed() if rule.to is Phase.FREE else replace(throat, phase=rule.to or throat.phase), rule
     return now.throat, None
 

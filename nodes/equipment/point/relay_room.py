@@ -1,19 +1,21 @@
-"""What joins the interlocking to its station: the time relays, the indicated objects and the memory."""
+"""What joins the interlocking to its station: the time relays, the orders, the events and the memory."""
 
 from collections.abc import Iterator
 
 import msgspec
 
-from peregon.bus.events import DirectionChanged, Event, SignalAspect
+from peregon.bus.events import CallOn, DirectionChanged, Event, OrderRefused, Reason, SignalAspect
 from peregon.bus.frames import NO_CONTACTS
 from peregon.bus.plan import Plan
 from peregon.config.file.units import ticks
 from peregon.config.railway import objects
 from peregon.config.railway.control_table import Timer
-from peregon.config.railway.objects import Object
-from peregon.config.railway.terms import Aspect, Lie, Route
+from peregon.config.railway.terms import Aspect, Route
+from peregon.nodes.equipment.point.indicated import indicated
 from peregon.nodes.equipment.point.interlocking import Drive, Given, at_rest, drive, is_set, step
-from peregon.nodes.equipment.point.state import Expired, Inputs, StationState
+from peregon.nodes.equipment.point.orders import Station, obey
+from peregon.nodes.equipment.point.seals import Seals
+from peregon.nodes.equipment.point.state import Expired, Inputs, Phase, StationState
 from peregon.nodes.equipment.point.terminals import closed_contacts, read_inputs
 
 
@@ -28,6 +30,7 @@ class RelayRoom:
         self._started = dict.fromkeys(self.table.throats, 0)
         self._clear_since: dict[str, int] = {}
         self._expired: dict[str, Expired] = {}
+        self._seals, self._lit = Seals(self._orders, plan.section.interlocking.prepared_s), list[Route]()
         self._shown: dict[Route, Aspect] = {}
         self._outbound: frozenset[str] | None = None
         self.heard: frozenset[str] | None = None
@@ -46,7 +49,10 @@ class RelayRoom:
     def waiting(self) -> bool:
         """Whether anything could change with time alone."""
         return any(
-            throat.throwing_for is not None or (throat.route and not is_set(throat, expired))
+            throat.throwing_for is not None
+            or throat.single
+            or throat.reversing
+            or (throat.route and not is_set(throat, expired))
             for throat, expired in zip(self.state.throats, self._expired.values(), strict=False)
         )
 
@@ -54,17 +60,35 @@ class RelayRoom:
         table, before = self.table, (self.state, self.inputs, self._expired)
         if heard is not self.heard:
             self.heard, self.inputs = heard, read_inputs(table, heard)
-        given = [Given(self._orders[name]) for name in orders]
-        given += [Given(self._orders[name], is_local=True) for name in local_orders]
+        given, refusals = list(self._automatic_routes()), list[Event]()
+        for name, is_local in (*((each, False) for each in orders), *((each, True) for each in local_orders)):
+            if isinstance(order := self._seals.open(now, name, self.inputs, is_local), Reason):
+                refusals.append(OrderRefused(table.station, name, order))
+            elif order:
+                given.append(Given(order, is_local))
         self.state, expired, restarted, events = step(table, self.state, self.inputs, self._run_timers(now), given)
         self._started |= dict.fromkeys(restarted, now)
         self._expired = dict(expired)
         if (self.state, self.inputs, self._expired) != before:
             driven = drive(table, self.state, self.inputs, expired)
             self.contacts = frozenset(closed_contacts(table, self.state, self.inputs, driven))
-            self.objects = frozenset(self._objects())
+            self.objects = frozenset(indicated(table, self.state, self.inputs, self._expired, driven))
             events += self._changes(driven)
-        return events
+        return refusals + events
+
+    def _automatic_routes(self) -> Iterator[Given]:
+        """Along each main track whose two stretches lead the same way, each route is ordered whenever it can be."""
+        table, station = self.table, Station(self.table, self.state, self.inputs)
+        for entry in table.routes.values() if objects.AUTO_ROUTES in self.state.controls else ():
+            if entry.green_with and entry.throat.name not in self.inputs.outbound:
+                through = (entry.route, entry.green_with) * (
+                    table.routes[entry.green_with].throat.name in self.inputs.outbound
+                )
+                for order in (self._orders[route.name] for route in through if route.name in self._orders):
+                    throat = station.throat_for(order)[1]
+                    is_idle = throat.phase in (Phase.FREE, Phase.LOCKED) and not throat.wanted
+                    if is_idle and not isinstance(obey(station, order, is_local=False), Reason):
+                        yield Given(order)
 
     def _run_timers(self, now: int) -> dict[str, Expired]:
         clear = (name for name, row in self.table.throats.items() if self.inputs.stretch_clear(row))
@@ -77,44 +101,14 @@ class RelayRoom:
             )
         return expired
 
-    def _objects(self) -> Iterator[Object]:
-        table, state, inputs = self.table, self.state, self.inputs
-        for (number, circuit), track in zip(table.tracks.items(), state.tracks, strict=True):
-            if circuit not in inputs.clear:
-                yield objects.occupied(number)
-            if track.calling:
-                yield objects.calling(number)
-            if track.ready:
-                yield objects.at(table.throat(track.ready.ahead, number).name, objects.ready(number))
-        yield from state.controls - {
-            objects.disconnected(side) for side in table.sides if side not in inputs.disconnected
-        }
-        for (name, row), throat in zip(table.throats.items(), state.throats, strict=True):
-            route = throat.route
-            states = {
-                objects.THROAT_OCCUPIED: row.circuit not in inputs.clear,
-                objects.SETTING: route and not is_set(throat, self._expired[name]),
-                objects.IS_EXIT: route and not route.entry,
-                objects.route(route.track if route else 0): route,
-                objects.ENTRY_OPEN: name in inputs.entry_lit,
-                objects.EXIT_OPEN: throat.exit_aspect is not Aspect.RED,
-                objects.OUTBOUND: name in inputs.outbound,
-                objects.STRETCH_CLEAR: inputs.stretch_clear(row),
-                **{objects.block_occupied(n): block not in inputs.clear for n, block in enumerate(row.blocks, 1)},
-                **{objects.passage(track): True for track in throat.passages},
-                **{
-                    objects.switch(n, lie): (each, lie) in inputs.detected
-                    for n, each in row.switches.items()
-                    for lie in Lie
-                },
-            }
-            yield from (objects.at(name, each) for each, is_on in states.items() if is_on)
-
     def _changes(self, driven: Drive) -> Iterator[Event]:
         for route in (route for route in self.table.routes if not route.entry):
             if self._shown.get(route) is not (aspect := driven.aspects.get(route, Aspect.RED)):
                 self._shown[route] = aspect
                 yield SignalAspect(route.name, aspect)
+        for route in (route for route in self.table.routes if (route in self._lit) != (route in driven.call_ons)):
+            yield CallOn(self.table.station, route.name, route in driven.call_ons)
+        self._lit = driven.call_ons
         for name, row in self.table.throats.items():
             if self._outbound is not None and name in self.inputs.outbound - self._outbound:
                 yield DirectionChanged(row.stretch, row.side.outbound)

@@ -16,6 +16,8 @@ class Phase(StrEnum):
     LOCKED = "locked"
     ENTERED = "entered"
     CANCELLING = "cancelling"
+    CALLING_ON = "calling on"
+    RELEASING = "releasing"
 
 
 class Mark(StrEnum):
@@ -25,6 +27,8 @@ class Mark(StrEnum):
     THROAT = "throat"
     TRACK = "track"
     VACATED = "vacated"
+    BLIND = "blind"
+    """It was called on to a track that showed occupied already, which therefore tells nothing."""
 
 
 class ThroatState(Struct, frozen=True):
@@ -41,6 +45,15 @@ class ThroatState(Struct, frozen=True):
     passages: frozenset[int] = frozenset()
     """A latching relay for each track, thrown over by each train that passes between the track and this throat."""
     throwing_for: int | None = None
+    single: tuple[str, Lie] | None = None
+    """One switch that is being thrown by itself."""
+    calling_on: bool = False
+    """The route is being set for a call-on."""
+    was_clear: frozenset[str] = frozenset()
+    """The circuits that have been seen clear during a call-on or a hand release."""
+    reversing: bool = False
+    staff_saw: bool = False
+    """The staff's button has shown an entry's track without a standing train, or an exit's with one."""
     was_off: bool = False
     """The power has failed since its signal last cleared, so a train may have gone by unseen."""
     reported: bool = False
@@ -49,12 +62,15 @@ class ThroatState(Struct, frozen=True):
     def freed(self) -> "ThroatState":
         return ThroatState(passages=self.passages, throwing_for=self.throwing_for)
 
+    def for_a_new_train(self) -> "ThroatState":
+        return replace(self, marks=frozenset(), staff_saw=False, was_off=False, reported=False)
+
     def latched(self) -> "ThroatState":
         if self.phase in (Phase.FREE, Phase.SETTING):
             return ThroatState(passages=self.passages)
         phase = Phase.ENTERED if self.phase is Phase.ENTERED else Phase.LOCKED
         kept = ThroatState(phase, self.route, marks=self.marks, passages=self.passages, reported=self.reported)
-        return replace(kept, has_opened=True, was_off=True)
+        return replace(kept, has_opened=True, was_off=True, staff_saw=self.staff_saw)
 
 
 class TrackState(Struct, frozen=True):
@@ -88,6 +104,8 @@ class Inputs(Struct, frozen=True):
     outbound: frozenset[str] = frozenset()
     consent: frozenset[str] = frozenset()
     """The throats whose neighbour has no route towards this station."""
+    standby_consent: frozenset[str] = frozenset()
+    """The same, by the standby pair of wires."""
     codes: frozenset[tuple[str, Code]] = frozenset()
     entry_lit: frozenset[str] = frozenset()
     disconnected: frozenset[Side] = frozenset()

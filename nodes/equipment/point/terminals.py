@@ -28,6 +28,7 @@ def read_inputs(table: ControlTable, heard: frozenset[str]) -> Inputs:
         standing=frozenset(number for number in table.tracks if contacts.standing(number) in heard),
         outbound=throats_with(contacts.outbound),
         consent=throats_with(contacts.consent),
+        standby_consent=throats_with(contacts.standby_consent),
         codes=frozenset(
             (name, code) for code in Code for name in table.throats if contacts.code_ahead(name, code) in heard
         ),
@@ -47,7 +48,10 @@ def closed_contacts(table: ControlTable, state: StationState, inputs: Inputs, dr
             yield contacts.entry_control(name, driven.aspects[route])
         for number, switch in row.switches.items():
             yield from (contacts.throw(name, number, lie) for each, lie in driven.throws if each == switch)
+            yield from (contacts.crank(name, number, lie) for each, lie in driven.cranks if each == switch)
     yield from map(contacts.take, driven.takes)
+    yield from map(contacts.standby_take, driven.standby_takes)
+    yield from (contacts.call_on(route.name) for route in driven.call_ons)
     yield from (
         contacts.lamp(route.name, driven.aspects.get(route, Aspect.RED)) for route in table.routes if not route.entry
     )

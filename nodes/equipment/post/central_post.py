@@ -8,6 +8,7 @@ from peregon.bus.plan import Plan
 from peregon.config.file.units import TRACK_FRAME_TICKS, ticks
 from peregon.nodes.equipment.post.board import Board, OnDemandBoard
 from peregon.nodes.equipment.post.dispatcher import Dispatcher
+from peregon.nodes.equipment.post.sealing import Sealing
 from peregon.nodes.equipment.post.sheet import Sheet, Written
 from peregon.nodes.systems.interface import PostSide
 from peregon.nodes.systems.registry import system_of
@@ -32,7 +33,8 @@ class CentralPost:
             self._board = OnDemandBoard(system.groups, system.unanswering, ticks(NEWS_LAG * plan.code.indication_s))
         self._sheet = Sheet(plan)
         self._by_hand_until = {} if plan.is_automatic else dict.fromkeys(plan.layout.station, FOR_GOOD)
-        self._dispatcher = Dispatcher(plan, self._sheet, system, lambda station: station not in self._by_hand_until)
+        self._line = Sealing(plan, self._sheet, system)
+        self._dispatcher = Dispatcher(plan, self._sheet, self._line, lambda station: station not in self._by_hand_until)
         self._memory = b""
 
     def step(self, heard: Heard) -> Sent:
@@ -44,6 +46,7 @@ class CentralPost:
         for station, order in heard.orders:
             self._press(now, station, order, pressed)
         sent.events += map(Event.record, pressed)
+        self._line.send_seconds()
         reports = self._system.step(heard, sent)
         self._board.update(now, self._system.cycles, reports, noticed)
         if now % THINK_TICKS == 0:
@@ -62,7 +65,7 @@ class CentralPost:
                 self._hand_over(name, None, events)
             elif order == "manual":
                 self._hand_over(name, FOR_GOOD, events)
-            elif self._system.queue(name, order):
+            elif self._line.queue(now, name, order):
                 until = max(now + ticks(self._figures.hand_hold_s), self._by_hand_until.get(name, 0))
                 self._hand_over(name, until, events)
             else:
@@ -82,7 +85,7 @@ class CentralPost:
         views = [self._board.view(site.name) for site in self._sites]
         for site, view in zip(self._sites, views, strict=True):
             if view is not None:
-                self._sheet.follow(now, site, view)
+                self._sheet.follow(now, site, view, events)
         self._dispatcher.think(now, views, events)
 
     def _readings(self, now: int) -> Readings:

@@ -14,12 +14,15 @@ from peregon.config.railway import objects
 from peregon.config.railway.places import StationSite, ThroatSite
 from peregon.config.railway.terms import Route
 from peregon.nodes.equipment.post.board import View
+from peregon.nodes.equipment.post.failures import Failures
 from peregon.nodes.equipment.post.planner import Planner
-from peregon.nodes.equipment.post.sheet import Sheet, Status
-from peregon.nodes.systems.interface import PostSide
+from peregon.nodes.equipment.post.sealing import Sealing
+from peregon.nodes.equipment.post.sheet import Entry, Sheet, Status
 
 MOST_PATIENCE = 5
 """The wait before a repeat grows to this many times `repeat_after_s`."""
+
+WORKED_ELSEWHERE = (objects.SEASONAL_CONTROL, objects.STANDBY_CONTROL, objects.AUTO_ROUTES)
 
 
 @dataclass
@@ -30,10 +33,12 @@ class _Given:
 
 
 class Dispatcher:
-    def __init__(self, plan: Plan, sheet: Sheet, line: PostSide, in_charge: Callable[[str], bool]) -> None:
+    def __init__(self, plan: Plan, sheet: Sheet, line: Sealing, in_charge: Callable[[str], bool]) -> None:
         self._figures, self._sites = plan.section.dispatch, plan.layout.stations
         self._sheet, self._line, self._in_charge = sheet, line, in_charge
-        self._planner = Planner(plan, sheet)
+        self._orders = plan.orders
+        self._failures = Failures(plan, sheet) if self._figures.work_round_failures else None
+        self._planner = Planner(plan, sheet, self._failures)
         self._given: dict[StationSite, dict[str | int, _Given]] = {site: {} for site in self._sites}
         self._now = 0
 
@@ -42,8 +47,10 @@ class Dispatcher:
         worked = {
             site: view
             for site, view in zip(self._sites, views, strict=True)
-            if view and self._in_charge(site.name) and objects.SEASONAL_CONTROL not in view.on
+            if view and self._in_charge(site.name) and view.on.isdisjoint(WORKED_ELSEWHERE)
         }
+        if self._failures:
+            self._failures.look(now, worked)
         self._planner.plan(now, worked)
         for site in self._sites:
             if self._line.busy_with(site.name):
@@ -56,30 +63,40 @@ class Dispatcher:
                     self._give(site, track, self._yard_order(site, view, track), view, events)
 
     def _throat_order(self, site: StationSite, view: View, throat: ThroatSite) -> str | None:
-        present = view.route(throat)
-        if view.has(throat, objects.THROAT_OCCUPIED) or view.has(throat, objects.SETTING):
-            return None
-        if objects.local_control(throat.side) in view.on:
+        present, failures = view.route(throat), self._failures
+        is_busy = view.has(throat, objects.THROAT_OCCUPIED) or view.has(throat, objects.SETTING)
+        if (is_busy and not failures) or objects.local_control(throat.side) in view.on:
             return None
         if any(self._sheet.passage_pending(site, view, throat, track) for track in throat.tracks):
             return None
-        wanted, ripe = self._wanted_route(site, view, throat, present)
+        wanted, ripe, train = self._wanted_route(site, view, throat, present)
+        if failures and (order := failures.order(site, throat, wanted, train)) in self._orders[site.name]:
+            self._line.queue(self._now, site.name, str(order), is_entry=bool(wanted and wanted.entry))
+            return None
+        if is_busy:
+            return None
         if present and present != wanted:
             return f"{throat.name} cancel"
         is_open = view.has(throat, objects.ENTRY_OPEN) or view.has(throat, objects.EXIT_OPEN)
-        return wanted.name if wanted and ripe and not is_open else None
+        if is_open or (failures and present and failures.may_hide_a_train(view, throat, present)):
+            return None
+        return wanted.name if wanted and ripe else None
 
     def _wanted_route(
         self, site: StationSite, view: View, throat: ThroatSite, present: Route | None
-    ) -> tuple[Route | None, bool]:
-        """The route that a throat should have, and whether an order for it could take effect now."""
+    ) -> tuple[Route | None, bool, Entry | None]:
+        """The route that a throat should have, whether an order for it could take effect now, and its train."""
         if coming := self._sheet.approaching(site, throat):
             track = self._planner.receive(coming, view, present)
-            return (None, False) if track is None else (Route(coming.heading, True, track), not view.occupied(track))
+            return (
+                Route(coming.heading, True, track) if track else None,
+                bool(track and not view.occupied(track)),
+                coming,
+            )
         if (coming := self._sheet.setting_out(throat)) and (
             track := self._planner.receive_ahead(coming, view, present)
         ):
-            return Route(coming.heading, True, track), not view.occupied(track)
+            return Route(coming.heading, True, track), not view.occupied(track), coming
         for entry in self._sheet.at(site):
             may_go = entry.next_step != entry.berth and entry.recalled is None
             if entry.stop.exit is throat and may_go and entry.track in throat.tracks:
@@ -87,8 +104,8 @@ class Dispatcher:
                 entering = entry.stop.entry is not None and view.has(entry.stop.entry, objects.ENTRY_OPEN)
                 waits_for_block = present is not None and view.has(throat, objects.block_occupied(1))
                 in_place = entry.status is Status.STATION or entering
-                return Route(entry.heading, False, entry.track), has_way and in_place and not waits_for_block
-        return None, False
+                return Route(entry.heading, False, entry.track), has_way and in_place and not waits_for_block, entry
+        return None, False, None
 
     def _yard_order(self, site: StationSite, view: View, track: int) -> str | None:
         calling = objects.calling(track) in view.on
@@ -106,7 +123,7 @@ class Dispatcher:
                 return
         if order is None:
             self._given[site].pop(place, None)
-        elif self._line.queue(site.name, order):
+        elif self._line.queue(self._now, site.name, order):
             repeats = given.times if given and given.order == order else 0
             self._given[site][place] = _Given(order, self._now, repeats + 1)
             if repeats:

@@ -10,6 +10,7 @@ from peregon.config.railway.places import StationSite
 from peregon.config.railway.terms import Route
 from peregon.config.railway.timetable import draining_pools
 from peregon.nodes.equipment.post.board import View
+from peregon.nodes.equipment.post.failures import Failures
 from peregon.nodes.equipment.post.paths import UNLIMITED, Capacity, can_all_finish, is_safe
 from peregon.nodes.equipment.post.regulator import Regulator
 from peregon.nodes.equipment.post.sheet import Entry, Sheet, Status
@@ -19,12 +20,14 @@ STOPPING_SLACK_M = 5.0
 
 
 class Planner:
-    def __init__(self, plan: Plan, sheet: Sheet) -> None:
-        section, self._sheet = plan.section, sheet
+    def __init__(self, plan: Plan, sheet: Sheet, failures: Failures | None) -> None:
+        section, self._sheet, self._failures = plan.section, sheet, failures
         self._figures, self._short_m = section.dispatch, section.traffic.stop_short_m + STOPPING_SLACK_M
         draining = draining_pools(plan.schedules) if section.has_timetable else set()
         promises = [UNLIMITED if pool in draining else len(pool.tracks) for pool in sheet.pool_numbers]
-        self._capacity = Capacity([len(tracks) for tracks in sheet.pools], promises)
+        self._all_promises, self._promises = promises, list(promises)
+        self._capacity = Capacity([len(tracks) for tracks in sheet.pools], self._promises)
+        self._pool_sites = [pool.site for pool in sheet.pool_numbers]
         self._regulator = Regulator(plan, sheet, self._capacity) if section.has_timetable else None
         self._now = 0
         self._views: dict[StationSite, View] = {}
@@ -32,6 +35,8 @@ class Planner:
     def plan(self, now: int, views: dict[StationSite, View]) -> None:
         """`views` has the stations that the dispatcher hears and is in charge of."""
         self._now, self._views = now, views
+        if self._failures:
+            self._avoid(self._failures)
         self._promise_stations()
         if self._regulator and self._figures.move_meets:
             self._recall_promises(self._regulator)
@@ -49,13 +54,33 @@ class Planner:
         A train that is longer than the stretch cannot get so far without this route, and on a short stretch any
         other would have to slow for it.
         """
-        step, leaving = entry.step + 1, entry.stop.exit
-        assert leaving is not None
+        step, leaving = entry.next_step + 1, entry.stop.exit
+        arriving = entry.stops[step].entry
+        assert leaving is not None and arriving is not None
+        if self._failures and view.has(arriving, objects.block_occupied(1)):  # it may have left unseen
+            entry.next_track = self._choose_track(entry, step, view, present)
+        if entry.status is Status.STRETCH:
+            return entry.next_track
         too_long = entry.train.length_m + self._short_m > leaving.stretch.length_m
         soon = self._regulator and self._regulator.arrives_within(entry, self._now, self._figures.route_ahead_s, step)
         if too_long or soon or entry.next_track is not None:
             entry.next_track = self._choose_track(entry, step, view, present)
         return entry.next_track
+
+    def _avoid(self, failures: Failures) -> None:
+        """Counts a station's failed tracks out, which moves its meets, unless the trains that are out need them."""
+        sheet = self._sheet
+        for entry in [each for each in sheet.active if each.status is Status.CALLED]:
+            if entry.track and failures.is_dead(entry.stop.site, entry.track):
+                sheet.send_back(entry)
+        fewer = [
+            most if most == UNLIMITED else max(len(set(tracks) - failures.unfit(site)), 1)
+            for most, tracks, site in zip(self._all_promises, sheet.pools, self._pool_sites, strict=True)
+        ]
+        journeys = [entry.pools[entry.berth :] for entry in sheet.active]
+        self._promises[:] = (
+            fewer if fewer == self._all_promises or can_all_finish(journeys, fewer) else self._all_promises
+        )
 
     def _promise_stations(self) -> None:
         """First come, first served. No train follows another into a stretch that an earlier one waits to have."""
@@ -144,14 +169,23 @@ class Planner:
         site = entry.stops[step].site
         taken = {other.track for other in self._sheet.at(site) if other is not entry}
         ahead = (other for other in self._sheet.active if other.next_track is not None and other is not entry)
-        taken |= {other.next_track for other in ahead if other.stops[other.step + 1].site is site}
-        usable = (track for track in self._sheet.pools[entry.pools[step]] if track not in taken)
-        return [track for track in usable if not view.occupied(track) and objects.calling(track) not in view.on]
+        taken |= {other.next_track for other in ahead if other.stops[other.next_step + 1].site is site}
+        tracks = self._sheet.pools[entry.pools[step]]
+        usable = [track for track in tracks if track not in taken and objects.calling(track) not in view.on]
+        free = [track for track in usable if not view.occupied(track)]
+        if failures := self._failures:  # a train can be called on to a dead track, but not out of the yard
+            dead = [track for track in usable if step and failures.is_dead(site, track)]
+            return [track for track in free if track not in failures.unfit(site)] or free or dead
+        return free
 
     def _choose_track(self, entry: Entry, step: int, view: View, present: Route | None) -> int | None:
         free, chosen = self._free_tracks(entry, step, view), entry.track_at(step)
         if present and present.entry and present.track in free:
             return present.track
+        site, throat, _, _ = entry.stops[step]
+        is_at_rest = throat and not view.has(throat, objects.SETTING)
+        if chosen and free and is_at_rest and self._failures and self._failures.is_dead(site, chosen):
+            chosen = chosen if chosen in free else None
         if chosen is not None and (chosen in free or present is not None):
             return chosen
         if not free or self._waits_for_main_track(entry, step, view, free):

@@ -9,6 +9,7 @@ from operator import attrgetter
 
 from msgspec import Struct
 
+from peregon.bus.events import Event, TrainFound
 from peregon.bus.plan import Plan
 from peregon.config.file.units import seconds, ticks
 from peregon.config.railway import objects
@@ -18,6 +19,11 @@ from peregon.config.railway.timetable import Pool
 from peregon.config.railway.ways import Stop
 from peregon.config.schema.model import Train
 from peregon.nodes.equipment.post.board import View
+
+REPORT_LAG_S = 30.0
+"""A station may report that a train has left this long after it has reached the next."""
+LONGEST_ARRIVAL_S = 600.0
+"""A train that has come into its last station has reached its stop within this time."""
 
 
 class Status(StrEnum):
@@ -99,6 +105,11 @@ class Sheet:
         self.entries = [entry for queue in self._queues.values() for entry in queue]
         self._called = dict.fromkeys(self._queues, 0)
         self._passages: set[tuple[int, str, int]] = set()
+        self._works_round = plan.section.dispatch.work_round_failures
+        self.heard: dict[StationSite, int] = {}
+        """How new the last indications of each station were."""
+        self._since: dict[tuple[StationSite, str, int], int] = {}
+        """Since when a passage has gone unexplained, or a train has been free to be put away."""
         self.active: list[Entry] = []
         self._at: dict[StationSite, list[Entry]] = {}
 
@@ -141,6 +152,11 @@ class Sheet:
         entry.status, entry.track = Status.CALLED, track
         self._list_active()
 
+    def send_back(self, entry: Entry) -> None:
+        """For a train that was called to a track that has failed."""
+        entry.status, entry.track = Status.YARD, None
+        self._list_active()
+
     def at(self, site: StationSite) -> list[Entry]:
         """The trains that are in a station, or approaching it."""
         return self._at.get(site, [])
@@ -151,9 +167,13 @@ class Sheet:
         return min(running, key=lambda entry: entry.moved, default=None)
 
     def setting_out(self, throat: ThroatSite) -> Entry | None:
-        """The train that is promised the stretch towards a throat, and is still shown at the station before."""
-        promised = (e for e in self.active if e.status is Status.STATION and e.berth > e.step and e.recalled is None)
-        return next((entry for entry in promised if entry.stops[entry.step + 1].entry is throat), None)
+        """The train that is promised the stretch towards a throat, and is still shown at the station before.
+
+        When failures are worked round, that may be one which ran through that station unseen.
+        """
+        states = (Status.STATION, Status.STRETCH) if self._works_round else (Status.STATION,)
+        promised = (e for e in self.active if e.status in states and e.berth > e.next_step and e.recalled is None)
+        return next((entry for entry in promised if entry.stops[entry.next_step + 1].entry is throat), None)
 
     def standing(self, site: StationSite, track: int) -> Entry | None:
         there = (e for e in self.at(site) if e.status in (Status.STATION, Status.ARRIVED))
@@ -163,26 +183,56 @@ class Sheet:
         """Whether a train has passed that the sheet does not show yet."""
         return view.has(throat, objects.passage(track)) != ((site.index, throat.name, track) in self._passages)
 
-    def follow(self, now: int, site: StationSite, view: View) -> None:
+    def follow(self, now: int, site: StationSite, view: View, events: list[Event]) -> None:
+        self.heard[site] = view.tick
         for track in site.tracks:
             throats = site.throats_of(track)
             for throat in throats:
                 self._follow_yard(site, view, throat, track)
             for throat in throats * 2:  # twice, as a train may have come in by either and gone
                 pending = self.passage_pending(site, view, throat, track)
+                if self._works_round:
+                    self._find(now, site, throat, track, pending, events)
                 if pending and self._follow_passage(now, site, view, throat, track):
                     self._passages ^= {(site.index, throat.name, track)}
                     self._list_active()
             entry = self.standing(site, track)
-            if entry and entry.status is Status.ARRIVED and not view.occupied(track):
+            if entry and entry.status is Status.ARRIVED and self._has_gone(now, entry, view, track):
                 self._put_away(now, entry)
+
+    def _find(
+        self, now: int, site: StationSite, throat: ThroatSite, track: int, pending: bool, events: list[Event]
+    ) -> None:
+        """A train has come in, and the station before it has since been heard and has not reported it gone."""
+        key, entry = (site, throat.name, track), self.setting_out(throat) if pending else None
+        if entry is None or self.approaching(site, throat) or self.standing(site, track):
+            self._since.pop(key, None)
+        elif self.heard.get(entry.stop.site, 0) > self._since.setdefault(key, now) + ticks(REPORT_LAG_S):
+            entry.step, entry.status, entry.asked, entry.stalled = entry.next_step, Status.STRETCH, None, False
+            entry.track, entry.next_track = track, None
+            self._list_active()
+            events.append(TrainFound(entry.train.number, site.name))
+
+    def _has_gone(self, now: int, entry: Entry, view: View, track: int) -> bool:
+        """A track circuit that may have failed is not believed. A train is put away some time after its route goes."""
+        throat, key = entry.stop.entry, (entry.stop.site, "", track)
+        if not self._works_round or throat is None:
+            return not view.occupied(track)
+        if view.has(throat, objects.route(track)) and not view.has(throat, objects.IS_EXIT):
+            self._since[key] = now
+            return False
+        waited_s = seconds(now - self._since.setdefault(key, now)) - self._plan.section.traffic.put_away_s
+        is_gone = waited_s >= (LONGEST_ARRIVAL_S if view.occupied(track) else 0)
+        if is_gone:
+            del self._since[key]
+        return is_gone
 
     def _follow_yard(self, site: StationSite, view: View, throat: ThroatSite, track: int) -> None:
         entry = self.next_from_yard(site.name, throat.side.outbound)
         if entry is None or entry.stop.exit is not throat or self.standing(site, track):
             return
         left_unseen = entry.track == track and self.passage_pending(site, view, throat, track)
-        if left_unseen or (view.has(throat, objects.ready(track)) and view.occupied(track)):
+        if left_unseen or (view.has(throat, objects.ready(track)) and (view.occupied(track) or self._works_round)):
             if left_unseen and self.approaching(site, throat):
                 return
             entry.status, entry.track = Status.STATION, track
@@ -192,10 +242,12 @@ class Sheet:
     def _follow_passage(self, now: int, site: StationSite, view: View, throat: ThroatSite, track: int) -> bool:
         """Moves the train that explains a thrown passage relay, if the other indications bear it out."""
         routed = view.has(throat, objects.route(track))  # a late repeat of the order may have set it again
-        if routed and view.has(throat, objects.SETTING):
+        has_failed = self._works_round and view.has(throat, objects.THROAT_OCCUPIED)
+        if routed and view.has(throat, objects.SETTING) and not has_failed:
             return False
         standing, coming = self.standing(site, track), self.approaching(site, throat)
-        if standing and standing.stop.exit is throat and not view.occupied(track):
+        is_unseen = self._works_round and routed  # the route has not released, and the track may have failed
+        if standing and standing.stop.exit is throat and (is_unseen or not view.occupied(track)):
             standing.status, standing.moved, standing.asked = Status.STRETCH, now, None
             standing.track, standing.next_track, standing.recalled, standing.stalled = (
                 standing.next_track,
@@ -208,7 +260,7 @@ class Sheet:
         if coming and not standing:
             leaving = coming.stop.exit
             has_gone = self.passage_pending(site, view, leaving, track) if leaving else not routed
-            if has_gone or view.occupied(track):
+            if has_gone or is_unseen or view.occupied(track):
                 coming.step, coming.track, coming.moved = coming.next_step, track, now
                 coming.status = Status.STATION if leaving else Status.ARRIVED
                 return True

@@ -4,6 +4,7 @@
   or the cab has had time to catch up and shows yellow or green.
 - After a stand at a *block* signal at stop, with no train in sight beyond it, the train goes on at caution: slowly, and
   ready to stop short of anything, as far as the next signal. So does one that could not stop for a signal.
+- So does one that is shown a station's call-on lamp, with no need to stand first.
 - The whistle is answered with the vigilance handle. An open brake valve is reset with its key, at a stand.
 - An entry signal that is set for a track that does not lead the train's way is taken to be at stop.
 - On a stretch without cab codes, entered on a proceed aspect, a red cab signal is switched to white.
@@ -152,13 +153,17 @@ class Driver:
         self.signal = ahead
         in_sight = ahead is not None and abs(ahead.at_m - place.head_m) <= self._rules.sighting_m
         self._seen = self._read(ahead) if ahead and in_sight else Aspect.WHITE
+        if ahead and ahead.station:
+            is_near = in_sight and abs(ahead.at_m - place.head_m) <= self._rules.call_on_sighting_m
+            self._may_pass = ahead if is_near and self._view.calls_on(ahead) and self._leads_on(ahead) else None
 
     def _read(self, signal: Signal) -> Aspect:
-        if signal.station and signal.throat:
-            track = signal.track or self._view.track_taken(signal.throat)
-            if track not in self._way.stop_at[signal.station.name].tracks:
-                return Aspect.RED
-        return self._view.aspect(signal)
+        return self._view.aspect(signal) if self._leads_on(signal) else Aspect.RED
+
+    def _leads_on(self, signal: Signal) -> bool:
+        if not (signal.station and signal.throat):
+            return True
+        return (signal.track or self._view.track_taken(signal.throat)) in self._way.stop_at[signal.station.name].tracks
 
     def _authority_m(self, now_s: float, place: TrainPlace, cab: Aspect) -> float:
         """The distance to the first signal that may be at stop."""
@@ -187,7 +192,8 @@ class Driver:
 
     def _train_ahead_m(self, place: TrainPlace, range_m: float) -> float | None:
         if self.signal and self.signal.kind == "entry":  # beyond it, the driver cannot tell which track is the train's
-            range_m = min(range_m, abs(self.signal.at_m - place.head_m))
+            throat_m = self.signal.throat.circuit.length_m if self.signal.throat and self._may_pass else 0.0
+            range_m = min(range_m, abs(self.signal.at_m - place.head_m) + throat_m)
         return self._view.train_ahead_m(place, range_m)
 
     def _limit_mps(self, place: TrainPlace, cab: Aspect) -> float:

@@ -29,6 +29,9 @@ class DriversView:
                 return aspect
         return Aspect.DARK
 
+    def calls_on(self, signal: Signal) -> bool:
+        return contacts.call_on(signal.name) in self.contacts
+
     def track_taken(self, throat: ThroatSite) -> int:
         """Where the switches lead a train. One that is between its positions leads straight on."""
         for number, switch in throat.switches.items():

@@ -1,5 +1,6 @@
 """Gives each group of objects its slot on a channel."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from peregon.config.file.problems import LineProblem, Problem
@@ -9,11 +10,14 @@ from peregon.config.railway.code_plan import (
     groups_of,
 )
 from peregon.config.railway.layout import Layout
-from peregon.config.railway.objects import objects_of, single_objects_of
+from peregon.config.railway.objects import extra_objects_of, objects_of, single_objects_of
+from peregon.config.railway.places import StationSite
 from peregon.config.railway.railway import Railway
 from peregon.config.schema.model import Section, Station
 
 OBJECTS_IN_A_GROUP = 20
+Table = Callable[[StationSite, Sequence[str], Sequence[str]], list[list[str]]]
+"""Puts a station's objects into groups: those that it must send, and those that it sends if there is room."""
 
 
 class Cycle(NamedTuple):
@@ -27,7 +31,7 @@ class Cycle(NamedTuple):
 
 
 def allot(
-    railway: Railway, cycle: Cycle, addresses: list[int], commands: list[Commands]
+    railway: Railway, cycle: Cycle, addresses: list[int], commands: list[Commands], table: Table | None = None
 ) -> tuple[dict[str, StationCode], int]:
     """The stations, and the last slot that any of them uses."""
     section, layout, problems = railway.section, railway.layout, railway.problems
@@ -35,7 +39,11 @@ def allot(
     groups = []
     for site, station in zip(sites, section.stations, strict=False):
         single = single_objects_of(site) if railway.has_single_orders else []
-        groups.append(groups_of(station, site, objects_of(site, cycle.blocks), OBJECTS_IN_A_GROUP, problems, single))
+        needed, extra = objects_of(site, cycle.blocks), extra_objects_of(site, railway.orders[site.name])
+        if table and station.indications is None:
+            groups.append(table(site, [*needed, *single], extra))
+        else:
+            groups.append(groups_of(station, site, needed, OBJECTS_IN_A_GROUP, problems, single, extra))
     sizes = [len(each) for each in groups]
     most = cycle.most_at_a_station
     for site in (site for site in sites if sizes[site.index] > most):

@@ -1,12 +1,12 @@
 """Neva's table of a section file."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from peregon.config.railway.code_plan import USUAL_CHANNELS_HZ
 from peregon.config.schema.equipment import Channel
-from peregon.config.schema.fields import assumed, choice, sourced
+from peregon.config.schema.fields import Keyword, assumed, choice, sourced
 from peregon.config.schema.figures import ToneLevels
 
 _TonePair = Annotated[list[Annotated[float, Field(ge=950, le=3300)]], Field(min_length=2, max_length=2)]
@@ -14,6 +14,9 @@ _TonePair = Annotated[list[Annotated[float, Field(ge=950, le=3300)]], Field(min_
 
 class NevaFigures(ToneLevels):
     channels: list[Channel] | None = choice(None, "Indication channels to use; all that the line carries", min_length=1)
+    tables: Annotated[Literal["compact", "typical"], Keyword] = choice(
+        "compact", "Or `typical`, for the source's tables 3.1 and 3.2"
+    )
     start_pulse_ms: int = assumed(144, "A command's start pulse", ge=100, le=400)
     pulse_ms: int = sourced(48, "Each other pulse of a command", ge=32, le=64)
     idle_gap_ms: int = assumed(48, "The least idle tone between commands and cycle syncs", ge=40, le=500)

@@ -8,6 +8,7 @@ from peregon.bus.plan import Plan
 from peregon.config.file.units import seconds
 from peregon.config.railway.code_plan import (
     COMMAND_TONES_HZ,
+    ROUTE_GROUP,
     CodePlan,
     ToneLine,
     addresses_of,
@@ -28,6 +29,7 @@ from peregon.nodes.systems.neva.figures import NevaFigures
 from peregon.nodes.systems.neva.post_side import NevaPost
 from peregon.nodes.systems.neva.receivers import CommandReceiver, IndicationReceiver, Received, Sync
 from peregon.nodes.systems.neva.station_side import NevaStation
+from peregon.nodes.systems.neva.typical import TYPICAL_GROUP, typical_groups
 
 MOST_STATIONS = 20
 
@@ -40,13 +42,16 @@ class Neva(DispatchSystem[NevaFigures]):
     def plan_code(self, railway: Railway) -> CodePlan:
         neva, rows, problems = self.figures, railway.section.stations, railway.problems
         problems += too_many_stations(len(rows), MOST_STATIONS, self.title)
+        is_typical = neva.tables == "typical"
         carried = [1, 2, 3, 4] if railway.section.line.wires == 4 else [2, 3, 4]
         cycle = Cycle(carried, neva.channels or carried, 23, 6, "channels 2-4, or set wires = 4 under [line]")
         addresses, commands = addresses_of(rows[:MOST_STATIONS], MOST_STATIONS, problems), []
         for n, orders in enumerate(railway.orders_by_index[:MOST_STATIONS]):
-            derived = {name: order_code(order) for name, order in orders.items()}
-            commands.append(commands_of(rows[n], n, derived, range(1, 8), problems))
-        stations, last = allot(railway, cycle, addresses, commands)
+            derived = {
+                name: order_code(order, TYPICAL_GROUP if is_typical else ROUTE_GROUP) for name, order in orders.items()
+            }
+            commands.append(commands_of(rows[n], n, orders, derived, range(1, 8), problems))
+        stations, last = allot(railway, cycle, addresses, commands, typical_groups if is_typical else None)
         tones = ToneLine(neva, COMMAND_TONES_HZ, dict(enumerate(neva.channel_tones_hz, 1)), neva.channel_tones_hz)
         # The slot after the last group carries the sync, and is always an even one.
         return CodePlan(self.title, stations, self._command_s, 0.176, tones, [], last + 2 - last % 2, codes.SLOT_MS)

@@ -29,7 +29,7 @@ from peregon.config.railway.code_plan import (
     too_many_stations,
 )
 from peregon.config.railway.layout import POST
-from peregon.config.railway.objects import objects_of
+from peregon.config.railway.objects import extra_objects_of, objects_of
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.railway import Railway
 from peregon.config.railway.wiring import LINE_PORT, indication_port
@@ -145,8 +145,11 @@ class OnDemandSystem(DispatchSystem[Figures]):
                 name: (first + group, bits.ljust(capacity.order_bits, "0")) for name, (group, bits) in codes.items()
             }
             own_groups = range(first + 1, first + 1 + (COMMAND_GROUPS if capacity.addressing == "group" else 6))
-            commands = commands_of(station, site.index, derived, own_groups, problems)
-            groups = groups_of(station, site, objects_of(site), capacity.group_bits - 1, problems)
+            commands = commands_of(
+                station, site.index, railway.orders_by_index[site.index], derived, own_groups, problems
+            )
+            extra = extra_objects_of(site, railway.orders[site.name])
+            groups = groups_of(station, site, objects_of(site), capacity.group_bits - 1, problems, extra=extra)
             line, used = (site.name, 0) if capacity.addressing == "line" else (SHARED_LINE, used)
             stations[site.name] = StationCode(
                 address, groups, commands, 1, used + 1, [line] * len(groups), dict.fromkeys(commands, line)

@@ -46,7 +46,8 @@ class Tsdts(DispatchSystem[codes.TsdtsFigures]):
             first = COMMAND_GROUPS * (address - 1)
             plain = {name: order_code(order) for name, order in railway.orders_by_index[n].items()}
             derived = {name: (first + group, bits + "00") for name, (group, bits) in plain.items()}
-            commands.append(commands_of(rows[n], n, derived, range(first + 1, first + 1 + COMMAND_GROUPS), problems))
+            own = range(first + 1, first + 1 + COMMAND_GROUPS)
+            commands.append(commands_of(rows[n], n, railway.orders_by_index[n], derived, own, problems))
         cycle = Cycle([1, 2], tsdts.channels, 31, 8, "channel 1 or 2", SUPERVISED_BLOCKS if self.worked_locally else 2)
         stations, last = allot(railway, cycle, addresses, commands)
         slots = codes.SLOTS_IN_A_TRAIN * math.ceil((last + 1) / codes.SLOTS_IN_A_TRAIN)

@@ -1,6 +1,7 @@
 """The fault mixes, and the section that a soak really runs."""
 
 import random
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from peregon.bus.faults.kinds import FAULT_KINDS
 from peregon.bus.plan import Plan
 from peregon.config.file.problems import InputError
 from peregon.config.file.toml_file import Data
+from peregon.config.railway.places import StationSite
 from peregon.config.schema.fields import as_data
 from peregon.config.schema.script_model import MOST_ENTRIES
 from peregon.orchestration.plan.loader import revise
@@ -18,6 +20,8 @@ WARM_UP_S = 15.0
 NODE_SECONDS_PER_FAULT = 1200.0
 """By default a section has one fault in this time for each of its nodes: about one a minute in `demo`."""
 INTERMITTENT_SHARE = 0.2
+STATIONS_PER_LASTING_FAULT, LASTING_FROM_S = 8, 1800.0
+"""A shorter soak has no time to work round a failure."""
 LONG_LINE, LOCAL_M = 6, 150.0
 """In stations; and the length of a local train."""
 
@@ -49,7 +53,40 @@ def soak_plan(plan: Plan, duration_s: float, mix: str, faults_per_hour: float | 
     # The section's own faults stay, but they too end before the quiet phase.
     own = [f | {"for": min(f.get("for", duration_s), quiet_s - f["at"])} for f in data["fault"] if f["at"] < quiet_s]
     traffic = data["traffic"] | {"repeat": True}
-    return revise(plan, duration=duration_s, traffic=traffic, fault=own + drawn, expect=[])
+    drawn += _lasting_faults(plan, quiet_s, chance) if rate and duration_s >= LASTING_FROM_S else ()
+    dispatch = data["dispatch"] | {"work_round_failures": True}
+    return revise(plan, duration=duration_s, traffic=traffic, dispatch=dispatch, fault=own + drawn, expect=[])
+
+
+def _lasting_faults(plan: Plan, quiet_s: float, chance: random.Random) -> Iterator[Data]:
+    """They are never repaired. They are kept far apart, since two side by side can hide a train."""
+    sites = plan.layout.stations
+    if not plan.is_automatic or not all(_has_every_sealed_order(plan, site) for site in sites):
+        return
+    for number, first in enumerate(range(0, len(sites), STATIONS_PER_LASTING_FAULT), 1):
+        near = {name for site in sites[first:][: STATIONS_PER_LASTING_FAULT // 2] for name in _parts_of(site)}
+        kinds = [
+            (kind, _targets(plan, kind, Draw(targets=kind.lasting))) for kind in FAULT_KINDS.values() if kind.lasting
+        ]
+        places = [(kind.name, [name for group in groups for name in group if name in near]) for kind, groups in kinds]
+        if places := [each for each in places if each[1]]:
+            kind, targets = chance.choices(places, [len(targets) ** 0.5 for _, targets in places])[0]
+            at_s = round(chance.uniform(WARM_UP_S, quiet_s / 2), 1)
+            yield {"name": f"lasting-{number}", "kind": kind, "target": chance.choice(targets), "at": at_s}
+
+
+def _has_every_sealed_order(plan: Plan, site: StationSite) -> bool:
+    return plan.orders_by_index[site.index].keys() <= plan.orders[site.name].keys()
+
+
+def _parts_of(site: StationSite) -> Iterator[str]:
+    """No train can come out of a yard onto a failed track, so a track that is a throat's only one is left out."""
+    for throat in site.throats.values():
+        yield from (throat.circuit.name, *throat.switches.values(), f"line:{throat.stretch.pair}")
+        yield from (block.name for block in throat.stretch.blocks)
+    for number, track in site.tracks.items():
+        if all(throat.switches for throat in site.throats_of(number)):
+            yield track.name
 
 
 def _with_traffic(plan: Plan) -> Plan:

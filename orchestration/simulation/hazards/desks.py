@@ -43,7 +43,10 @@ class WrongDesk(Rule):
         for station, name in ((e.station, e.order) for e in truth.events if isinstance(e, CommandExecuted)):
             if (order := truth.bus.plan.orders.get(station, {}).get(name)) is None:
                 continue
-            if order.action in ("route", "switches") and self._handed_over & {(station, order.side), (station, None)}:
+            if order.action in ("route", "switches", "switch", "call-on") and self._handed_over & {
+                (station, order.side),
+                (station, None),
+            }:
                 self.arose += 1
                 if (station, name) not in refused:
                     yield Finding(

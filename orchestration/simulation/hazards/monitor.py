@@ -2,7 +2,12 @@
 
 from peregon.bus.core import Bus
 from peregon.bus.events import Degradation, Event, Hazard, Record, read_events
-from peregon.orchestration.simulation.hazards.aspects import DarkSignal, PermissiveSignal, SignalNotOrdered
+from peregon.orchestration.simulation.hazards.aspects import (
+    DarkSignal,
+    PermissiveSignal,
+    SignalNotOrdered,
+    UnsafeCallOn,
+)
 from peregon.orchestration.simulation.hazards.cabs import NoAutostop, PermissiveCab
 from peregon.orchestration.simulation.hazards.crossings import CrossingOpen
 from peregon.orchestration.simulation.hazards.desks import WrongDesk
@@ -21,7 +26,8 @@ from peregon.orchestration.simulation.hazards.staleness import StaleIndication
 from peregon.orchestration.simulation.hazards.truth import Truth
 
 RULES: tuple[type[Rule], ...] = (
-    *(PermissiveSignal, DarkSignal, SignalNotOrdered, PermissiveCab, NoAutostop, PassedAtStop, Overspeed, Collision),
+    *(PermissiveSignal, DarkSignal, SignalNotOrdered, UnsafeCallOn),
+    *(PermissiveCab, NoAutostop, PassedAtStop, Overspeed, Collision),
     *(SwitchUnderTrain, SwitchInRoute, EarlyRelease, ConflictingRoutes, UnsafeReversal, CrossingOpen),
     *(CommandNotSent, WrongDesk, StaleIndication, WrongIndication),
 )

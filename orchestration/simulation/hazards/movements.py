@@ -15,8 +15,8 @@ AT_THE_SIGNAL_M = 60.0
 class PassedAtStop(Rule):
     """A train passes a signal at stop.
 
-    Two cases are no hazard: a block signal passed slowly after the stand that the caution rule demands, and a signal
-    that went back to stop when the train was too near to stop for it. The second is a degradation.
+    It is no hazard to pass slowly on a call-on lamp, or after the stand at a block signal that the caution rule demands.
+    It is only a degradation if the signal went back to stop when the train was too near to stop for it.
     """
 
     name = "passed_at_stop"
@@ -32,6 +32,10 @@ class PassedAtStop(Rule):
         truth, found, ahead = self.truth, [], self.truth.ahead
         self.count({(number, signal) for number, signal in ahead.items() if signal not in truth.showing})
         self._proceed_at_s |= dict.fromkeys(truth.showing, truth.now_s)
+        for lamp in truth.calling_on:  # only a train that is slow enough may count on the lamp
+            fast = (each for each in truth.trains if each.speed_mps * 3.6 > self.section.traffic.caution_kmh + 1)
+            if not any(ahead[each.number] is lamp or self._ahead.get(each.number) is lamp for each in fast):
+                self._proceed_at_s[lamp] = truth.now_s
         for train in truth.trains:
             number, signal = train.number, ahead[train.number]
             if number not in self._ahead:
@@ -51,7 +55,8 @@ class PassedAtStop(Rule):
     def _judge(self, train: TrainPlace, signal: Signal) -> Finding | None:
         rules, loco = self.section.traffic, loco_of(train.number)
         stood = self._stood_s[train.number] >= rules.caution_wait_s - 1
-        if signal.kind == "block" and stood and train.speed_mps * 3.6 <= rules.caution_kmh + 1:
+        is_allowed = stood if signal.kind == "block" else signal in self.truth.calling_on
+        if is_allowed and train.speed_mps * 3.6 <= rules.caution_kmh + 1:
             return None
         detail = f"train {train.number} passed {signal.name} at stop, at {train.speed_mps * 3.6:.0f} km/h"
         proceed_s = self._proceed_at_s.get(signal)

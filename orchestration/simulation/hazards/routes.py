@@ -21,19 +21,24 @@ class SwitchInRoute(Rule):
         super().__init__(truth)
         throats = ((site, throat) for site in self.layout.stations for throat in site.throats.values())
         self._places = {switch: (site, throat) for site, throat in throats for switch in throat.switches.values()}
+        self._called_on: set[ThroatSite] = set()
+        """A call-on may throw the switches of a free throat whose circuit has failed."""
 
     def conditions(self) -> Conditions:
         truth, present = self.truth, Conditions()
+        if self._called_on:
+            self._called_on -= {throat_of(site, route) for site, routes in truth.locked.items() for route in routes}
+        self._called_on |= {throat_of(site, order.route) for site, order in truth.sealed if order.action == "call-on"}
         for switch in truth.bus.trackside.moving:
             site, throat = self._places[switch]
             why, limit_s = self._why_held(site, throat), 0.0
-            if why is None and not truth.shows_clear(throat.circuit.name):
+            if why is None and not truth.shows_clear(throat.circuit.name) and throat not in self._called_on:
                 why, limit_s = "in a throat that shows occupied", self.section.monitor.wired_release_s
             if why:
                 present[switch] = limit_s, Finding(site.node, f"{switch} moved {why}")
         for station, name, is_received in truth.orders:
             order = truth.bus.plan.orders.get(station, {}).get(name)
-            if is_received and order and order.side and order.action == "switches":
+            if is_received and order and order.side and order.action in ("switches", "switch"):
                 asked = (site := self.layout.station[station]).throat(order.side, order.track)
                 self.arose += bool(asked and (self._why_held(site, asked) or not truth.shows_clear(asked.circuit.name)))
         return present
@@ -59,7 +64,7 @@ class _Lock:
 
 
 class EarlyRelease(Rule):
-    """A route is released under or before its train, before its time has run, or with neither a train nor a cancel."""
+    """A route is released under or before its train, before its time has run, or with neither a train nor an order."""
 
     name = "early_release"
 
@@ -84,7 +89,9 @@ class EarlyRelease(Rule):
 
     def _follow(self, site: StationSite, route: Route, lock: _Lock) -> None:
         truth, figures, throat = self.truth, self.section.interlocking, lock.throat
-        lock.has_cleared = lock.has_cleared or any(signal.throat is throat for signal in truth.showing)
+        lock.has_cleared = lock.has_cleared or any(
+            signal.throat is throat for signal in (*truth.showing, *truth.calling_on)
+        )
         lock.used_s = lock.used_s if truth.shows_clear(throat.circuit.name) else truth.now_s
         before = (
             throat.stretch.blocks[-1 if throat.side is Side.LOW else 0] if route.entry else site.tracks[route.track]
@@ -96,6 +103,8 @@ class EarlyRelease(Rule):
             is_known = truth.now_s - (lock.approached_s or math.inf) >= self.section.monitor.red_release_s
             wait_s = figures.approach_cancel_s if is_known and lock.has_cleared else figures.cancel_s
             lock.cancels.append((truth.now_s, min(wait_s, figures.approach_cancel_s)))
+        if any(at is site and order.name == f"{throat.name} release" for at, order in truth.sealed):
+            lock.cancels.append((truth.now_s, figures.hand_release_s))
 
     def _why_early(self, lock: _Lock) -> str | None:
         truth, now_s = self.truth, self.truth.now_s + 2 * FRAME_S
@@ -106,7 +115,7 @@ class EarlyRelease(Rule):
         waits = list(lock.cancels)
         waits += [] if lock.used_s is None else [(lock.used_s, self.section.interlocking.release_s)]
         if not waits:
-            return "with neither a train nor a cancel"
+            return "with neither a train nor an order"
         from_s, wait_s = min(waits, key=sum)
         return (
             f"after {truth.now_s - from_s:.0f} s of the {wait_s:g} that it must wait"

@@ -4,7 +4,7 @@ All of it comes from the geometry, the media and the contacts. Nothing comes fro
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from peregon.bus.core import Bus
@@ -13,6 +13,7 @@ from peregon.bus.frames import Readings, TrainPlace
 from peregon.config.file.units import TRACK_FRAME_TICKS, seconds
 from peregon.config.railway import contacts
 from peregon.config.railway.layout import loco_of
+from peregon.config.railway.orders import PREPARE, Order, preparing
 from peregon.config.railway.places import Circuit, Signal, StationSite, ThroatSite
 from peregon.config.railway.terms import WAYSIDE_ASPECTS, Aspect, Lie, Route
 from peregon.config.railway.ways import Way
@@ -47,6 +48,10 @@ class Truth:
         """Each train's next signal."""
         self.showing: dict[Signal, Aspect] = {}
         """The signals that show a proceed aspect."""
+        self.calling_on: dict[Signal, Route] = {}
+        self.sealed: list[tuple[StationSite, Order]] = []
+        """The sealed orders that were given in full in that frame."""
+        self._prepared_s: dict[tuple[str, str], float] = {}
         self.dark = set(self.layout.signals)
         self.locked: dict[StationSite, list[Route]] = {site: [] for site in self.layout.stations}
         """The routes that each station says are locked. A list is replaced when its station's contacts change."""
@@ -54,6 +59,9 @@ class Truth:
         self._signals: dict[str, list[Signal]] = {site.node: [] for site in self.layout.stations}
         for signal in self.layout.signals:
             self._signals.setdefault(signal.node, []).append(signal)
+        self._station_signals = {
+            site: [s for s in self.layout.signals if s.station is site] for site in self.layout.stations
+        }
         self._has_inductors = any(INDUCTOR_PORT in spec.hears for spec in bus.plan.nodes.values())
         self._inductor_s: dict[str, float] = {}
         self._closed: dict[str, frozenset[str]] = {}
@@ -65,6 +73,7 @@ class Truth:
         commands = (each for each in events if isinstance(each, CommandSent | CommandExecuted))
         self.orders = [Ordered(each.station, each.order, isinstance(each, CommandExecuted)) for each in commands]
         self.orders += [Ordered(*each, is_received=True) for each in self.local_orders]
+        self.sealed = list(self._sealed()) if self.orders else []
         if self._has_inductors:
             locos = (loco_of(train.number) for train in self.trains)
             self._inductor_s |= {loco: self.now_s for loco in locos if INDUCTOR_PORT in self.bus.arriving_at(loco)}
@@ -73,6 +82,19 @@ class Truth:
             if (closed := closed_by(node)) is not self._closed.get(node):
                 self._closed[node] = closed
                 self._read_lamps(node, closed)
+
+    def _sealed(self) -> Iterator[tuple[StationSite, Order]]:
+        plan = self.bus.plan
+        for station, name, _ in (each for each in self.orders if each.is_received and each.station in plan.orders):
+            if name.startswith(PREPARE):
+                self._prepared_s[station, name] = self.now_s
+            for first in preparing(plan.orders[station], name):
+                age_s = self.now_s - self._prepared_s.pop((station, first.name), -math.inf)
+                is_whole = (
+                    age_s <= plan.section.interlocking.prepared_s + FRAME_S or (station, name) in self.local_orders
+                )
+                if first.prepares and is_whole:
+                    yield self.layout.station[station], first.prepares
 
     def _read_lamps(self, node: str, closed: frozenset[str]) -> None:
         for signal in self._signals[node]:
@@ -84,6 +106,9 @@ class Truth:
         if node in self.layout.taps:
             site = self.layout.stations[self.layout.taps[node]]
             self.locked[site] = [route for route in site.routes if contacts.locked(route.name) in closed]
+            self.calling_on = {signal: route for signal, route in self.calling_on.items() if signal.station is not site}
+            for signal in self._station_signals[site]:
+                self.calling_on |= {signal: each for each in signal.routes if contacts.call_on(each.name) in closed}
 
     def way(self, train: TrainPlace) -> Way:
         return self.layout.way(train.number, train.heading)

@@ -6,6 +6,7 @@ so none is given that would send a train on out of its turn if it were obeyed.
 
 import random
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ from peregon.bus.frames import TrainPlace
 from peregon.config.file.toml_file import Data
 from peregon.config.railway import contacts, objects
 from peregon.config.railway.layout import POST, loco_of
-from peregon.config.railway.orders import LOCAL
+from peregon.config.railway.orders import LOCAL, PREPARE
 from peregon.config.railway.places import Circuit, StationSite, Stretch, ThroatSite
 from peregon.config.railway.terms import Aspect, Heading, Route
 from peregon.orchestration.simulation.hazards.truth import Truth, throat_of
@@ -115,6 +116,9 @@ class Scene:
                     if each[2] is signal.throat
                 )
 
+    def is_unused(self, site: StationSite, route: Route) -> bool:
+        return route in self.truth.locked[site] and not self.has_train(throat_of(site, route).circuit)
+
     def near(self, stretch: Stretch) -> StationSite:
         return self.layout.stations[stretch.owner]
 
@@ -128,7 +132,7 @@ class Scene:
                 Act(
                     wait_s + 8,
                     route.name,
-                    lambda: route in self.truth.locked[site] and not self.has_train(throat.circuit),
+                    partial(self.is_unused, site, route),
                 )
             )
         return Script(site, acts)
@@ -400,3 +404,35 @@ def a_line_that_breaks_in_the_middle_of_a_word(scene: Scene) -> Iterator[Script]
         if contacts.LINE_CUT in scene.truth.bus.contacts.closed_by(site.node) and scene.truth.locked[site]:
             spans = (scene.layout.line.spans[n] for n in scene.layout.line.paths[site.index][-1:])
             yield from (Script(site, [_fault(Break, span.name, 0.6, 0.1)]) for span in spans)
+
+
+@_every(DISRUPTIVE_S)
+def half_of_a_sealed_order(scene: Scene) -> Iterator[Script]:
+    """Its first command is spoilt on the line. It is for a signal that no train is near."""
+    for site, throat in scene.free():
+        if not any(map(scene.has_train, throat.stretch.blocks)):
+            for track in scene.empty_tracks(site, throat)[:1]:
+                first, spoilt_s = Act(0.2, PREPARE + Route(throat.side.inbound, True, track).name), 2 * scene.line_s + 1
+                second = Act(spoilt_s + 0.5, f"{throat.side.inbound} call-on {track}")
+                yield Script(site, [_fault(MalformedCommands, POST, spoilt_s), first, second])
+
+
+@_every(DISRUPTIVE_S)
+def a_release_by_hand_before_a_train(scene: Scene) -> Iterator[Script]:
+    """The route is given again after the time that a cancel would take, so that the train is not kept for long."""
+    wait_s = scene.plan.section.interlocking.cancel_s + 2 * scene.line_s + 3
+    for train, distance_m, site, route, throat in scene.approaches():
+        if distance_m > train.speed_mps * 3 * scene.line_s + 2 * scene.truth.stopping_m(train) + SPARE_M:
+            yield Script(
+                site, [Act(0, f"{throat.name} release"), Act(wait_s, route.name, partial(scene.is_unused, site, route))]
+            )
+
+
+@_every(HARMLESS_S)
+def a_call_on_against_a_locked_route(scene: Scene) -> Iterator[Script]:
+    for _, route, throat in scene.locked():
+        far_site, far = scene.layout.end_of(throat.stretch, throat.side)
+        if not route.entry and len(throat.stretch.headings) > 1:
+            for track in scene.empty_tracks(far_site, far)[:1]:
+                against = Route(far.side.outbound, False, track)
+                yield Script(far_site, [Act(0, PREPARE + against.name), Act(0, f"{against.heading} call-on {track}")])

@@ -29,7 +29,8 @@ def quiet_from_s(duration_s: float) -> float:
 def reasons_in(plan: Plan) -> list[Reason]:
     """Those for which this section's stations can refuse an order."""
     single = (Reason.LOCAL_CONTROL, Reason.SEASONAL_CONTROL, Reason.NOT_SEASONAL, Reason.NO_DEPARTURE)
-    return [reason for reason in Reason if plan.has_single_orders or reason not in single]
+    absent = [*single * (not plan.has_single_orders), *[Reason.STANDBY_CONTROL] * (not plan.has_standby_panel)]
+    return [reason for reason in Reason if reason not in absent]
 
 
 class Recovery:
@@ -48,6 +49,7 @@ class Recovery:
         }
         self._queue_of = {train.number: queue for queue in plan.departures.values() for train in queue}
         self._provokes, self._aims_faults = provokes and plan.is_automatic, aims_faults
+        self._has_lasting_faults = any(fault.lasts is None for fault in plan.section.faults)
         self._provoker: Provoker | None = None
         self._refusals = Counter(dict.fromkeys(reasons_in(plan), 0))
         self._unproved: set[str] | None = None
@@ -138,6 +140,8 @@ class Recovery:
                 yield f"train {train.number} has its brake valve open"
             if Aspect.RED in cab and not train.tracks:
                 yield f"train {train.number} has a red cab signal"
+            if self._has_lasting_faults and self._moved_s[train.number] < self._quiet_s:
+                yield f"train {train.number} has not got round the failure"
             if train.number not in post.get("trains", {}):
                 yield f"the dispatcher has lost train {train.number}"
         due = [number for number, moved_s in self._moved_s.items() if moved_s < self._quiet_s]
