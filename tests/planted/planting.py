@@ -18,9 +18,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from peregon.config.schema.fields import as_data
-from peregon.orchestration.plan.loader import as_toml, load, revise
-
 ROOT = Path(__file__).parents[2]
 FOLDERS = ("config", "bus", "nodes", "orchestration")
 LISTS = sorted(Path(__file__).parent.glob("*.toml"))
@@ -50,10 +47,8 @@ def try_out(defect, ways=None):
         (folder / "peregon" / "__init__.py").touch()  # so that the installed package cannot take the copy's place
         if "file" in defect:
             (folder / "peregon" / defect["file"]).write_text(patched(defect), encoding="utf-8")
-        plan = load(defect.get("section", "demo"))
-        tables = {name: as_data(plan.section)[name] | keys for name, keys in defect.get("set", {}).items()}
-        (folder / "section.toml").write_text(as_toml(revise(plan, **tables).section, defaults=False), encoding="utf-8")
-        for way in ways or (["prove", "soak"] if defect.get("part", "interlocking") == "interlocking" else ["soak"]):
+        shutil.copy(ROOT / "config/data/sections" / f"{defect.get('section', 'demo')}.toml", folder / "section.toml")
+        for way in ways or (["soak", "prove"] if defect["part"] == "interlocking" else ["soak"]):
             if (trial := {"prove": _prove, "soak": _soak}[way](folder)).outcome != "clean":
                 break
         return trial
@@ -66,7 +61,7 @@ def _peregon(folder, *arguments):
 
 
 def _prove(folder):
-    done = _peregon(folder, "prove", "section.toml", "--json")
+    done = _peregon(folder, "prove", "section.toml", "--json", "--no-scenario", "--jobs=1")
     if done.returncode not in (0, 1) or not done.stdout:
         return Trial("broken", "prove", done.stderr[-300:])
     violations = json.loads(done.stdout)["violations"]
@@ -93,8 +88,11 @@ def main():
     if unknown := set(given.names) - {each[key] for each in DEFECTS.values() for key in ("name", "part")}:
         parser.error(f"there is no defect or part {min(unknown)}")
     chosen = [each for each in DEFECTS.values() if not given.names or {each["name"], each["part"]} & set(given.names)]
-    sections = {(each.get("section", "demo"), json.dumps(each.get("set", {}))) for each in chosen if not given.names}
-    sound = [{"name": f"sound {name}", "section": name, "set": json.loads(keys)} for name, keys in sorted(sections)]
+    sections = {} if given.names else {each.get("section", "demo"): "any" for each in chosen}
+    sections |= {
+        each.get("section", "demo"): each["part"] for each in chosen if sections and each["part"] == "interlocking"
+    }
+    sound = [{"name": f"sound {name}", "section": name, "part": part} for name, part in sections.items()]
     found = clean = 0
     with ThreadPoolExecutor(given.jobs) as pool:
         trials = pool.map(lambda each: try_out(each, given.by and [given.by]), chosen + sound)

@@ -19,7 +19,7 @@ from peregon.config.railway.orders import Order
 from peregon.config.railway.terms import Aspect, Lie, Route
 from peregon.nodes.count_code.codes import ASPECT_FOR_CODE
 from peregon.nodes.equipment.point.orders import Station, obey
-from peregon.nodes.equipment.point.phases import Rule, Situation, advance
+from peregon.nodes.equipment.point.phases import Rule, Situation, advance, with_unseen_runs_through
 from peregon.nodes.equipment.point.state import Expired, Inputs, Phase, StationState, ThroatState, TrackState
 
 
@@ -90,6 +90,7 @@ def step(
             if calls_out or throat.exit_aspect not in (Aspect.RED, before.exit_aspect):  # a permission is for one train
                 controls -= {objects.departure(route.heading)}
         throats.append(throat)
+    throats = with_unseen_runs_through(throats)
     entries = {throat.route.track: throat.route for throat in throats if throat.route and throat.route.entry}
     tracks = (_work_track(table, n, track, inputs, entries.get(n)) for n, track in enumerate(state.tracks, 1))
     return Step(StationState(tuple(throats), tuple(tracks), controls), expired, frozenset(restarted), events)
@@ -167,7 +168,9 @@ def _work_signal(table: ControlTable, throat: ThroatState, inputs: Inputs, expir
         and (throat.route.entry or code is not None)
     )
     if is_open and not throat.signal_open:  # it is for a new train, so what was known of the last one is dropped
-        throat = throat.for_a_new_train()
+        throat = replace(
+            throat.for_a_new_train(), staff_saw=(needs.route.track in inputs.standing) != needs.route.entry
+        )
     return replace(
         throat,
         wanted=throat.wanted and (is_open or not throat.signal_open),

@@ -122,10 +122,13 @@ def _watch_for_the_train(now: Situation) -> ThroatState:
 
 
 def _count_the_passage(now: Situation) -> ThroatState:
-    throat = now.throat
-    return (
-        throat if throat.reported else replace(throat, passages=throat.passages ^ {now.row.route.track}, reported=True)
-    )
+    return _reported(now.throat)
+
+
+def _reported(throat: ThroatState) -> ThroatState:
+    if throat.reported or throat.route is None:
+        return throat
+    return replace(throat, passages=throat.passages ^ {throat.route.track}, reported=True)
 
 
 class Rule(NamedTuple):
@@ -137,6 +140,7 @@ class Rule(NamedTuple):
     refused_as: Reason | None = None
 
 
+_BLOCK_AND_THROAT = frozenset({Mark.BLOCK, Mark.THROAT})
 _ENTER = Rule(Situation.is_occupied, Phase.ENTERED, _mark_the_train)
 _RELEASE = Rule(Situation.train_has_passed, Phase.FREE, _count_the_passage, released_by="train")
 _FORGET = Rule(Situation.train_has_not_left, None, _forget_stray_marks)
@@ -195,3 +199,13 @@ def _marks_the_block(now: Situation) -> bool:
     """A block's relay is slow to fall, so a light engine may have left the throat before it does."""
     has_left = Mark.THROAT in now.throat.marks and not now.row.route.entry
     return now.row.throat.blocks[0] not in now.inputs.clear and (now.is_occupied() or has_left)
+
+
+def with_unseen_runs_through(throats: list[ThroatState]) -> list[ThroatState]:
+    """Reports a train that has marked the block and the throat at both ends of a track that never showed it."""
+    unseen = [each.route for each in throats if each.marks == _BLOCK_AND_THROAT and each.phase is Phase.LOCKED]
+    if len(unseen) < 2:
+        return throats
+    ways = [(route.heading, route.track) for route in unseen if route]
+    through = [route for route in unseen if route and ways.count((route.heading, route.track)) == 2]
+    return [_reported(each) if each.route in through else each for each in throats]

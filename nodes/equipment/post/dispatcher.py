@@ -78,7 +78,7 @@ class Dispatcher:
         if present and present != wanted:
             return f"{throat.name} cancel"
         is_open = view.has(throat, objects.ENTRY_OPEN) or view.has(throat, objects.EXIT_OPEN)
-        if is_open or (failures and present and failures.may_hide_a_train(view, throat, present)):
+        if is_open or (failures and failures.may_hide_a_train(throat)):
             return None
         return wanted.name if wanted and ripe else None
 

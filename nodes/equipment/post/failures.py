@@ -16,6 +16,8 @@ from peregon.nodes.equipment.post.board import View
 from peregon.nodes.equipment.post.sheet import Entry, Sheet, Status
 
 FIRST_BLOCK = objects.block_occupied(1)
+HIDDEN_S = 240.0
+"""A train on a track that does not show it has stopped, or has run through, within this time."""
 
 
 class Failures:
@@ -31,13 +33,13 @@ class Failures:
         """Until when it avoids each throat's switches, and each track that did not show a train."""
         self._unfit: dict[StationSite, set[int]] = {}
         self._entered: dict[ThroatSite, int] = {}
+        self._hidden_until: dict[ThroatSite, int] = {}
 
     def look(self, now: int, views: Mapping[StationSite, View]) -> None:
         self._now, self._views = now, views
         for site, view in views.items():
             for throat in site.throats.values():
-                if view.has(throat, objects.THROAT_OCCUPIED):
-                    self._entered[throat] = now
+                self._watch_the_entry(view, throat)
             for track in site.tracks:
                 is_dead = self._lasted((site, track), self._is_unexplained(site, view, track)) >= self._patience
                 (self._dead.add if is_dead else self._dead.discard)((site, track))
@@ -54,10 +56,19 @@ class Failures:
         """The tracks to use only when there is no other."""
         return self._unfit.get(site, set())
 
-    def may_hide_a_train(self, view: View, throat: ThroatSite, route: Route) -> bool:
-        """A train seems to have come in by a locked entry, and its track shows clear."""
-        is_recent = self._now - self._entered.get(throat, -(2**62)) < 2 * self._patience
-        return route.entry and is_recent and not view.has(throat, FIRST_BLOCK)
+    def may_hide_a_train(self, throat: ThroatSite) -> bool:
+        """A train seems to have come in by its locked entry, and the track shows clear."""
+        return self._now < self._hidden_until.get(throat, 0)
+
+    def _watch_the_entry(self, view: View, throat: ThroatSite) -> None:
+        route, is_occupied = view.route(throat), view.has(throat, objects.THROAT_OCCUPIED)
+        if route is None or not route.entry or view.occupied(route.track):
+            self._entered.pop(throat, None)
+            self._hidden_until.pop(throat, None)
+        elif view.has(throat, FIRST_BLOCK):
+            self._entered |= {throat: self._now} if is_occupied else {}
+        elif self._entered.pop(throat, -self._patience) + self._patience > self._now:
+            self._hidden_until[throat] = self._now + ticks(HIDDEN_S)
 
     def order(self, site: StationSite, throat: ThroatSite, wanted: Route | None, train: Entry | None) -> str | None:
         """The order that has now been waited for long enough, if any. It comes again after as long."""
@@ -96,7 +107,7 @@ class Failures:
         if route.entry:
             is_waiting = self._sheet.approaching(site, throat) is train and view.has(throat, FIRST_BLOCK)
             is_barred = view.occupied(route.track) and (is_occupied or not self.is_dead(site, route.track))
-            return call_on if is_waiting and not is_barred else None
+            return call_on if is_waiting and not is_barred and not self.may_hide_a_train(throat) else None
         far_site, far = self._layout.end_of(throat.stretch, throat.side)
         is_opposed = any(
             each.heading is not train.heading and each.claims(throat.stretch) for each in self._sheet.active
@@ -107,7 +118,8 @@ class Failures:
             return (
                 call_on if view.occupied(route.track) and not (is_occupied and view.has(throat, FIRST_BLOCK)) else None
             )
-        return f"{throat.name} reversal" if self._far_end_is_idle(throat) else None
+        is_sure = self._sheet.found.get(throat.stretch, -self._mistrust) + self._mistrust <= self._now
+        return f"{throat.name} reversal" if is_sure and self._far_end_is_idle(throat) else None
 
     def _far_end_is_idle(self, throat: ThroatSite) -> bool:
         """True, too, while it is changing: the station itself needs its consent."""

@@ -108,6 +108,8 @@ class Sheet:
         self._works_round = plan.section.dispatch.work_round_failures
         self.heard: dict[StationSite, int] = {}
         """How new the last indications of each station were."""
+        self.found: dict[Stretch, int] = {}
+        """When a train was last found to have crossed each stretch unseen."""
         self._since: dict[tuple[StationSite, str, int], int] = {}
         """Since when a passage has gone unexplained, or a train has been free to be put away."""
         self.active: list[Entry] = []
@@ -209,7 +211,7 @@ class Sheet:
             self._since.pop(key, None)
         elif self.heard.get(entry.stop.site, 0) > self._since.setdefault(key, now) + ticks(REPORT_LAG_S):
             entry.step, entry.status, entry.asked, entry.stalled = entry.next_step, Status.STRETCH, None, False
-            entry.track, entry.next_track = track, None
+            entry.track, entry.next_track, self.found[throat.stretch] = track, None, now
             self._list_active()
             events.append(TrainFound(entry.train.number, site.name))
 

@@ -254,6 +254,8 @@ class Director:
         if not (order.startswith(LOCAL) or self._plan.worked_locally):
             limit_s = SETTLE_S + 4 * self._plan.code.command_s
             self._wait(limit_s, lambda: any(each["event"] == CommandExecuted.name for each in self._events[since:]))
+        if second := self._plan.orders[station][order.removeprefix(LOCAL)].prepares:
+            self._order(station, LOCAL * order.startswith(LOCAL) + second.name)
 
     def _call(self, part: Part) -> None:
         if part.number not in self._called and (not part.starts_here or not self._ground.view.from_yard):

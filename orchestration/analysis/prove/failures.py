@@ -6,7 +6,7 @@ A switch that sticks needs no row, because blades may take any time to move.
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from peregon.bus.faults.kinds import BrokenRail
+from peregon.bus.faults.kinds import BrokenRail, DirectionWire
 from peregon.config.railway import contacts
 from peregon.config.railway.terms import Code, Lie
 from peregon.orchestration.analysis.prove.views import End, View
@@ -29,6 +29,14 @@ def _false_occupancy(circuit: str) -> Failure:
 def _circuit(end: End) -> Iterator[Failure]:
     circuits = (*(end.site.tracks[track] for track in end.tracks), end.throat.circuit, *end.blocks)
     return (_false_occupancy(each.name) for each in circuits)
+
+
+def _throat(end: End) -> Iterator[Failure]:
+    yield _false_occupancy(end.throat.circuit.name)
+
+
+def _first_block(end: End) -> Iterator[Failure]:
+    yield _false_occupancy(end.blocks[0].name)
 
 
 def _track(end: End) -> Iterator[Failure]:
@@ -59,11 +67,17 @@ def _detection(end: End) -> Iterator[Failure]:
 
 def _consent(end: End) -> Iterator[Failure]:
     opens = frozenset([(end.site.name, contacts.consent(end.throat.name))])
-    yield Failure(f"the consent wire to {end.site.name} breaks", None, opens=opens)
+    yield Failure(
+        f"the consent wire to {end.site.name} breaks",
+        (DirectionWire.name, f"line:{end.throat.stretch.pair}"),
+        opens=opens,
+    )
 
 
 FAILURES: dict[str, Callable[[End], Iterator[Failure]]] = {
     "circuit": _circuit,
+    "throat": _throat,
+    "first block": _first_block,
     "track": _track,
     "beyond": _beyond,
     "block": _block,

@@ -74,10 +74,15 @@ class Ground:
         mine, exits = closed[self.station_of[n]], (route for route in self._routes[n] if not route.entry)
         return [route for route in exits if any(contacts.lamp(route.name, each) in mine for each in PROCEED_ASPECTS)]
 
+    def called_on(self, closed: Closed, n: int) -> list[Route]:
+        return [route for route in self._routes[n] if contacts.call_on(route.name) in closed[self.station_of[n]]]
+
     def is_open(self, world: World, closed: Closed, n: int) -> bool:
-        return bool(self.entry_aspect(world, closed, n) or self.open_exits(closed, n))
+        return bool(self.entry_aspect(world, closed, n) or self.open_exits(closed, n) or self.called_on(closed, n))
 
     def is_cleared(self, world: World, closed: Closed, n: int, route: Route) -> bool:
+        if route in self.called_on(closed, n):
+            return True
         if route.entry:
             return route in self.locked(closed, n) and self.entry_aspect(world, closed, n) is not None
         return route in self.open_exits(closed, n)
@@ -86,9 +91,11 @@ class Ground:
         """The switches whose motors are running."""
         throat, mine = self.ends[n].throat, closed[self.station_of[n]]
         for number, now in zip(throat.switches, world.blades[n], strict=True):
-            yield from (
-                (number, lie) for lie in Lie if lie is not now and contacts.throw(throat.name, number, lie) in mine
-            )
+            for lie in Lie:
+                if lie is not now and any(
+                    each(throat.name, number, lie) in mine for each in (contacts.throw, contacts.crank)
+                ):
+                    yield number, lie
 
     def shown_occupied(self, world: World) -> set[str | None]:
         return {world.failure and world.failure.circuit, *(each for train in world.trains for each in train.circuits)}
@@ -108,6 +115,8 @@ class Ground:
             readings = {
                 contacts.throat_clear(name): throat.circuit.name not in occupied,
                 contacts.consent(name): n is None or self._has_consent(closed, n),
+                contacts.standby_consent(name): len(throat.stretch.headings) > 1
+                and (n is None or self._has_consent(closed, n)),
                 contacts.entry_lit(name): n is not None and self.entry_aspect(world, closed, n),
             }
             if n is not None and world.directions[n] is throat.side.outbound:
@@ -123,7 +132,8 @@ class Ground:
     def follow(self, world: World, closed: Closed, restarted: Collection[int]) -> World:
         """Direction relays obey their coils, and trains that see a clear signal are bound for it."""
         for n, end in enumerate(self.ends):
-            if len(end.throat.stretch.headings) > 1 and contacts.take(end.throat.name) in closed[self.station_of[n]]:
+            coils = contacts.take(end.throat.name), contacts.standby_take(end.throat.name)
+            if len(end.throat.stretch.headings) > 1 and not closed[self.station_of[n]].isdisjoint(coils):
                 world = self._reversed(world, end.throat.stretch, end.throat.side.outbound)
         trains = (each._replace(bound=tuple(self._bound(world, closed, each, restarted))) for each in world.trains)
         return world._replace(trains=tuple(sorted(trains)))
@@ -133,12 +143,14 @@ class Ground:
         return world._replace(directions=tuple(heading if end.throat.stretch is stretch else old for end, old in pairs))
 
     def _bound(self, world: World, closed: Closed, train: Train, restarted: Collection[int]) -> Iterator[Bound]:
-        before = {each.end: each.is_timed for each in train.bound}
+        before = {each.end: each for each in train.bound}
         for n in self._near.get((train.circuits[-1], train.heading), ()):
             if self._is_clear_for(world, closed, n, train):
                 yield Bound(n)
+            elif self._is_called_on(world, closed, n, train):
+                yield Bound(n, is_slow=n not in before or before[n].is_slow)
             elif n in before:
-                yield Bound(n, before[n] or n in restarted)
+                yield before[n]._replace(is_timed=before[n].is_timed or n in restarted)
             else:
                 return
 
@@ -147,11 +159,22 @@ class Ground:
             return self.entry_aspect(world, closed, n) is not None
         return any(route.track == (train.track or self.ends[n].tracks[0]) for route in self.open_exits(closed, n))
 
+    def _is_called_on(self, world: World, closed: Closed, n: int, train: Train) -> bool:
+        """A driver does not move up to a train that is in the throat."""
+        mine = (each for each in self.called_on(closed, n) if each.heading is train.heading)
+        return any(each.entry or each.track == train.track for each in mine) and not self.is_in_throat(world, n)
+
+    def is_in_throat(self, world: World, n: int) -> bool:
+        return any(self.ends[n].throat.circuit.name in train.circuits for train in world.trains)
+
+    def is_on_a_block(self, world: World) -> bool:
+        return any(not self._blocks.isdisjoint(train.circuits) for train in world.trains)
+
     def after_a_long_time(self, world: World, n: int) -> World:
         """The trains that were braking for an end's signal when its timers started have stopped."""
-        stopped = Bound(n, is_timed=True)
+        stopped = n, True
         trains = (
-            train._replace(bound=tuple(each for each in train.bound if each != stopped)) for train in world.trains
+            train._replace(bound=tuple(each for each in train.bound if each[:2] != stopped)) for train in world.trains
         )
         return world._replace(trains=tuple(trains))
 
@@ -213,6 +236,7 @@ class Ground:
             rest = train.circuits[1:]
             track = 0 if self._blocks.issuperset(rest) else train.track
             yield Event("tail", tail, train=train), train._replace(circuits=rest, track=track)
+        is_slow = False
         n, ahead, track = self._throats.get(head), self._next.get((head, train.heading)), train.track
         if n is not None and train.heading is self.ends[n].throat.side.inbound:
             ahead = self.ends[n].site.tracks[track].name
@@ -225,9 +249,14 @@ class Ground:
                 if head in self._tracks and world.directions[n] is not train.heading:
                     yield Event("go", head, train=train), None  # or it could bar the only track to a train coming in
                 return
-            track = track or self.lie(world, n) or 0
+            track, is_slow = (
+                track or self.lie(world, n) or 0,
+                any(each.end == n and each.is_slow for each in train.bound),
+            )
         elif head in self._blocks:  # the automatic block keeps following trains apart
             barred = self._inner if ahead in self._inner else {ahead}
             if len(self._blocks.intersection(train.circuits)) > 1 or any(barred & {*each.circuits} for each in others):
                 return
-        yield Event("head", ahead, train=train), train._replace(circuits=(*train.circuits, ahead), track=track)
+        if not (train.at_caution and any(ahead in each.circuits for each in others)):
+            after = train._replace(circuits=(*train.circuits, ahead), track=track, at_caution=is_slow)
+            yield Event("head", ahead, train=train), after

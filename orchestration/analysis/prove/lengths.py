@@ -58,6 +58,7 @@ def _timers(plan: Plan, site: StationSite, throat: ThroatSite, slowest: Stopping
     falls = fall_s(plan, throat.stretch), "a block's relay takes to fall"
     needs = {
         Timer.APPROACH_CANCEL: ("approach_cancel_s", slowest.time_s, f"train {slowest.train.number} takes to stop"),
+        Timer.HAND_RELEASE: ("hand_release_s", slowest.time_s, f"train {slowest.train.number} takes to stop"),
         Timer.RELEASE: ("release_s", *falls),
         Timer.REVERSAL: ("reversal_s", *falls),
         Timer.LOCK: ("lock_s", WIRE_S, "the far station takes to lose its consent"),

@@ -63,7 +63,10 @@ class _Watched(Set[Timer]):
 
 def essence(state: StationState) -> StationState:
     """The state without the fields that feed only the indications and the cab codes."""
-    throats = tuple(replace(throat, passages=frozenset(), was_off=False, reported=False) for throat in state.throats)
+    throats = tuple(
+        replace(throat, passages=frozenset(), staff_saw=False, was_off=False, reported=False)
+        for throat in state.throats
+    )
     tracks = tuple(replace(track, ready=None, facing=None) for track in state.tracks)
     return replace(state, throats=throats, tracks=tracks)
 
@@ -78,6 +81,9 @@ def _in_order(timers_s: Mapping[Timer, float]) -> list[tuple[Timer, Expired]]:
 class Machine:
     def __init__(self, table: ControlTable, orders: Mapping[str, Order]) -> None:
         self.table, self._names = table, tuple(table.throats)
+        orders = {
+            name: order.prepares or order for name, order in orders.items()
+        }  # a sealed order goes by its first half
         self._orders = {name: Given(order, table.worked_locally) for name, order in orders.items()}
         self._orders |= {LOCAL + name: Given(order, is_local=True) for name, order in orders.items()}
         self.states, self.inputs = Numbered[StationState](), Numbered[Inputs]()

@@ -43,7 +43,7 @@ def _switch_moved(scene: Scene) -> Iterator[str]:
             yield f"{moves} {where}"
         elif locked := ground.locked(closed, n):
             yield f"{moves} while {locked[0].name} is locked"
-        elif throat.circuit.name in ground.shown_occupied(world):
+        elif throat.circuit.name in ground.shown_occupied(world) and not ground.view.is_sealed:
             yield f"{moves} in a throat that shows occupied"
     for train in world.trains:
         if throat.circuit.name in train.circuits and ground.lie(world, n) != train.track:
@@ -91,6 +91,9 @@ def _false_clear(scene: Scene) -> Iterator[str]:
             yield f"the {throat.name} entry signal of {site.name} shows {aspect} for a loop"
         elif aspect is Aspect.GREEN and is_last:
             yield f"the {throat.name} entry signal of {site.name} shows green before a signal at stop"
+    for route in ground.called_on(closed, n):
+        if lie != route.track or route not in ground.locked(closed, n):
+            yield f"the call-on lamp for {route.name} at {site.name} is lit over switches that are not locked for it"
     for name, route, beyond in signals:
         clear = f"{name} of {site.name} is clear"
         if lie != route.track:
@@ -124,7 +127,7 @@ PROPERTIES: dict[str, Property] = {
     "false_clear": Property(
         "No station signal shows more than its route allows",
         _false_clear,
-        ("permissive_signal", "signal_not_ordered", "conflicting_routes"),
+        ("permissive_signal", "signal_not_ordered", "unsafe_call_on", "conflicting_routes"),
     ),
     DEAD_END: Property("No state is a dead end", None),
     LENGTHS: Property("The timers and the approaches are long enough", None),

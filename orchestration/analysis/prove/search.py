@@ -54,6 +54,7 @@ class Search:
         self._orders = [
             (names.index(at), Event("order", at, order), is_followed) for at, order, is_followed in view.commands
         ]
+        self._reversals = {order for at, order, _ in view.commands if order.endswith("reversal")}
         self._surroundings, self._events = cache(self._surround), cache(self._happenings)
         self._breach = cache(lambda world, closed: breach(self.ground, *self._open(world, closed)))
         self._ends, self._outputs = cache(self._ends_named), cache(self._closed_at)
@@ -97,9 +98,10 @@ class Search:
 
     def _successors(self, state: State) -> Iterator[tuple[Event, State, bool]]:
         world, positions, closed = state
-        unpowered = self._worlds.values[world].unpowered
+        unpowered = (now := self._worlds.values[world]).unpowered
         for station, event, is_followed in self._orders:
-            if event.place != unpowered:
+            # The dispatcher answers for a stretch being empty when it is reversed, and a throat when it is released.
+            if event.place != unpowered and not (event.what in self._reversals and self.ground.is_on_a_block(now)):
                 moved = self.machines[station].obey(positions[station], event.what)
                 if moved.position != positions[station] or moved.restarted:
                     yield event, self._moved(world, positions, station, moved), is_followed
@@ -107,6 +109,8 @@ class Search:
             station, name = self.ground.station_of[n], end.throat.name
             machine = self.machines[station]
             for timer, moved in machine.timers(positions[station], name) if end.site.name != unpowered else ():
+                if timer is Timer.HAND_RELEASE and self.ground.is_in_throat(now, n):
+                    continue
                 later = world
                 if timer is not Timer.REVERSAL and machine.table.throats[name].timers_s[timer] >= end.stopping_s:
                     later = self._worlds.number(self.ground.after_a_long_time(self._worlds.values[world], n))

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from peregon.bus.plan import Plan
 from peregon.config.railway.control_table import Timer
+from peregon.config.railway.orders import PREPARE
 from peregon.config.railway.terms import Lie
 from peregon.orchestration.analysis.prove.ground import Ground
 from peregon.orchestration.analysis.prove.search import Beat, Counterexample
@@ -48,6 +49,9 @@ def tell(plan: Plan, view: View, found: Counterexample) -> list[str]:
 def _event(view: View, event: Event, train: str | None) -> str:
     if event.kind == "timer" and event.what == Timer.REVERSAL:
         return f"{event.place} has seen {view.ends[event.end].throat.stretch.name} clear for long enough"
+    if event.kind == "order" and event.what.startswith(PREPARE):
+        name = event.what.removeprefix(PREPARE)
+        return f'{event.place} is given both commands of {"a call-on for " * name[-1].isdigit()}"{name}"'
     return TELLING[event.kind].format(
         place=event.place,
         number=train,

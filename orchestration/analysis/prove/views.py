@@ -1,12 +1,12 @@
 """The overlapping parts of a section that are searched, and what each lets vary. All come from the layout."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from itertools import combinations, permutations
 from typing import NamedTuple
 
 from peregon.bus.plan import Plan
-from peregon.config.railway.orders import LOCAL, Order, local_orders
+from peregon.config.railway.orders import LOCAL, SEALED, Order, local_orders
 from peregon.config.railway.places import Circuit, StationSite, ThroatSite
 from peregon.config.railway.terms import Heading, Route, Side
 from peregon.orchestration.analysis.prove.lengths import stoppings
@@ -44,6 +44,8 @@ class View:
     """The stretch's direction can change. If its far station is not in the view, that takes it whenever it may."""
     from_yard: bool = False
     """Trains come onto a track only when they are called. Otherwise they also come by throats outside the view."""
+    is_sealed: bool = False
+    """It has the sealed orders, of which a call-on may throw the switches of a throat that only shows occupied."""
 
     @property
     def sites(self) -> list[StationSite]:
@@ -53,7 +55,7 @@ class View:
 def distinct_views(plan: Plan) -> list[View]:
     """Of the views that differ only in the names of places, the first stands for all."""
     views: dict[object, View] = {}
-    for kind in (_throat_views, _track_views, _stretch_views, _ladder_views, _desk_views):
+    for kind in (_throat_views, _track_views, _stretch_views, _ladder_views, _desk_views, _sealed_views):
         for view in kind(plan):
             views.setdefault(_likeness(plan, view), view)
     return list(views.values())
@@ -72,8 +74,16 @@ def _end(plan: Plan, site: StationSite, throat: ThroatSite, tracks: tuple[int, .
 
 def _orders_at(plan: Plan, site: StationSite, throat: ThroatSite) -> Iterator[Order]:
     for order in plan.orders[site.name].values():
-        if order.action != "single" and (not order.side or site.throat(order.side, order.track or 1) is throat):
+        is_plain = order.action not in ("single", "key", "prepare", *SEALED)
+        if is_plain and (not order.side or site.throat(order.side, order.track or 1) is throat):
             yield order
+
+
+def _sealed(plan: Plan, end: End, *actions: str) -> Iterator[Command]:
+    """Each goes by the name of its first command. A call-on for another track is only tried."""
+    for name, order in ((name, each.prepares) for name, each in plan.orders[end.site.name].items()):
+        if order and order.side and order.action in actions and end.site.throat(order.side, order.track) is end.throat:
+            yield Command(end.site.name, name, not order.heading or order.route in end.routes)
 
 
 def _commands(plan: Plan, end: End, *, calls: bool = False, throws: bool = True) -> Iterator[Command]:
@@ -84,7 +94,7 @@ def _commands(plan: Plan, end: End, *, calls: bool = False, throws: bool = True)
         elif order.side and order.heading and order.track:
             is_kept = order.route in end.routes
         else:
-            is_kept = order.action != "switches" or (throws and order.track in end.tracks)
+            is_kept = order.action == "cancel" or (throws and order.action == "switches" and order.track in end.tracks)
         if is_kept:
             yield Command(end.site.name, order.name)
 
@@ -133,6 +143,35 @@ def _track_views(plan: Plan) -> Iterator[View]:
                     )
 
 
+def _sealed_views(plan: Plan) -> Iterator[View]:
+    for site, throat in _throats(plan):
+        for entry, word in ((True, "in"), (False, "out")):
+            if (end := _end(plan, site, throat, throat.tracks[:1], entry)).routes:
+                commands = *_commands(plan, end, throws=False), *_sealed(plan, end, "call-on", "release")
+                yield View(
+                    f"{site.name}, called {word} by the {throat.name} throat",
+                    (end,),
+                    commands,
+                    ("circuit",),
+                    is_sealed=True,
+                )
+        if throat.switches:
+            end = _end(plan, site, throat, throat.tracks[:2])
+            commands = Command(site.name, f"{throat.name} cancel"), *_sealed(plan, end, "call-on", "release")
+            name = f"{site.name}, called on between the first two tracks of the {throat.name} throat"
+            yield View(name, (end,), commands, ("throat", "detection"), trains=1, reverses=True, is_sealed=True)
+    for view in (each for each in _stretch_views(plan) if len(each.ends[0].throat.stretch.headings) > 1):
+        sealed = (each for end in view.ends for each in _sealed(plan, end, "call-on", "reversal") if each.is_followed)
+        yield replace(
+            view,
+            name=f"{view.name} under sealed orders",
+            commands=(*view.commands, *sealed),
+            failures=("first block", "consent"),
+            trains=1,
+            is_sealed=True,
+        )
+
+
 def _stretch_views(plan: Plan) -> Iterator[View]:
     for stretch in plan.layout.stretches:
         ends = []
@@ -147,7 +186,9 @@ def _stretch_views(plan: Plan) -> Iterator[View]:
 def _desk_views(plan: Plan) -> Iterator[View]:
     for site, throat in _throats(plan):
         orders, end = plan.orders[site.name], _end(plan, site, throat, throat.tracks[:1])
-        singles = [each for each in orders.values() if each.action == "single" and each.side in (None, throat.side)]
+        singles = [
+            each for each in orders.values() if each.action in ("single", "key") and each.side in (None, throat.side)
+        ]
         if singles:
             central = list(_commands(plan, end))
             local = [Command(site.name, LOCAL + each.order) for each in central if each.order in local_orders(orders)]
@@ -158,7 +199,12 @@ def _desk_views(plan: Plan) -> Iterator[View]:
                 Command(site.name, LOCAL + each.name, False) for each in others if each.name in local_orders(orders)
             ]
             hand_over = [
-                Command(site.name, each.name, each.name.endswith(("control", "departure"))) for each in singles
+                Command(
+                    site.name,
+                    LOCAL * (each.action == "key") + each.name,
+                    each.name.endswith(("control", "departure")) and " switch " not in each.name,
+                )
+                for each in singles
             ]
             name = f"{site.name}, {throat.name} throat from either desk"
             yield View(name, (end,), (*central, *local, *hand_over), (), trains=1, reverses=True)
@@ -166,7 +212,7 @@ def _desk_views(plan: Plan) -> Iterator[View]:
 
 def _likeness(plan: Plan, view: View) -> object:
     """All that a view's search depends on, with each place named by its part in the station."""
-    found: list[object] = [view.failures, view.trains, view.reverses, view.from_yard]
+    found: list[object] = [view.failures, view.trains, view.reverses, view.from_yard, view.is_sealed]
     for site in view.sites:
         parts: dict[str, object] = {circuit.name: number for number, circuit in site.tracks.items()}
         for name, throat in site.throats.items():

@@ -15,6 +15,8 @@ class Bound(NamedTuple):
     end: int
     is_timed: bool = False
     """That end's timers have started since the signal went to stop, so a long one outlasts the train's braking."""
+    is_slow: bool = False
+    """It has seen only the call-on lamp."""
 
 
 class Train(NamedTuple):
@@ -24,6 +26,8 @@ class Train(NamedTuple):
     track: int = 0
     """The one that it is making for or leaving, while it is in a station."""
     bound: tuple[Bound, ...] = ()
+    at_caution: bool = False
+    """It is being called on through a throat, and stops short of any train."""
 
     def is_bound_for(self, end: int) -> bool:
         return any(each.end == end for each in self.bound)

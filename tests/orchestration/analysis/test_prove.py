@@ -128,6 +128,18 @@ def never_reverses(patch):
     patch.setattr(Inputs, "stretch_clear", lambda *_: False)
 
 
+def releases_by_hand_at_once(patch):
+    rules = phases.PHASES[Phase.RELEASING]
+    patch.setitem(phases.PHASES, Phase.RELEASING, (rules[1]._replace(when=phases.Situation.always),))
+
+
+def reverses_without_consent(patch):
+    def read_inputs(table, heard, sound=terminals.read_inputs):
+        return replace(sound(table, heard), standby_consent=frozenset(table.throats))
+
+    patch.setattr(terminals, "read_inputs", read_inputs)
+
+
 def keeps_old_marks_for_a_new_train(patch):
     def work_signal(table, throat, *rest, sound=interlocking._work_signal):
         after = sound(table, throat, *rest)
@@ -147,6 +159,8 @@ def keeps_old_marks_for_a_new_train(patch):
         (forgets_its_routes_without_power, THROAT, "early_release"),
         (keeps_old_marks_for_a_new_train, THROAT, "early_release"),
         (never_reverses, STRETCH, "dead_end"),
+        (releases_by_hand_at_once, "B, called in by the low throat", "early_release"),
+        (reverses_without_consent, f"{STRETCH} under sealed orders", "opposing_movements"),
     ],
 )
 def test_a_planted_defect_is_found(monkeypatch, plant, view, broken):
@@ -216,7 +230,7 @@ def test_an_old_counterexample_is_not_overwritten(tmp_path):
     assert (tmp_path / "counterexample.toml").read_text() == "kept"
 
 
-@pytest.mark.parametrize("key", ["approach_cancel_s", "release_s", "reversal_s"])
+@pytest.mark.parametrize("key", ["approach_cancel_s", "hand_release_s", "release_s", "reversal_s"])
 def test_a_timer_that_is_too_short_is_named(key):
     assert {name for name, _ in too_short(section(interlocking={key: 1}))} == {key}
 
@@ -258,7 +272,14 @@ def test_the_fields_that_are_left_out_bear_on_no_other_field_and_no_contact(monk
         search.run(enough)
     (station,), table = search.machines, plan.control_tables["B"]
     met = sorted({position[:2] for position in station.positions.values})
-    given = [(), *((Given(order),) for order in plan.orders["B"].values() if order.action != "single")]
+    given = [
+        (),
+        *(
+            (Given(order),)
+            for order in plan.orders["B"].values()
+            if order.action in ("route", "call", "cancel", "switches", "cancel call", "release")
+        ),
+    ]
 
     def outcome(state, inputs, timers, orders):
         done = interlocking.step(table, state, inputs, {"low": timers}, orders)
@@ -275,4 +296,4 @@ def test_the_fields_that_are_left_out_bear_on_no_other_field_and_no_contact(monk
             (*state.throats, *state.tracks), (*essence(state).throats, *essence(state).tracks), strict=True
         ):
             left_out |= {name for name in whole.__struct_fields__ if getattr(whole, name) != getattr(bare, name)}
-    assert left_out == {"passages", "was_off", "reported", "ready", "facing"}
+    assert left_out == {"passages", "staff_saw", "was_off", "reported", "ready", "facing"}
