@@ -325,6 +325,14 @@ class TrainStopped(TrainEvent, frozen=True):
     signal: Annotated[str, Names.SIGNAL]
 
 
+class TrainHeld(TrainEvent, frozen=True):
+    """A train that is due to move has stood for `held_after_s`. In its yard, `signal` is empty"""
+
+    metric = Metric("train_holds", "Times that a train was held", ("train",))
+    consequence = "train held"
+    signal: Annotated[str, Names.SIGNAL]
+
+
 class TrainArrived(TrainEvent, frozen=True):
     """A train stopped at its destination"""
 

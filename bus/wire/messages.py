@@ -98,6 +98,14 @@ class PressHandle(_Request):
     train: str
 
 
+class AskFate(_Request, tag="fate"):
+    number: int
+
+
+class Acknowledge(_Request):
+    number: int | None = None
+
+
 class StepClock(_Request, tag="step"):
     frames: int = 1
 
@@ -114,4 +122,17 @@ class StopRun(_Request, tag="stop"):
     pass
 
 
-Request = Orders | Speed | GiveOrder | AddFault | ClearFault | PressHandle | StepClock | Pause | Resume | StopRun
+Request = (
+    Orders
+    | Speed
+    | GiveOrder
+    | AskFate
+    | Acknowledge
+    | AddFault
+    | ClearFault
+    | PressHandle
+    | StepClock
+    | Pause
+    | Resume
+    | StopRun
+)

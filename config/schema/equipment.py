@@ -152,6 +152,7 @@ class Traffic(Table):
     red_yellow_kmh: float = assumed(60.0, "The limit under a red-yellow cab signal", ge=5, le=200)
     caution_kmh: float = assumed(20.0, "The limit under a red cab signal, and past a signal at stop", ge=5, le=60)
     caution_wait_s: Duration = assumed(60.0, "The stand at a block signal at stop before passing it at caution", ge=1)
+    held_after_s: Duration = assumed(300.0, "A train due to move is reported held after this stand; 0 for never")
     quickest_reaction_s: Duration = assumed(1.0, "A driver answers the whistle no sooner than this", le=60)
     slowest_reaction_s: Duration = assumed(3.0, "And no later than this", le=60)
     brake_reset_s: Duration = assumed(20.0, "The stand after an emergency brake, before the key is turned")

@@ -166,4 +166,8 @@ def _with_scenario(section: Source | None, document: Document, start_s: float | 
 def load_stored(path: Path) -> Plan:
     """A finished run's section. Its expectations are left out, since older releases checked them less strictly."""
     document = _read(path, "section")
-    return plan_from(replace(document, data={key: value for key, value in document.data.items() if key != "expect"}))
+    data = {key: value for key, value in document.data.items() if key != "expect"}
+    if isinstance(traffic := data.get("traffic"), dict):
+        # Every default is written out, so a file without this one is from a release that reported no held trains.
+        data["traffic"] = {"held_after_s": 0.0} | traffic
+    return plan_from(replace(document, data=data))

@@ -12,6 +12,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The post does not hear {{ $labels.station }}."
+      - alert: PeregonTrainHeld
+        expr: peregon_train_held == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "Train {{ $labels.train }} is due to move, and has stood too long."
       - alert: PeregonLineNoisy
         expr: avg_over_time(peregon_indication_snr_decibels[30s]) < 15
         for: 30s
@@ -29,13 +34,15 @@ groups:
         annotations:
           summary: "The brake valve of {{ $labels.node }} opened."
       - alert: PeregonNodeDown
-        expr: peregon_node_up == 0
+        expr: peregon_node_up == 0 unless ignoring (node) peregon_clock_waiting == 1
         for: 30s
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.node }} is not running."
       - alert: PeregonClockStalled
-        expr: rate(peregon_simulated_seconds_total[30s]) == 0 and peregon_clock_paused == 0
+        expr: >-
+          rate(peregon_simulated_seconds_total[30s]) == 0 and peregon_clock_paused == 0
+          unless peregon_clock_waiting == 1
         for: 15s
         labels: { severity: critical }
         annotations:

@@ -103,3 +103,36 @@ tests:
         exp_alerts:
           - exp_labels: { severity: "info", job: "peregon" }
             exp_annotations: { summary: "The run has ended, or cannot be reached." }
+  - interval: 5s
+    input_series:
+      - { series: 'peregon_train_held{train="2001"}', values: 0x5 1x5 0x5 }
+    alert_rule_test:
+      - { alertname: PeregonTrainHeld, eval_time: 20s }
+      - alertname: PeregonTrainHeld
+        eval_time: 40s
+        exp_alerts:
+          - exp_labels: { severity: "warning", train: "2001" }
+            exp_annotations: { summary: "Train 2001 is due to move, and has stood too long." }
+      - { alertname: PeregonTrainHeld, eval_time: 70s }
+  # Run a waits for an external node to join. Run b has started, lost a node and stalled.
+  - interval: 5s
+    input_series:
+      - { series: 'peregon_clock_waiting{instance="a"}', values: 1x40 }
+      - { series: 'peregon_clock_paused{instance="a"}', values: 0x40 }
+      - { series: 'peregon_simulated_seconds_total{instance="a"}', values: 0x40 }
+      - { series: 'peregon_node_up{instance="a", node="post"}', values: 0x40 }
+      - { series: 'peregon_clock_waiting{instance="b"}', values: 0x40 }
+      - { series: 'peregon_clock_paused{instance="b"}', values: 0x40 }
+      - { series: 'peregon_simulated_seconds_total{instance="b"}', values: 9x40 }
+      - { series: 'peregon_node_up{instance="b", node="post"}', values: 0x40 }
+    alert_rule_test:
+      - alertname: PeregonClockStalled
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: "critical", instance: "b" }
+            exp_annotations: { summary: "The clock is not paused, and is not moving." }
+      - alertname: PeregonNodeDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: "warning", instance: "b", node: "post" }
+            exp_annotations: { summary: "post is not running." }

@@ -5,7 +5,7 @@ import msgspec
 from peregon.bus.events import ControlChanged, Event, OrderRefused, Reason
 from peregon.bus.frames import Heard, Readings, Sent
 from peregon.bus.plan import Plan
-from peregon.config.file.units import TRACK_FRAME_TICKS, ticks
+from peregon.config.file.units import TRACK_FRAME_TICKS, seconds, ticks
 from peregon.nodes.equipment.post.board import Board, OnDemandBoard
 from peregon.nodes.equipment.post.dispatcher import Dispatcher
 from peregon.nodes.equipment.post.sheet import Sheet, Written
@@ -96,7 +96,11 @@ class CentralPost:
                 "station": entry.stop.site.name,
                 "throat": entry.stop.entry and entry.stop.entry.name,
                 "track": entry.track,
+                "step": entry.step,
+                "moved_s": seconds(entry.moved),
+                "shift_s": entry.shift_s,
             }
             for entry in self._sheet.active
         }
-        return {"stations": stations, "trains": trains, **self._system.readings()}
+        yards = [[(entry.train.number, entry.shift_s) for entry in yard] for yard in self._sheet.yards()]
+        return {"stations": stations, "trains": trains, "yards": yards, **self._system.readings()}

@@ -127,6 +127,12 @@ class Sheet:
         entries = (self.next_from_yard(*key) for key in self._queues)
         return [entry for entry in entries if entry and entry.status is Status.YARD]
 
+    def yards(self) -> Iterator[list[Entry]]:
+        """The trains that each yard has still to send out, in their order."""
+        for key, queue in self._queues.items():
+            first = self._called[key] % len(queue)
+            yield [entry for entry in queue[first:] + queue[:first] if entry.status in (Status.YARD, Status.CALLED)]
+
     def due_from_yards(self, until: int) -> Iterator[Entry]:
         """The trains that could be called out by then. Each yard sends its own out in order."""
         for key, queue in self._queues.items():

@@ -8,6 +8,7 @@ from peregon.bus.plan import Plan
 from peregon.config.railway.places import StationSite
 from peregon.config.schema.model import Train
 from peregon.nodes.equipment.traffic.driver import AT_THE_MARK_M, STEP_S, Controls, Driver
+from peregon.nodes.equipment.traffic.holds import Wait
 from peregon.nodes.equipment.traffic.timekeeper import Timekeeper
 from peregon.nodes.equipment.traffic.view import DriversView
 
@@ -36,6 +37,14 @@ class Journey:
             self._due_at_end_s = due_s + schedule.points[-1].arrive_s - train.depart
         self._departed = self._wrecked = False
         self.arrived_s: float | None = None
+        self._stands_since_s: float | None = None
+
+    @property
+    def wait(self) -> Wait | None:
+        """None while it moves, and once it has arrived."""
+        if self._stands_since_s is None or self.arrived_s is not None or self.driver.signal is None:
+            return None
+        return Wait(self.train.number, self.driver.signal.name, max(self._stands_since_s, self._timekeeper.leaves_s))
 
     @property
     def standing_at(self) -> tuple[StationSite, int] | None:
@@ -60,7 +69,10 @@ class Journey:
             events.append(TrainDeparted(self.train.number, self.train.origin, round(now_s - self._due_s)))
         timekeeper.follow(now_s, self.place, self.driver.way_is_clear, events)
         if self.place.speed_mps:
+            self._stands_since_s = None
             return
+        if self._stands_since_s is None:
+            self._stands_since_s = now_s
         standing = self.standing_at
         if (
             standing

@@ -1,14 +1,16 @@
 """The node that holds every train. A train comes out of the yard when its station signals for one."""
 
 import random
+from collections.abc import Iterator
 
 from peregon.bus.events import Event, TrainReady
 from peregon.bus.faults.kinds import DriverAsleep
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
-from peregon.config.file.units import seconds
+from peregon.config.file.units import READING_TICKS, seconds
 from peregon.config.railway import contacts
 from peregon.config.railway.layout import loco_of
+from peregon.nodes.equipment.traffic.holds import Holds, Wait
 from peregon.nodes.equipment.traffic.journey import Journey
 from peregon.nodes.equipment.traffic.view import DriversView
 
@@ -22,12 +24,14 @@ class Traffic:
         """With the time at which each is due out again, if it has run before."""
         self._chance = {train.number: random.Random(plan.seed_for(f"driver:{train.number}")) for train in trains}
         self._called = dict.fromkeys(plan.departures, 0)
+        self._first_since_s = dict.fromkeys(plan.departures, 0.0)
         self._journeys: list[Journey] = []
+        self._holds = Holds(plan.section.traffic.held_after_s)
 
     def step(self, heard: Heard) -> Sent:
         now_s, events, closed = seconds(heard.tick), list[Event](), list[str]()
         self._view.contacts = heard.contacts
-        self._bring_out(events)
+        self._bring_out(now_s, events)
         asleep = heard.conditions.get(DriverAsleep.name, ())
         for journey in list(self._journeys):
             journey.driver.asleep = loco_of(journey.train.number) in asleep
@@ -38,11 +42,22 @@ class Traffic:
                 closed.append(contacts.at(point, contacts.standing(track)))
                 if journey.arrived_s is not None and contacts.at(point, contacts.free(track)) in heard.contacts:
                     self._put_away(now_s, journey.arrived_s, journey)
+        if heard.tick % READING_TICKS == 0:
+            events += self._holds.report(now_s, self._waits())
         places = [journey.place for journey in self._journeys]
         self._view.place(places)
         return Sent(contacts=frozenset(closed), events=[event.record() for event in events], trains=places)
 
-    def _bring_out(self, events: list[Event]) -> None:
+    def _waits(self) -> Iterator[Wait]:
+        """Only the first train of each yard can be held there. The others wait for it."""
+        yield from filter(None, (journey.wait for journey in self._journeys))
+        for key, queue in self._plan.departures.items():
+            train = queue[self._called[key] % len(queue)]
+            if train.number in self._in_yards:
+                due_s = self._in_yards[train.number] or train.ready_s
+                yield Wait(train.number, "", max(due_s, self._first_since_s[key]))
+
+    def _bring_out(self, now_s: float, events: list[Event]) -> None:
         for (origin, heading), queue in self._plan.departures.items():
             site, train = self._plan.layout.station[origin], queue[self._called[origin, heading] % len(queue)]
             if train.number not in self._in_yards:
@@ -53,6 +68,7 @@ class Traffic:
                     again_s, chance = self._in_yards.pop(train.number), self._chance[train.number]
                     self._journeys.append(Journey(self._plan, train, track, again_s, self._view, chance))
                     self._called[origin, heading] += 1
+                    self._first_since_s[origin, heading] = now_s
                     events.append(TrainReady(train.number, origin, track))
                     break
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 from peregon.bus.wire.hub import Peer
 from peregon.bus.wire.messages import (
+    Acknowledge,
     AddFault,
+    AskFate,
     ClearFault,
     GiveOrder,
     Orders,
@@ -29,6 +31,7 @@ from peregon.config.schema.fields import as_data
 from peregon.config.schema.script_model import CONTROL_ORDERS, TimedOrder
 from peregon.orchestration.plan.loader import checked
 from peregon.orchestration.plan.script_checks import check_fault, check_order, idle_faults
+from peregon.orchestration.runtime.desk.fates import Fate
 from peregon.orchestration.runtime.engine import snapshot
 from peregon.orchestration.simulation.inputs import FaultAdded, FaultCleared, HandlePressed, Input, OrderGiven
 
@@ -46,7 +49,7 @@ class ControlDesk:
         self._engine, self._plan, self._simulation = engine, engine.run.plan, engine.run.simulation
         self._changes: deque[tuple[Peer, Message, Change]] = deque()
         self._stepping: list[tuple[Peer, Message]] = []
-        self._held_orders: list[tuple[int, Input]] = []
+        self._held_orders: list[tuple[int, Fate]] = []
         self.paused = paused
         self.steps_left = 0
         engine.hub.desks["control"] = self
@@ -69,6 +72,12 @@ class ControlDesk:
                 raise Refusal("unknown", f'There is no station "{station[:200]}". {suggest(station[:200], orders)}')
             case Orders(station):
                 return self._answer(peer, message, {"orders": [*orders[station], *CONTROL_ORDERS]})
+            case AskFate(number) if number not in engine.fates.kept:
+                raise Refusal("unknown", f"There is no order number {number} among the recent ones.")
+            case AskFate(number):
+                return self._answer(peer, message, {"fate": engine.fates.kept[number].plain(), "paused": self.paused})
+            case Acknowledge(number):
+                return self._answer(peer, message, {"acknowledged": engine.alarms.acknowledge(number)})
             case StopRun():
                 engine.stop()
             case Speed(speed):
@@ -88,7 +97,7 @@ class ControlDesk:
                 )
                 order = checked(TimedOrder, asked, lambda order: check_order(order, self._plan.orders))
                 given, at = OrderGiven(order.station, order.order), plain(at, depth=0)
-                return lambda: self._act(given) if at is None else self._hold_order(given, at)
+                return lambda: self._order(given, at)
             case AddFault(keys, from_start):
                 moment = keys.pop("at", 0) if is_clock_time(plain(keys, depth=3).get("at")) or from_start else None
                 fault = checked(Fault, Document("refused", keys), lambda fault: check_fault(fault, self._plan.layout))
@@ -107,7 +116,7 @@ class ControlDesk:
 
     def between_frames(self) -> None:
         while self._held_orders and self._held_orders[0][0] <= self._simulation.bus.tick:
-            self._act(self._held_orders.pop(0)[1])
+            self._give(self._held_orders.pop(0)[1])
         while self._changes:
             peer, message, change = self._changes.popleft()
             try:
@@ -137,16 +146,22 @@ class ControlDesk:
         except ValueError as error:
             raise Refusal("invalid", f"at: {error}.") from None
 
-    def _hold_order(self, given: Input, moment: object) -> dict[str, float]:
-        """It is given, and so recorded, when its time comes."""
-        start_s = self._moment_s(moment)
-        if ticks(start_s) <= self._simulation.bus.tick:
-            self._act(given)
-        elif len(self._held_orders) >= MOST_HELD_ORDERS:
+    def _order(self, given: OrderGiven, moment: object) -> Message:
+        """With a moment it is given, and so recorded, when its time comes."""
+        start_s = self._simulation.time_s if moment is None else self._moment_s(moment)
+        is_due = moment is None or ticks(start_s) <= self._simulation.bus.tick
+        if not is_due and len(self._held_orders) >= MOST_HELD_ORDERS:
             raise Refusal("flooding", f"{MOST_HELD_ORDERS} orders are already waiting for their time.")
+        fate = self._engine.fates.add(given.station, given.order)
+        if is_due:
+            self._give(fate)
         else:
-            insort(self._held_orders, (ticks(start_s), given), key=itemgetter(0))
-        return {"start_s": start_s}
+            insort(self._held_orders, (ticks(start_s), fate), key=itemgetter(0))
+        return {"number": fate.number} | ({} if moment is None else {"start_s": start_s})
+
+    def _give(self, fate: Fate) -> None:
+        self._act(OrderGiven(fate.station, fate.order))
+        self._engine.fates.give(fate)
 
     def _add_fault(self, fault: Fault, moment: object) -> Message:
         """A recorded fault's `at` counts from its tick, so a moment is turned into that only now."""

@@ -11,6 +11,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+from peregon.bus.events import read_events
 from peregon.bus.plan import Plan
 from peregon.bus.wire.connections import NodeDesk
 from peregon.bus.wire.hub import Hub
@@ -20,6 +21,8 @@ from peregon.bus.wire.watchers import Watchers
 from peregon.config.file.problems import InputError
 from peregon.orchestration.exits import BROKEN, RunBroken
 from peregon.orchestration.plan.loader import load
+from peregon.orchestration.runtime.desk.alarms import Alarms
+from peregon.orchestration.runtime.desk.fates import Fates
 from peregon.orchestration.runtime.engine.control import ControlDesk
 from peregon.orchestration.runtime.engine.external_runner import ExternalRunner
 from peregon.orchestration.runtime.engine.hosts import Hosts
@@ -66,6 +69,7 @@ class Engine:
         self.run = Run(
             plan, MixedRunner(runner, self.externals, plan.external) if plan.external else runner, self._journal, goal
         )
+        self.fates, self.alarms = Fates(self.run.simulation), Alarms(self.run.simulation)
         self.pacer = Pacer(job.speed, self._serve_while_waiting)
         self.control = ControlDesk(self, job.paused)
         self.watchers = Watchers(hub, self.run.simulation.bus)
@@ -136,6 +140,8 @@ class Engine:
             began_s = time.monotonic() - pacer.waited_s
             if events := run.step(pacer.wait):
                 self.watchers.show_events(events)
+            happened = read_events(events)
+            self.alarms.follow(happened, self.fates.follow(happened, events))
             self.step_time.observe(time.monotonic() - pacer.waited_s - began_s)
             pacer.wait()
 

@@ -3,6 +3,7 @@
 import os
 import socket
 from collections.abc import Callable
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from peregon.bus.faults.kinds import Kill, PowerLoss
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 STATE_FOR_CAUSE = {Kill.name: Kill.state, "lost": "lost", PowerLoss.name: PowerLoss.state}
 MOST_FAULTS_LISTED = 1000
+MOST_ORDERS_LISTED = 30
+CALL_ON = " call-on"
 
 
 def status(engine: "Engine") -> Message:
@@ -83,6 +86,10 @@ def state(engine: "Engine") -> Message:
             )
             for signal in layout.signals
         },
+        "call_ons": {
+            site.name: [each.removesuffix(CALL_ON) for each in closed_by(site.node) if each.endswith(CALL_ON)]
+            for site in layout.stations
+        },
         "switches": {switch: bus.trackside.lie(switch) for switch in layout.targets["switch"]},
         "directions": {stretch.name: bus.trackside.direction(stretch).value for stretch in layout.stretches},
         "crossings": {
@@ -107,6 +114,10 @@ def state(engine: "Engine") -> Message:
         ],
         "active_faults": [_fault(each) for each in bus.faults.active],
         "begun_faults": [_fault(each) for each in bus.faults.unended(bus.tick).values() if each.start_tick <= bus.tick],
+        "fates": [fate.plain() for fate in islice(reversed(engine.fates.kept.values()), MOST_ORDERS_LISTED)],
+        "alarms": engine.alarms.plain(),
+        "held": sorted(engine.alarms.held),
+        "joining": not engine.started_s and bool(engine.externals.absent()),
         "readings": run.simulation.readings,
         "events": dict(totals.events),
         "breakdown": {event: list(counts.items()) for event, counts in totals.by.items()},

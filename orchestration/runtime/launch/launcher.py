@@ -50,6 +50,7 @@ class Launcher:
     cluster: Cluster | None
     observers: Sequence[Observer]
     _interrupted: bool = False
+    _live: LiveRun | None = None
 
     def launch(self) -> Summary:
         """Returns the summary. Raises `RunBroken` if the bus gave none."""
@@ -86,6 +87,8 @@ class Launcher:
                 raise RunBroken(news["error"])
             else:
                 summary: Summary = news["summary"]
+                if self._live:
+                    self._live.summary.set_result(summary)
                 return summary
         raise RunBroken(f"The bus process died. Its journal is whole up to its last event; see {self.folder.log}.")
 
@@ -114,7 +117,7 @@ class Launcher:
 
     async def _open(self, port: int, cleanup: contextlib.AsyncExitStack) -> None:
         network = self.network
-        run = LiveRun(self.plan, self.folder, network.local_address(port), network.own_key)
+        run = self._live = LiveRun(self.plan, self.folder, network.local_address(port), network.own_key)
         cleanup.callback(run.close)
         server = self.server_for(run, [network.advertise])
         run.http, run.public_bus, run.token = server.url, network.public_address(port), server.token

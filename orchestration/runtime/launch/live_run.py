@@ -11,7 +11,9 @@ from peregon.bus.wire.protocol import Message
 from peregon.orchestration.runtime.launch.metrics import SectionMetrics
 from peregon.orchestration.runtime.launch.usage import Usage, measure
 from peregon.orchestration.simulation.run_folder import RunFolder
+from peregon.orchestration.simulation.summary import Summary
 
+ANSWERED_AT_ONCE = ("status", "state", "faults", "fate", "acknowledge", "stop", "speed")
 STATE_LIFE_S = 0.1
 """However many people are watching, the bus is asked for its state no more often than this."""
 USAGE_LIFE_S = 2.0
@@ -28,6 +30,8 @@ class LiveRun:
         self._state: tuple[float, Message] | None = None
         self._usage: tuple[float, dict[str, Usage]] | None = None
         self._asking, self._measuring = asyncio.Lock(), asyncio.Lock()
+        self.summary: asyncio.Future[Summary] = asyncio.get_running_loop().create_future()
+        """It never comes if the bus dies."""
 
     async def connect(self) -> None:
         for link in (self._questions, self._changes):
@@ -39,7 +43,7 @@ class LiveRun:
 
     async def ask(self, request: str, **fields: Any) -> Message:
         """Raises `BusError`."""
-        link = self._questions if request in ("status", "state", "faults", "stop", "speed") else self._changes
+        link = self._questions if request in ANSWERED_AT_ONCE else self._changes
         answer = await link.ask({**fields, "type": request}, timeout_s=60)
         return {key: value for key, value in answer.items() if key not in ("type", "id")}
 

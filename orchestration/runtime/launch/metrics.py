@@ -46,6 +46,9 @@ class SectionMetrics(Collector):
         yield _gauge("section_info", "The section that is running", ["name", "system", "seed"], [(labels, 1)])
         yield _counter("simulated_seconds", "The section's clock; its rate is the speed", [], [([], state["time_s"])])
         yield _gauge("clock_paused", "Whether the clock is held", [], [([], state["paused"])])
+        yield _gauge(
+            "clock_waiting", "Whether it has yet to start, for want of an external node", [], [([], state["joining"])]
+        )
         yield _counter("late_frames", "Line frames that started over a frame late", [], [([], state["late_frames"])])
         yield _counter("node_steps", "Frames that nodes have worked", [], [([], state["node_steps"])])
         yield _histogram("step_duration_seconds", "Wall time to work a 128 ms frame", state["step_time"])
@@ -106,6 +109,8 @@ class SectionMetrics(Collector):
         ):
             yield _gauge(name, text, ["train"], [([train["number"]], train[key]) for train in state["trains"]])
         yield _gauge("train_delay_seconds", "At its last departure or arrival", ["train"], _by_key(state["delays_s"]))
+        held = dict.fromkeys(self._plan.schedules, False) | dict.fromkeys(state["held"], True)
+        yield _gauge("train_held", "Whether a train is due to move and has stood too long", ["train"], _by_key(held))
         if calls := state.get("calls"):
             counts = {status: calls[status] for status in ("on_time", "late", "early", "missed")}
             yield _gauge("calls", "The timetable's calls that have fallen due", ["status"], _by_key(counts))

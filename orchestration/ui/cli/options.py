@@ -18,6 +18,8 @@ from peregon.orchestration.runtime.engine.job import LARGEST_PACK
 MOMENT_HELP = "a clock time, or the time since the run began"
 SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+BusArgument = Annotated[str, typer.Argument(metavar="RUN", help="A live run's folder, or its bus as tcp://HOST:PORT.")]
+KeyOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A client key, for a bus that has keys.")]
 ScenarioOption = Annotated[str | None, typer.Option(help="A scenario file, or a bundled one, to lay over the section.")]
 SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Replaces the section's seed.")]
 StartOption = Annotated[

@@ -15,6 +15,7 @@ from peregon.config.file.problems import InputError
 from peregon.config.file.units import number_parser, seconds
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.ui.cli import options
+from peregon.orchestration.ui.cli.options import BusArgument, KeyOption
 
 app = typer.Typer()
 
@@ -29,8 +30,6 @@ def _port(given: str) -> str:
     return _target(given) if ":" in given else given.lower()
 
 
-BusArgument = Annotated[str, typer.Argument(metavar="RUN", help="A live run's folder, or its bus as tcp://HOST:PORT.")]
-KeyOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A client key, for a bus that has keys.")]
 PortOption = Annotated[
     str | None, typer.Option(parser=_port, metavar="TEXT", help="One of the node's ports; the sum of them all.")
 ]

@@ -7,7 +7,29 @@ from peregon.bus.wire.protocol import Message
 from peregon.config.railway.orders import LOCAL, local_orders
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.terms import Side
+from peregon.config.railway.timetable import Schedule
 from peregon.orchestration.analysis.graph_lines import planned_line, rows
+from peregon.orchestration.runtime.desk.names import railway_name
+
+
+def _workings(schedule: Schedule) -> Message:
+    """A train's stations in running order, each with the tracks that lead its way."""
+    return {
+        "number": schedule.train.number,
+        "heading": schedule.heading,
+        "stops": [
+            {
+                "station": point.name,
+                "arrive_s": round(point.arrive_s),
+                "depart_s": round(point.depart_s),
+                "stops": point.stops,
+                "tracks": stop.tracks,
+                "entry": stop.entry and stop.entry.name,
+                "exit": stop.exit and stop.exit.name,
+            }
+            for point, stop in zip(schedule.stations, schedule.way.stops, strict=True)
+        ],
+    }
 
 
 def describe(plan: Plan) -> Message:
@@ -74,6 +96,8 @@ def describe(plan: Plan) -> Message:
             for line in layout.lines
         ],
         "trains": [train.number for train in plan.section.trains],
+        "timetable": [_workings(schedule) for schedule in plan.schedules.values()],
+        "signals": [{"name": each.name, "node": each.node, "title": railway_name(each)} for each in layout.signals],
         "listeners": [name for name, spec in plan.nodes.items() if spec.hears],
         "targets": layout.targets,
         "fault_kinds": {

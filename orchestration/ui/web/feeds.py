@@ -16,11 +16,14 @@ from peregon.bus.wire.protocol import Message
 from peregon.config.file.units import LINE_RATE_HZ, TRACK_FRAME_TICKS, seconds
 from peregon.nodes.systems.codes import Label
 from peregon.orchestration.analysis.recordings.labels import labels_at
+from peregon.orchestration.analysis.verdict import problems_of, remarks_of
 from peregon.orchestration.runtime.launch.live_run import LiveRun
 from peregon.orchestration.simulation.run_folder import Tail
 
 Feed = AsyncGenerator[Message, None]
 REFRESH_S = 0.25
+SUMMARY_S = 5.0
+"""The summary follows the closing of the bus within this time, unless the bus has died."""
 EVENT_BACKLOG_BYTES, TREND_BACKLOG_BYTES = 100_000, 1_000_000
 DAY_BACKLOG_BYTES = 16_000_000
 """A timetable's graph can show a whole day, which is sent a megabyte of the file at a time."""
@@ -32,10 +35,24 @@ FLOOR_DB, RANGE_DB = -90.0, 120.0
 async def live_feed(run: LiveRun) -> Feed:
     backlog_bytes = DAY_BACKLOG_BYTES if run.plan.section.has_timetable else TREND_BACKLOG_BYTES
     events, trends = Tail(run.folder.events, EVENT_BACKLOG_BYTES), Tail(run.folder.trends, backlog_bytes)
-    while True:
+
+    def news(state: Message) -> Message:
         places = [{"t": record["t"], "km": record["km"]} for record in trends.read()]
-        yield {"type": "live", "state": await run.state(), "events": list(events.read()), "places": places}
-        await asyncio.sleep(REFRESH_S)
+        return {"type": "live", "state": state, "events": list(events.read()), "places": places}
+
+    state = None
+    try:
+        while not run.summary.done():
+            yield news(state := await run.state())
+            await asyncio.wait([run.summary], timeout=REFRESH_S)
+    except BusError:
+        await asyncio.wait([run.summary], timeout=SUMMARY_S)
+        if not run.summary.done():
+            raise
+    summary = run.summary.result()
+    if state:
+        yield news(state)
+    yield {"type": "ended", "summary": summary, "problems": problems_of(summary), "remarks": remarks_of(summary)}
 
 
 async def scope_feed(run: LiveRun, node: str) -> Feed:

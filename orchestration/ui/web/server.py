@@ -22,6 +22,9 @@ from peregon.orchestration.ui.web.feeds import Feed, live_feed, scope_feed
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 QUESTIONS = ("status", "state", "faults")
 CHANGES = ("orders", "order", "add_fault", "clear_fault", "pause", "resume", "step", "speed", "press_handle", "stop")
+DESK_REQUESTS = ("fate", "acknowledge")
+FAREWELL_S = 1.5
+"""How long the panels are given to take a finished run's summary."""
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 MOST_SOCKETS = 32
 PANEL = Path(__file__).with_name("panel")
@@ -49,7 +52,7 @@ class Server:
         self._pumps: set[asyncio.Task[None]] = set()
         for name in QUESTIONS:
             app.router.add_get(f"/api/{name}", partial(self._question, name))
-        for name in CHANGES:
+        for name in (*CHANGES, *DESK_REQUESTS):
             app.router.add_post(f"/api/{name}", partial(self._change, name))
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
 
@@ -58,6 +61,8 @@ class Server:
         await web.SockSite(self._runner, self._listener).start()
 
     async def stop(self) -> None:
+        if self._pumps and self._run.summary.done():
+            await asyncio.wait(self._pumps, timeout=FAREWELL_S)
         for pump in self._pumps:
             pump.cancel()
         await asyncio.gather(*self._pumps, return_exceptions=True)

@@ -21,8 +21,19 @@ export function setAttribute(element, name, value) {
   if (element.getAttribute(name) !== value) element.setAttribute(name, value);
 }
 
-export function setOptions(select, values) {
-  select.replaceChildren(...values.map((value) => html("option", { value }, value)));
+export function setOptions(select, values, labelOf = (value) => value) {
+  select.replaceChildren(...values.map((value) => html("option", { value }, labelOf(value))));
+}
+
+// Returns a function that fills a list. A row whose data is unchanged stays, so that its buttons keep the pointer and the focus.
+export function rowKeeper(list) {
+  let rows = new Map();
+  return (items, build) => {
+    rows = new Map(items.map((item) => [JSON.stringify(item), item]).map(([key, item]) => [key, rows.get(key) ?? build(item)]));
+    const wanted = [...rows.values()];
+    for (const row of [...list.children]) if (!wanted.includes(row)) row.remove();
+    wanted.forEach((row, index) => list.children[index] === row || list.insertBefore(row, list.children[index] ?? null));
+  };
 }
 
 let startS = null; // the time of day at which the run began, if it has one

@@ -3,8 +3,10 @@ import { setAttribute, setText, svg } from "./dom.js";
 
 export const CELL = 336;
 export const STATION = { left: 14, right: 200 };
-export const MAIN_Y = 36;
-export const PITCH = 16;
+// On a phone the tracks lie further apart, so that each signal and track is as large as a finger.
+export const NARROW = matchMedia("(max-width: 600px)");
+export const PITCH = NARROW.matches ? 40 : 16;
+export const MAIN_Y = NARROW.matches ? 72 : 36;
 
 export function rail(d) {
   const line = svg("path", { d });
@@ -24,6 +26,11 @@ export function lamp(x, y, sign) {
       setAttribute(shape, "class", `lamp ${aspect}`);
     },
   });
+}
+
+export function callOnLamp(x, y, kind = "") {
+  const shape = svg("circle", { cx: x, cy: y, r: 3.2, class: `call-on ${kind}`, visibility: "hidden" });
+  return Object.assign(shape, { show: (isLit) => setAttribute(shape, "visibility", isLit ? "visible" : "hidden") });
 }
 
 export function text(x, y, kind = "") {

@@ -1,6 +1,7 @@
 // Adding and clearing faults.
 import { byId, clockText, html, setOptions } from "./dom.js";
 import { change, say } from "./link.js";
+import { labelOf } from "./names.js";
 
 export class Faults {
   #section;
@@ -21,7 +22,7 @@ export class Faults {
   #offer() {
     const { effect, targets, defaults } = this.#section.fault_kinds[byId("fault-kind").value];
     byId("fault-kind").title = effect;
-    setOptions(byId("fault-target"), targets.flatMap((group) => this.#section.targets[group]));
+    setOptions(byId("fault-target"), targets.flatMap((group) => this.#section.targets[group]), labelOf);
     const field = ([name, value]) => html("label", {}, `${name} `, html("input", { name, placeholder: value, size: 5 }));
     byId("fault-parameters").replaceChildren(...Object.entries(defaults).map(field));
   }
@@ -53,7 +54,7 @@ export class Faults {
         if (await change("clear_fault", { name })) this.#waiting = this.#waiting.filter((fault) => fault.name !== name);
       };
       const when = end_s === undefined ? `, from ${clockText(start_s)}` : end_s === null ? "" : `, until ${clockText(end_s)}`;
-      return html("li", {}, html("span", {}, html("b", {}, kind), " ", target, when), clear);
+      return html("li", {}, html("span", {}, html("b", {}, kind), " ", labelOf(target), when), clear);
     };
     byId("faults").replaceChildren(...(faults.length ? faults.map(row) : [html("li", {}, "No fault is set.")]));
   }

@@ -1,14 +1,15 @@
 // The event log, newest first.
 import { byId, clockText, html, setOptions } from "./dom.js";
+import { labelOf, signalTitle } from "./names.js";
 
 const KEPT = 3000;
 const SHOWN = 150;
-const ALARMS = /^(hazard|degradation|fault_|node_|station_silent|emergency_brake|order_re|passed_at|.*_rejected)/;
+const ALARMS = /^(hazard|degradation|fault_|node_|station_silent|train_held|emergency_brake|order_re|passed_at|.*_rejected)/;
 const GROUPS = {
   "Main events": /^(?!indication_|signal_aspect)/,
   Alarms: ALARMS,
   Trains: /^(train_|cab_|whistle|vigilance|emergency_|brake_|passed_)/,
-  "Orders and routes": /^(command_|order_|route_|control_|direction_)/,
+  "Orders and routes": /^(command_|order_|route_|control_|direction_|call_on)/,
   Signals: /_aspect$/,
   Indications: /^(indication_|station_)/,
   Everything: /^/,
@@ -30,7 +31,8 @@ export class Log {
   show({ events }) {
     const fresh = events.slice(-KEPT).map(({ t, node, event, ...fields }) => {
       const telling = ([key, value]) => !["group", "bits"].includes(key) && value !== node && `point:${value}` !== node;
-      const details = Object.entries(fields).filter(telling).map(([key, value]) => `${key}: ${value}`).join(", ");
+      const named = (key, value) => (key !== "signal" ? value : (signalTitle(`${node} ${value}`) ?? (labelOf(value) || "none")));
+      const details = Object.entries(fields).filter(telling).map(([key, value]) => `${key}: ${named(key, value)}`).join(", ");
       return { t, node, event, details, text: `${node} ${event} ${event.replaceAll("_", " ")} ${details}`.toLowerCase() };
     });
     this.#entries = [...this.#entries, ...fresh].slice(-KEPT);

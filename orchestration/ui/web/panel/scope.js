@@ -1,6 +1,7 @@
 // The oscilloscope: decoded labels, the waveform and the waterfall on one time axis, and the loudspeaker.
 import { byId, colour, setOptions, setText, surface } from "./dom.js";
 import { follow } from "./link.js";
+import { labelOf } from "./names.js";
 
 const KEPT_S = 8.5;
 const BINS = 128;
@@ -18,7 +19,7 @@ export class Scope {
   #playedTo = 0;
 
   constructor(section) {
-    setOptions(byId("scope-node"), section.listeners);
+    setOptions(byId("scope-node"), section.listeners, labelOf);
     byId("scope-node").value = section.stations.at(-1).node;
     byId("scope-node").onchange = () => this.followIfShown(true);
     byId("scope-hold").onclick = ({ target }) => target.setAttribute("aria-pressed", (this.#held = !this.#held));

@@ -1,6 +1,6 @@
 // One station on the board: what the post believes of it, with the truth laid over that.
 import { svg } from "./dom.js";
-import { arrowed, button, differs, lamp, PITCH, plate, rail, short, STATION, text } from "./drawing.js";
+import { arrowed, button, callOnLamp, differs, lamp, PITCH, plate, rail, short, STATION, text } from "./drawing.js";
 import { say } from "./link.js";
 
 const SIDES = {
@@ -32,7 +32,7 @@ export class Station {
     this.#desk = desk;
     const rows = rowsOf(site);
     this.#trackY = (track) => mainY + PITCH * rows[track - 1];
-    const height = mainY + PITCH * Math.max(...rows) + 10;
+    const height = mainY + PITCH * (Math.max(...rows) + 0.6);
     const width = STATION.right - STATION.left + 24;
     this.element.append(svg("rect", { x: STATION.left - 12, y: 1, width, height, class: "backdrop" }));
     this.#drawName();
@@ -76,9 +76,9 @@ export class Station {
 
   #drawName() {
     const { name } = this.#site;
-    const label = svg("text", { x: MIDDLE, y: 15 }, short(name, 15));
-    const choose = button([MIDDLE - 52, 3, 104, 16], "name", () => this.#desk.choose(name), label);
-    const note = text(MIDDLE + 54, 15, "note");
+    const label = svg("text", { x: MIDDLE, y: 7 + PITCH / 2 }, short(name, 15));
+    const choose = button([MIDDLE - 52, 3, 104, PITCH], "name", () => this.#desk.choose(name), label);
+    const note = text(MIDDLE + 54, 7 + PITCH / 2, "note");
     this.#add([choose, note], (_, { stale, age, byHand }) => {
       const local = this.#on.has("low local control") || this.#on.has("high local control");
       const control = this.#on.has("seasonal control") ? "SEASONAL" : local ? "LOCAL" : byHand ? "HAND" : "";
@@ -110,15 +110,17 @@ export class Station {
   #drawTrack(circuit, track) {
     const [y, left, right] = [this.#trackY(track), SIDES.low.tracksEnd, SIDES.high.tracksEnd];
     const line = rail(`M${left} ${y}H${right}`);
-    const choose = button([left + 8, y - 7, right - left - 16, 14], "track", () => this.#chooseTrack(track), line);
-    const number = plate(MIDDLE, y);
+    const choose = button([left + PITCH / 2, y - PITCH / 2, right - left - PITCH, PITCH], "track", () => this.#chooseTrack(track), line);
+    const number = plate(MIDDLE + 4, y);
     const mark = differs(right - 14, y - 3);
     const truth = svg("path", { d: `M${left + 8} ${y + 6}H${right - 8}`, class: "true true-train" });
-    this.#add([choose, truth, number, mark], (state, { trains }) => {
+    const back = svg("rect", { x: left + 8, y: y - 4.5, width: track > 9 ? 13 : 8, height: 9, class: "track-back" });
+    const label = svg("text", { x: left + (track > 9 ? 14.5 : 12), y: y + 3.2, class: "track-number" }, track);
+    this.#add([choose, truth, back, label, number, mark], (state, { trains }) => {
       const occupied = this.#on.has(`track ${track} occupied`);
       const entered = Object.keys(this.#site.throats).some((name) => this.#route(name) === track && !this.#on.has(`${name} route is exit`));
       line.show(occupied ? "occupied" : entered ? "route" : this.#on.has(`track ${track} calling`) ? "setting" : "");
-      const here = trains.find((train) => train.track === track && (train.status !== "stretch" || occupied));
+      const here = trains.find((train) => train.shownOn === track);
       number.show(here ? arrowed(here.number, here.heading) : "");
       choose.show(`${this.#site.name} track ${track}, ${occupied ? "occupied" : "clear"}`);
       truth.setAttribute("visibility", state.occupied.includes(circuit) ? "visible" : "hidden");
@@ -129,13 +131,19 @@ export class Station {
   #drawSignals(name) {
     const { side, tracks, entry_signal } = this.#site.throats[name];
     const { edge, sign, tracksEnd, inbound, outbound } = SIDES[side];
-    const signal = (x, y, facing, label, trueName, isOpen, action) => {
+    const signal = (x, y, facing, label, trueName, routes, isOpen, action) => {
       const light = lamp(x, y, facing);
-      const press = button([x - 8, y - 8, 16, 16], "signal", () => action(press), light);
+      const press = button([x - PITCH / 2, y - PITCH / 2, PITCH, PITCH], "signal", () => action(press), light);
       const mark = differs(x + (facing === sign ? -10 * sign : 12 * sign), y - 2);
-      this.#add([press, mark], (state) => {
+      const [white, trueWhite] = ["", "true"].map((kind) => callOnLamp(x + 9 * (facing === sign ? sign : -facing), y - 6 * (facing !== sign), kind));
+      press.dataset.signal = trueName;
+      this.#add([press, white, trueWhite, mark], (state) => {
+        const route = `${leaving() ? `${outbound} exit` : `${inbound} entry`} ${this.#route(name) || tracks[0]}`;
+        const callsOn = this.#on.has(`${name} call-on`) && routes.includes(route);
+        white.show(callsOn);
+        trueWhite.show(state.call_ons[this.#site.name].some((each) => routes.includes(each)));
         light.show(isOpen() ? "open" : "red");
-        press.show(`${this.#site.name} ${label}, ${isOpen() ? "proceed" : "stop"}`);
+        press.show(`${this.#site.name} ${label}, ${isOpen() ? "proceed" : callsOn ? "call-on" : "stop"}`);
         mark.show(isOpen() !== isProceed(state.signals[trueName]));
       });
     };
@@ -143,13 +151,14 @@ export class Station {
     const entry = (press) => (this.#route(name) && !leaving() ? this.#order(`${name} cancel`) : this.#pick({ press, inbound }));
     if (tracks.some((track) => this.#site.routes.includes(`${inbound} entry ${track}`))) {
       const [y, from] = [this.#trackY(tracks[0]) + (name === side ? -11 : 11), name.endsWith("-branch") ? "branch " : ""];
-      signal(edge + 4 * sign, y, sign, `${from}${inbound} entry signal`, entry_signal, () => this.#on.has(`${name} entry open`), entry);
+      const routes = tracks.map((track) => `${inbound} entry ${track}`);
+      signal(edge + 4 * sign, y, sign, `${from}${inbound} entry signal`, entry_signal, routes, () => this.#on.has(`${name} entry open`), entry);
     }
     for (const track of tracks.filter((each) => this.#site.routes.includes(`${outbound} exit ${each}`))) {
       const route = `${outbound} exit ${track}`;
       const isOpen = () => leaving() === track && this.#on.has(`${name} exit open`);
       const action = () => this.#order(leaving() === track ? `${name} cancel` : route);
-      signal(tracksEnd, this.#trackY(track), -sign, `${route} signal`, `${this.#site.node} ${route}`, isOpen, action);
+      signal(tracksEnd, this.#trackY(track), -sign, `${route} signal`, `${this.#site.node} ${route}`, [route], isOpen, action);
     }
   }
 

@@ -1,6 +1,8 @@
 // One stretch on the board. The post knows only the two blocks nearest each station, and whether all are clear.
 import { svg } from "./dom.js";
 import { arrowed, CELL, differs, lamp, PITCH, rail, short, STATION, text } from "./drawing.js";
+import { signalTitle } from "./names.js";
+import { apart, placesOf } from "./numbers.js";
 
 const LEFT = STATION.right;
 const WIDTH = CELL + STATION.left - LEFT;
@@ -14,7 +16,8 @@ export class Stretch {
   #crossings;
   #direction;
   #directionDiffers;
-  #numbers;
+  #numbers = svg("g");
+  #numberY;
   #trainY;
   #trains = svg("g", { class: "true" });
 
@@ -28,7 +31,7 @@ export class Stretch {
     this.#trainY = y + 6 * out;
     this.#direction = text(middle, y + 27);
     this.#directionDiffers = differs(middle + 30, y + 28);
-    this.#numbers = text(middle, only ? y + 4 + 23 * out : y - 8, "number");
+    this.#numberY = only ? y + 4 + 23 * out : y - 8;
     this.#blocks = blocks.map((circuit, index) => ({
       circuit,
       line: rail(`M${LEFT + each * index + 1.5} ${y}h${each - 3}`),
@@ -37,6 +40,7 @@ export class Stretch {
     this.#lamps = (coding === "intermittent" ? [] : coders.slice(1, -1)).flatMap((coder, index) =>
       headings.map((heading) => ({ signal: `${coder} ${heading}`, heading, light: lamp(LEFT + each * (index + 1), y + 13 * out, SIGNS[heading]) })),
     );
+    for (const { signal, light } of this.#lamps) light.append(svg("title", {}, `${signalTitle(signal)} (${signal})`));
     this.#crossings = Object.entries(crossings).map(([node, atM]) => {
       const x = this.#x(atM);
       this.element.append(svg("path", { d: `M${x - 2} ${y - 8}v16M${x + 2} ${y - 8}v16`, class: "road" }, svg("title", {}, node)));
@@ -60,18 +64,19 @@ export class Stretch {
     ].filter(({ belief }) => !belief.stale);
     const has = ({ belief, throat }, name) => belief.on.has(`${throat} ${name}`);
     const allClear = ends.some((end) => has(end, "stretch clear"));
-    this.#blocks.forEach(({ circuit, line, mark }, index) => {
+    const believed = this.#blocks.map(({ circuit, line, mark }, index) => {
       const near = ends.find(({ number }) => number(index) <= 2);
       const occupied = near ? has(near, `block ${near.number(index)} occupied`) : allClear ? false : null;
       line.show(occupied === null ? "unknown" : occupied ? "occupied" : "");
       mark.show(occupied !== null && occupied !== state.occupied.includes(circuit));
+      return occupied;
     });
     const direction = ends.map((end) => (has(end, "outbound") ? end.outbound : end.inbound))[0];
     const trueDirection = state.directions[this.#stretch.name];
     this.#direction.show({ odd: "odd →", even: "← even" }[direction] ?? "?");
     this.#directionDiffers.show(direction !== undefined && direction !== trueDirection);
-    const running = ({ belief, throat }) => belief.trains.filter((train) => train.status === "stretch" && train.throat === throat);
-    this.#numbers.show([low, high].flatMap(running).map((t) => arrowed(t.number, t.heading)).join("  "));
+    const running = ({ belief, throat }) => belief.trains.filter((train) => train.status === "stretch" && !train.shownOn && train.throat === throat);
+    this.#showNumbers([low, high].flatMap(running), believed);
     for (const { signal, heading, light } of this.#lamps) {
       light.show(state.signals[signal]);
       light.setAttribute("visibility", heading === trueDirection ? "visible" : "hidden");
@@ -79,6 +84,20 @@ export class Stretch {
     for (const { node, barrier } of this.#crossings) barrier.setAttribute("class", `barrier ${state.crossings[node]}`);
     const here = state.trains.filter(({ circuits }) => circuits.some((circuit) => this.#stretch.blocks.includes(circuit)));
     this.#trains.replaceChildren(...here.map((train) => this.#trueTrain(train)));
+  }
+
+  // Trains keep their order on a stretch, so the one that left last is nearest the station that it left.
+  #showNumbers(trains, blocks) {
+    const along = (heading) => trains.filter((train) => train.heading === heading).sort((a, b) => b.moved_s - a.moved_s);
+    const fromLow = [...along("odd"), ...along("even").reverse()];
+    const isEven = fromLow[0]?.heading === "even";
+    const places = placesOf(fromLow.length, isEven ? blocks.toReversed() : blocks).map((place) => place / blocks.length);
+    const xs = (isEven ? places.map((share) => 1 - share).reverse() : places).map((share) => LEFT + WIDTH * share);
+    const labels = fromLow.map((train) => arrowed(train.number, train.heading));
+    const width = Math.min(7 * Math.max(...labels.map((label) => label.length)) + 2, WIDTH / labels.length);
+    const fit = (label) => (7 * label.length > width ? { textLength: width - 2, lengthAdjust: "spacingAndGlyphs" } : {});
+    const number = (x, index) => svg("text", { x, y: this.#numberY, class: "number", ...fit(labels[index]) }, labels[index]);
+    this.#numbers.replaceChildren(...apart(xs, width, LEFT + width / 2, LEFT + WIDTH - width / 2).map(number));
   }
 
   #x(atM) {

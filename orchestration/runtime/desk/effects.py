@@ -1,0 +1,73 @@
+"""How to tell that a station has carried out an order that it received, and how long that may take."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from peregon.bus.core import Bus
+from peregon.bus.events import DirectionChanged, Record, RouteReleased
+from peregon.config.railway import contacts
+from peregon.config.railway.places import StationSite, ThroatSite
+from peregon.config.railway.terms import Side
+
+MARGIN_S = 30.0
+SEALED_S = 600.0
+"""A sealed order waits out a long time relay, or for switches to be cranked."""
+
+
+class Effect(NamedTuple):
+    shows: Callable[[list[Record]], bool]
+    """Asked after each frame, with that frame's events."""
+    within_s: float
+    routes: tuple[str, ...] = ()
+    """A refusal of one of these, while the order is being carried out, is a refusal of the order."""
+
+
+def effect_of(bus: Bus, site: StationSite, order: str) -> Effect:
+    times = bus.plan.section.interlocking
+    usual_s = times.switch_throw_s + times.setting_limit_s + times.lock_s + times.reversal_s + MARGIN_S
+
+    def is_closed(contact: str) -> bool:
+        return contact in bus.contacts.closed_by(site.node)
+
+    def lie_so(throat: ThroatSite, lies: dict[int, str]) -> Effect:
+        return Effect(lambda _: all(bus.trackside.lie(throat.switches[n]) == lie for n, lie in lies.items()), usual_s)
+
+    match order.split():
+        case [_, "entry" | "exit", _]:
+            return Effect(lambda _: is_closed(contacts.locked(order)), usual_s)
+        case [side, "switches", track] if throat := site.throat(Side(side), int(track)):
+            return lie_so(throat, dict(throat.lies_for(int(track))))
+        case [name, "switch", number, lie]:
+            return lie_so(site.throats[name], {int(number): lie})
+        case [name, "cancel"]:
+            locks = [contacts.locked(route) for route in _routes_through(site, name)]
+            return Effect(
+                lambda _: not any(map(is_closed, locks)), max(times.approach_cancel_s, times.cancel_s) + usual_s
+            )
+        case [heading, "call-on", track]:
+            routes = (f"{heading} entry {track}", f"{heading} exit {track}")
+            lit = _reported("call_on", station=[site.name], route=list(routes), lit=[True])
+            return Effect(
+                lambda events: lit(events) or any(is_closed(f"{r} call-on") for r in routes), SEALED_S, routes
+            )
+        case [name, "release"]:
+            through = _routes_through(site, name)
+            return Effect(_reported(RouteReleased.name, station=[site.name], route=through), SEALED_S)
+        case [name, "reversal"]:
+            return Effect(_reported(DirectionChanged.name, stretch=[site.throats[name].stretch.name]), SEALED_S)
+    return Effect(lambda _: True, usual_s)  # the rest pick up or drop a relay as they are received
+
+
+def is_route_order(order: str) -> bool:
+    return bool(re.fullmatch(r"(odd|even) (entry|exit|call-on) \d+", order))
+
+
+def _routes_through(site: StationSite, throat: str) -> list[str]:
+    return [route.name for route in site.routes if site.throat(route.side, route.track) is site.throats[throat]]
+
+
+def _reported(name: str, **allowed: list[str] | list[bool]) -> Callable[[list[Record]], bool]:
+    return lambda events: any(
+        event["event"] == name and all(event.get(key) in values for key, values in allowed.items()) for event in events
+    )
