@@ -10,7 +10,7 @@ from peregon.bus import events
 from peregon.bus.events import Event, Record
 from peregon.config.railway.places import Signal
 from peregon.config.railway.terms import PROCEED_ASPECTS
-from peregon.orchestration.runtime.desk.effects import is_route_order
+from peregon.orchestration.runtime.desk.effects import call_ons, is_route_order
 from peregon.orchestration.runtime.desk.fates import Fate, command_life_s
 from peregon.orchestration.runtime.desk.names import railway_name
 from peregon.orchestration.simulation.lockstep import Simulation
@@ -85,7 +85,9 @@ class Alarms:
             sent = self._on_line.pop(0)
             self._order_failed("command lost", sent.station, sent.order, "did not reach the station")
         for name, locked in list(self._clearing.items()):
-            if now_s - locked.t > CLEARING_S:
+            if locked.route in call_ons(self._simulation.bus, self._layout.station[locked.station]):
+                del self._clearing[name]
+            elif now_s - locked.t > CLEARING_S:
                 what = f"is locked, but {railway_name(self._signals[name])} has not cleared"
                 self._order_failed("route not set", locked.station, locked.route, what, name)
                 del self._clearing[name]

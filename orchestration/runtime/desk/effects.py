@@ -49,14 +49,23 @@ def effect_of(bus: Bus, site: StationSite, order: str) -> Effect:
             routes = (f"{heading} entry {track}", f"{heading} exit {track}")
             lit = _reported("call_on", station=[site.name], route=list(routes), lit=[True])
             return Effect(
-                lambda events: lit(events) or any(is_closed(f"{r} call-on") for r in routes), SEALED_S, routes
+                lambda events: lit(events) or not set(routes).isdisjoint(call_ons(bus, site)), SEALED_S, routes
             )
         case [name, "release"]:
             through = _routes_through(site, name)
-            return Effect(_reported(RouteReleased.name, station=[site.name], route=through), SEALED_S)
+            return Effect(
+                _reported(RouteReleased.name, station=[site.name], route=through, cause=["by hand"]), SEALED_S
+            )
         case [name, "reversal"]:
             return Effect(_reported(DirectionChanged.name, stretch=[site.throats[name].stretch.name]), SEALED_S)
     return Effect(lambda _: True, usual_s)  # the rest pick up or drop a relay as they are received
+
+
+def call_ons(bus: Bus, site: StationSite) -> list[str]:
+    """The routes whose call-on lamp is lit."""
+    return sorted(
+        each.removesuffix(" call-on") for each in bus.contacts.closed_by(site.node) if each.endswith(" call-on")
+    )
 
 
 def is_route_order(order: str) -> bool:

@@ -122,6 +122,7 @@ class Fates:
             case CommandSent(station, order) if given := self._at("given", station, order):
                 given[0].reach("sent", event.t)
             case CommandSpoilt(station, order) if given := self._at("given", station, order):
+                given[0].reach("sent", event.t)
                 given[0].reach("lost", event.t, "the post sent a malformed word in its place")
             case CommandExecuted(station, order) if sent := self._at("sent", station, order):
                 self._receive(sent[0], event.t)

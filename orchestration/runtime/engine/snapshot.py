@@ -13,6 +13,7 @@ from peregon.config.file.units import seconds
 from peregon.config.railway import contacts
 from peregon.config.railway.layout import loco_of
 from peregon.config.railway.terms import CAB_ASPECTS, WAYSIDE_ASPECTS
+from peregon.orchestration.runtime.desk.effects import call_ons
 
 if TYPE_CHECKING:
     from peregon.orchestration.runtime.engine.process import Engine
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 STATE_FOR_CAUSE = {Kill.name: Kill.state, "lost": "lost", PowerLoss.name: PowerLoss.state}
 MOST_FAULTS_LISTED = 1000
 MOST_ORDERS_LISTED = 30
-CALL_ON = " call-on"
 
 
 def status(engine: "Engine") -> Message:
@@ -86,10 +86,7 @@ def state(engine: "Engine") -> Message:
             )
             for signal in layout.signals
         },
-        "call_ons": {
-            site.name: [each.removesuffix(CALL_ON) for each in closed_by(site.node) if each.endswith(CALL_ON)]
-            for site in layout.stations
-        },
+        "call_ons": {site.name: call_ons(bus, site) for site in layout.stations},
         "switches": {switch: bus.trackside.lie(switch) for switch in layout.targets["switch"]},
         "directions": {stretch.name: bus.trackside.direction(stretch).value for stretch in layout.stretches},
         "crossings": {

@@ -25,7 +25,7 @@ WAIT_S = 600.0
 class _FaultGroup(TyperGroup):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """A group's options must come before its arguments, but `--key` may also follow RUN, as in other commands."""
-        if len(args) > 1 and args[1].partition("=")[0] == "--key" and not args[0].startswith("-"):
+        if len(args) > 2 and args[1].partition("=")[0] == "--key" and not args[0].startswith("-"):
             end = 2 if "=" in args[1] else 3
             args = [*args[1:end], args[0], *args[end:]]
         return super().parse_args(ctx, args)

@@ -134,6 +134,7 @@ def test_a_run_with_keys_prints_a_command_that_joins_it_by_address(live):
     peregon("keys", "keys", "--client", "KEY", "--role", "node")
     run = live(TWO_STATIONS, "--inline", "--speed", "max", "--duration", 2, "--keys", "keys", "--external", "post")
     wait_for(lambda: "KEY.json" in run.output, "the command")
+    assert "peregon_clock_waiting 1.0" in run.get("/metrics")
     peregon(*re.search(r"peregon (node tcp://.*)", run.output)[1].split(), cwd="keys")
     assert run.finish()["outcome"] == "completed"
 

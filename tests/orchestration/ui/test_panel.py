@@ -5,11 +5,17 @@ from pathlib import Path
 
 import aiohttp
 import pytest
+import tomli_w
 from browser import control, open_panel
 from playwright.sync_api import expect
-from support import TWO_STATIONS, fetch, needs, peregon
+from support import TWO_STATIONS, cli, fetch, needs, peregon, stations, train
 
 NAME = '<b>"x"'
+PHONE = {"width": 390, "height": 844}
+WIDTH = "document.documentElement.scrollWidth"
+SMALLEST_TARGET = "Math.min(...[...document.querySelectorAll('.hit, button, select')].filter(e => e.checkVisibility()).map(e => e.getBoundingClientRect()).flatMap(r => [r.width, r.height]))"  # noqa: E501
+NUMBERS = "Object.fromEntries([...document.querySelectorAll('#board .number')].map(e => [e.textContent, Number(e.getAttribute('x'))]))"  # noqa: E501
+OFFER_SEALED = "const parse = JSON.parse; JSON.parse = text => { const m = parse(text); if (m.type === 'section') for (const s of m.stations) s.orders = [...new Set([...s.orders, 'prepare high release', 'high release'])]; return m }"  # noqa: E501
 pytestmark = needs("chromium")
 expect.set_options(timeout=40_000)
 
@@ -114,10 +120,12 @@ def test_names_are_text_the_page_reconnects_and_without_the_token_it_only_watche
     control(page, "Pause").click()
     expect(page.locator("#message")).to_contain_text("View only")
     first.stop()
-    expect(page.locator("#link")).to_contain_text("Reconnecting")
+    expect(page.locator("#link")).to_have_text("The run has ended")
     second = live("demo", "--inline", "--http-port", first.endpoints["http"].rpartition(":")[2])
     expect(page.locator("h1")).to_have_text("Demo")
-    second.stop()
+    second.end()
+    expect(page.locator("#link")).to_contain_text("Reconnecting")
+    expect(page.locator("#summary")).to_be_hidden()
 
     peregon("report", first.folder)
     page.goto((first.folder / "report.html").as_uri())
@@ -126,8 +134,58 @@ def test_names_are_text_the_page_reconnects_and_without_the_token_it_only_watche
     assert page.locator("svg text", has_text=NAME).count() >= 1
 
 
+def test_trains_are_worked_from_the_timetable_until_one_is_held_and_the_summary_says_so(page, live):
+    trains = [train(1, "A", "B", "06:00:10", arrive="06:02"), train(3, "A", "B", "06:00:20", arrive="06:03")]
+    section = {"format": 1, "name": "By hand", "start": "06:00", "station": stations(2, 2, km=2.0, blocks=3)}
+    section |= {"train": trains, "dispatch": {"automatic": False}, "traffic": {"held_after_s": 60}}
+    Path("s.toml").write_text(tomli_w.dumps(section))
+    run = live("s.toml", "--inline", "--paused", "--speed", "max")
+    run.post("step")
+    open_panel(page, run)
+    page.get_by_role("tab", name="Timetable").click()
+
+    def press(name, then_s):
+        with page.expect_response("**/api/order"):
+            control(page, name).click()
+        run.post("step", frames=round(then_s / 0.128))
+
+    press("1: A odd train 1", 15)
+    expect(page.locator("#message")).to_have_text("A, odd train 1: given › sent › received › set")
+    press("1: A odd exit 1", 0.2)
+    press("3: A odd train 2", 60)
+    press("3: A odd exit 2", 130)
+    row = page.get_by_role("row").filter(has=page.get_by_role("rowheader", name="1", exact=True))
+    expect(row.get_by_role("cell")).to_have_text(
+        ["B 06:02", "A → B", "06:02 arrives B", "1 min late", "Enter 1Enter 2"]
+    )
+    expect(control(page, "3: B odd entry 1")).to_have_count(0)
+    entry = control(page, "B odd entry signal, stop")
+    assert page.evaluate("[...document.querySelectorAll('.track-number')].map(e => e.textContent)") == list("1212")
+    places = page.evaluate(NUMBERS)
+    assert places["3 ›"] < places["1 ›"]
+
+    control(page, "1 is held at B odd entry").click()
+    expect(entry).to_be_focused()
+    control(page, "Acknowledge: 1 is held at B odd entry").click()
+    expect(page.locator("#alarm-list")).to_contain_text("acknowledged")
+    expect(page.locator("#log")).to_contain_text("signal: coder:A-B/3 odd (B odd entry)")
+    assert 'peregon_train_held{train="1"} 1.0' in run.get("/metrics")
+    press("1: B odd entry 2", 20)
+    expect(page.locator("#alarm-list")).not_to_contain_text("1 is held")
+    assert 'peregon_train_held{train="1"} 0.0' in run.get("/metrics")
+
+    assert run.stop()["verdict"] == "incomplete"
+    expect(page.locator("#summary")).to_contain_text("Verdict: incomplete.")
+    expect(page.locator("#summary")).to_contain_text("Train 3 has not arrived")
+    cli("report", run.folder)
+    page.goto((run.folder / "report.html").as_uri())
+    page.set_viewport_size(PHONE)
+    assert page.evaluate(WIDTH) == PHONE["width"]
+
+
 def test_a_route_is_set_from_a_branch_and_from_the_second_line_of_double_track(page, live):
     run = live("junction", "--inline", "--speed", 4)
+    page.add_init_script(OFFER_SEALED)
     open_panel(page, run)
     control(page, "Take over all").click()
     for signal, track in (("Cedar branch even entry", "Cedar track 3"), ("Alder even entry", "Alder track 4")):
@@ -136,6 +194,17 @@ def test_a_route_is_set_from_a_branch_and_from_the_second_line_of_double_track(p
     control(page, "Alder even entry signal, proceed").click()
     run.event("route_locked", station="Cedar", route="even entry 3")
     run.event("command_executed", order="high-even cancel")
+
+    given = []
+    page.on("request", lambda request: given.append(request.post_data_json))
+    expect(page.locator("#order option", has_text="release")).to_have_count(0)
+    page.get_by_role("combobox", name="Sealed").select_option("high release")
+    control(page, "Break the seal…").click()
+    control(page, "Keep the seal").click()
+    control(page, "Break the seal…").click()
+    with page.expect_response("**/api/order"):
+        control(page, "Give the order").click()
+    assert given == [{"station": "Alder", "order": "high release"}]
     run.stop()
 
 
@@ -144,6 +213,13 @@ def test_sixteen_stations_fit_a_laptop(page, live):
     open_panel(page, run)
     assert page.evaluate("[document.documentElement, board].every(e => e.scrollHeight <= e.clientHeight + 1)")
     assert page.locator("#board .name text").last.bounding_box()["height"] >= 11
+
+    with page.expect_navigation():
+        page.set_viewport_size(PHONE)
+    expect(page.locator("#link")).to_have_text("● Live")
+    assert page.evaluate("board.scrollHeight <= board.clientHeight + 1")
+    assert page.evaluate(WIDTH) == PHONE["width"]
+    assert page.evaluate(SMALLEST_TARGET) >= 43.5
     run.stop()
 
 

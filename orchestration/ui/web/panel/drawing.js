@@ -4,7 +4,7 @@ import { setAttribute, setText, svg } from "./dom.js";
 export const CELL = 336;
 export const STATION = { left: 14, right: 200 };
 // On a phone the tracks lie further apart, so that each signal and track is as large as a finger.
-export const NARROW = matchMedia("(max-width: 600px)");
+export const NARROW = matchMedia("(max-width: 600px), (pointer: coarse) and (max-height: 600px)");
 export const PITCH = NARROW.matches ? 40 : 16;
 export const MAIN_Y = NARROW.matches ? 72 : 36;
 

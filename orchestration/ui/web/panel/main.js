@@ -75,10 +75,13 @@ function end(message) {
   for (const each of document.querySelectorAll("#pause, #step, #speed, #cab-handle")) each.disabled = true;
 }
 
-follow("api/live", {
+const unfollow = follow("api/live", {
   onMessage(message) {
     if (message.type === "section") {
-      if (section && section.run !== message.run) return location.reload();
+      if (section && section.run !== message.run) {
+        unfollow(); // this page cannot show another run's state
+        return location.reload();
+      }
       if (!section) start(message);
       views.forEach((view) => view.restart?.());
       document.body.classList.remove("offline");

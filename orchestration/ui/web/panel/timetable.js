@@ -1,8 +1,7 @@
 // The timetable beside the post's train sheet: who is due, where to, how late, and the orders that would move each on.
-import { byId, html, rowKeeper, shortClockText } from "./dom.js";
+import { byId, clockText, html, rowKeeper } from "./dom.js";
 
 const MOST_SHOWN = 80;
-const minute = (t) => shortClockText(t).replace(/^(\d+:\d\d):\d\d/, "$1");
 
 // `train` is the timetable's, and `written` is its line on the post's sheet. `on` gives a station's indications.
 function progress(train, written, now, on) {
@@ -23,7 +22,7 @@ function progress(train, written, now, on) {
       where: `${here.station} → ${next.station}`,
       due: [`${next.stops ? "arrives" : "passes"} ${next.station}`, next.arrive_s + shift],
       late: Math.max(moved - shift - here.depart_s - 60, now - shift - next.arrive_s), // the post sees it go once its tail is out
-      orders: !into ? orders(next, "entry", clear(next)) : isOpen ? exit(next, into) : orders(next, "entry", [into]),
+      orders: written.follows ? [] : !into ? orders(next, "entry", clear(next)) : isOpen ? exit(next, into) : orders(next, "entry", [into]),
     };
   }
   const leaving = { due: [`${here.stops ? "leaves" : "passes"} ${here.station}`, here.depart_s + shift], late: now - shift - here.depart_s };
@@ -51,7 +50,9 @@ export class Timetable {
     const post = state.readings.post ?? {};
     const inYards = (post.yards ?? []).flatMap((yard) => yard.map(([number, shift_s], index) => [number, { shift_s, isFirst: !index }]));
     const out = Object.entries(post.trains ?? {}).filter(([, { status }]) => status !== "called");
-    const sheet = new Map([...inYards, ...out]);
+    const isAhead = (a, b) => a.status === "stretch" && a.station === b.station && a.throat === b.throat && a.moved_s < b.moved_s;
+    const onLine = out.map(([number, train]) => [number, { ...train, follows: out.some(([, other]) => isAhead(other, train)) }]);
+    const sheet = new Map([...inYards, ...onLine]);
     const on = ({ station }, name) => Boolean(post.stations?.[station]?.on?.includes(name));
     const rows = this.#section.timetable.map((train) => {
       const written = sheet.get(train.number);
@@ -60,10 +61,15 @@ export class Timetable {
       const lateMinutes = known.late === undefined ? null : Math.max(Math.floor(known.late / 60), 0);
       const orders = (known.orders ?? []).filter(([at, order]) => this.#desk.offers(at, order));
       const rank = written ? (known.due?.[1] ?? 1e9) : 2e9;
-      return { number: train.number, to: `${station} ${minute(arrive_s + (written?.shift_s ?? 0))}`, ...known, late: lateMinutes, orders, rank };
+      return { number: train.number, to: `${station} ${this.#time(arrive_s + (written?.shift_s ?? 0))}`, ...known, late: lateMinutes, orders, rank };
     });
     this.#rows(rows.sort((a, b) => a.rank - b.rank).slice(0, MOST_SHOWN), (row) => this.#row(row));
     byId("timetable-more").textContent = rows.length > MOST_SHOWN ? `And ${rows.length - MOST_SHOWN} later or finished trains.` : "";
+  }
+
+  // A time of day is given to the minute. A time since the start keeps its seconds, so as not to be taken for minutes and seconds.
+  #time(t) {
+    return this.#section.start_s === null ? clockText(t) : clockText(t).replace(/^(.{5}):\d\d/, "$1");
   }
 
   #row({ number, to, where, due, late, orders }) {
@@ -84,7 +90,7 @@ export class Timetable {
       html("th", { scope: "row" }, number),
       cell("to", to),
       cell("where", where),
-      cell("due", due ? `${minute(due[1])} ${due[0]}` : ""),
+      cell("due", due ? `${this.#time(due[1])} ${due[0]}` : ""),
       cell(late ? "late behind" : "late", late ? `${late} min late` : late === 0 ? "on time" : ""),
       cell("orders", ...orders.map(press)),
     );
