@@ -5,7 +5,7 @@ import random
 from peregon.bus.events import Event, TrainArrived, TrainDeparted, TrainPassed, TrainStopped
 from peregon.bus.frames import TrainPlace
 from peregon.bus.plan import Plan
-from peregon.config.railway.places import StationSite
+from peregon.config.railway.places import StationSite, Stretch
 from peregon.config.schema.model import Train
 from peregon.nodes.equipment.traffic.driver import AT_THE_MARK_M, STEP_S, Controls, Driver
 from peregon.nodes.equipment.traffic.holds import Wait
@@ -42,9 +42,16 @@ class Journey:
     @property
     def wait(self) -> Wait | None:
         """None while it moves, and once it has arrived."""
-        if self._stands_since_s is None or self.arrived_s is not None or self.driver.signal is None:
+        signal = self.driver.signal
+        if self._stands_since_s is None or self.arrived_s is not None or signal is None:
             return None
-        return Wait(self.train.number, self.driver.signal.name, max(self._stands_since_s, self._timekeeper.leaves_s))
+        since_s = max(self._stands_since_s, self._timekeeper.leaves_s)
+        return Wait(self.train.number, signal.name, since_s, signal.stretch if signal.kind == "exit" else None)
+
+    @property
+    def running_on(self) -> Stretch | None:
+        signal = self.driver.signal
+        return signal.stretch if self.place.speed_mps and signal and signal.kind != "exit" else None
 
     @property
     def standing_at(self) -> tuple[StationSite, int] | None:

@@ -43,7 +43,8 @@ class Traffic:
                 if journey.arrived_s is not None and contacts.at(point, contacts.free(track)) in heard.contacts:
                     self._put_away(now_s, journey.arrived_s, journey)
         if heard.tick % READING_TICKS == 0:
-            events += self._holds.report(now_s, self._waits())
+            in_use = filter(None, (journey.running_on for journey in self._journeys))
+            events += self._holds.report(now_s, self._waits(), in_use)
         places = [journey.place for journey in self._journeys]
         self._view.place(places)
         return Sent(contacts=frozenset(closed), events=[event.record() for event in events], trains=places)
@@ -55,7 +56,8 @@ class Traffic:
             train = queue[self._called[key] % len(queue)]
             if train.number in self._in_yards:
                 due_s = self._in_yards[train.number] or train.ready_s
-                yield Wait(train.number, "", max(due_s, self._first_since_s[key]))
+                leaving = self._plan.schedules[train.number].way.stops[0].exit
+                yield Wait(train.number, "", max(due_s, self._first_since_s[key]), leaving.stretch if leaving else None)
 
     def _bring_out(self, now_s: float, events: list[Event]) -> None:
         for (origin, heading), queue in self._plan.departures.items():

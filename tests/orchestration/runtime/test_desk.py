@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from peregon.bus.events import read_events
 from peregon.config.file.toml_file import read_toml
+from peregon.nodes.equipment.traffic.holds import Holds, Wait
 from peregon.orchestration.plan.loader import load, load_stored
 from peregon.orchestration.runtime.desk.alarms import Alarms
 from peregon.orchestration.runtime.desk.effects import effect_of
@@ -55,6 +56,13 @@ def test_a_train_is_held_once_in_its_yard_and_once_at_its_signal_but_never_befor
     held = [(each["train"], each["signal"], each["t"] // 10) for each in desk.all("train_held")]
     assert held == [("1", "", 1), ("1", "point:A odd exit 2", 3), ("2", "point:B even exit 1", 4)]
     assert desk.alarms.held == {"1", "2"}
+
+
+@pytest.mark.parametrize(("used_until_s", "held_s"), [(0, 10), (15, 25), (99, 30)])
+def test_a_train_that_waits_its_turn_for_a_stretch_in_use_is_given_longer(used_until_s, held_s):
+    holds, (stretch,) = Holds(10), plan_of().layout.stretches
+    waits = [Wait("1", "", 0, stretch)]
+    assert [t for t in range(60) if holds.report(t, waits, [stretch] * (t <= used_until_s))] == [held_s]
 
 
 def test_a_stored_run_from_before_held_trains_were_reported_replays_without_them():
