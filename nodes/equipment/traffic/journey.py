@@ -5,9 +5,10 @@ import random
 from peregon.bus.events import Event, TrainArrived, TrainDeparted, TrainPassed, TrainStopped
 from peregon.bus.frames import TrainPlace
 from peregon.bus.plan import Plan
-from peregon.config.railway.places import StationSite
+from peregon.config.railway.places import StationSite, Stretch
 from peregon.config.schema.model import Train
 from peregon.nodes.equipment.traffic.driver import AT_THE_MARK_M, STEP_S, Controls, Driver
+from peregon.nodes.equipment.traffic.holds import Wait
 from peregon.nodes.equipment.traffic.timekeeper import Timekeeper
 from peregon.nodes.equipment.traffic.view import DriversView
 
@@ -36,6 +37,21 @@ class Journey:
             self._due_at_end_s = due_s + schedule.points[-1].arrive_s - train.depart
         self._departed = self._wrecked = False
         self.arrived_s: float | None = None
+        self._stands_since_s: float | None = None
+
+    @property
+    def wait(self) -> Wait | None:
+        """None while it moves, and once it has arrived."""
+        signal = self.driver.signal
+        if self._stands_since_s is None or self.arrived_s is not None or signal is None:
+            return None
+        since_s = max(self._stands_since_s, self._timekeeper.leaves_s)
+        return Wait(self.train.number, signal.name, since_s, signal.stretch if signal.kind == "exit" else None)
+
+    @property
+    def running_on(self) -> Stretch | None:
+        signal = self.driver.signal
+        return signal.stretch if self.place.speed_mps and signal and signal.kind != "exit" else None
 
     @property
     def standing_at(self) -> tuple[StationSite, int] | None:
@@ -60,7 +76,10 @@ class Journey:
             events.append(TrainDeparted(self.train.number, self.train.origin, round(now_s - self._due_s)))
         timekeeper.follow(now_s, self.place, self.driver.way_is_clear, events)
         if self.place.speed_mps:
+            self._stands_since_s = None
             return
+        if self._stands_since_s is None:
+            self._stands_since_s = now_s
         standing = self.standing_at
         if (
             standing
