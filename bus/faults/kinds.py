@@ -279,6 +279,7 @@ class StuckBarriers(Jam):
 class DropFrames(FrameFault):
     stock = Draw(parameters={"share": (0.02, 0.3)}, targets=("post", "point"))
     harsh = Draw(3, (30, 300), {"share": (0.05, 0.3)}, ("coder", "loco"), place=4)
+    forges_nothing = True
     share: float = 0.1
 
     def frame_filter(self, node: NodeSpec, random: Generator) -> FrameFilter:

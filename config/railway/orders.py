@@ -62,7 +62,7 @@ class Order:
     name: str
     side: Side | None = None
     track: int = 0
-    """An order for a whole throat has one only to tell a side's throats apart. A switch goes by the track it leads to."""
+    """In an order for a whole throat it tells a side's throats apart. A switch goes by the track it leads to."""
     heading: Heading | None = None
     lie: Lie | None = None
     prepares: "Order | None" = None

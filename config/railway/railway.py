@@ -24,7 +24,7 @@ class Railway:
         worked_locally: bool = False,
         standby_panel: bool = False,
     ) -> None:
-        """The dispatch system decides whether stations take single orders or have a panel, and if the post only watches."""
+        """The dispatch system decides on single orders and standby panels, and whether the post only watches."""
         self.has_standby_panel = standby_panel
         self.section, self.has_single_orders, self.worked_locally = section, single_orders, worked_locally
         self.is_automatic = section.dispatch.automatic and not worked_locally

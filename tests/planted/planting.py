@@ -1,4 +1,4 @@
-"""Plants wrong-side defects in a copy of the source, one at a time, and sees whether `prove` or a stock soak finds each.
+"""Plants wrong-side defects in a copy of the source, one at a time, for a stock soak or `prove` to find.
 
     python tests/planted/planting.py [--jobs N] [--by prove|soak] [NAME ...]
 

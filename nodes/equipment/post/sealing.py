@@ -15,7 +15,7 @@ class Sealing:
         self._waiting: list[tuple[str, str]] = []
 
     def queue(self, now: int, station: str, name: str, is_entry: bool | None = None) -> bool:
-        """Takes any order. False if the queue is full. `is_entry` says which signal a call-on is for, if that is known."""
+        """Takes any order, unless the queue is full. `is_entry` says which signal a call-on is for, if known."""
         orders = self._plan.orders[station]
         if meant := orders[name].prepares:
             self._prepared[station, meant.name] = now + ticks(self._plan.section.interlocking.prepared_s)

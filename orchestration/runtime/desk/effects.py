@@ -5,14 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from peregon.bus.core import Bus
-from peregon.bus.events import DirectionChanged, Record, RouteReleased
+from peregon.bus.events import Record
 from peregon.config.railway import contacts
 from peregon.config.railway.places import StationSite, ThroatSite
 from peregon.config.railway.terms import Side
 
 MARGIN_S = 30.0
-SEALED_S = 600.0
-"""A sealed order waits out a long time relay, or for switches to be cranked."""
 
 
 class Effect(NamedTuple):
@@ -47,17 +45,15 @@ def effect_of(bus: Bus, site: StationSite, order: str) -> Effect:
             )
         case [heading, "call-on", track]:
             routes = (f"{heading} entry {track}", f"{heading} exit {track}")
-            lit = _reported("call_on", station=[site.name], route=list(routes), lit=[True])
             return Effect(
-                lambda events: lit(events) or not set(routes).isdisjoint(call_ons(bus, site)), SEALED_S, routes
+                lambda _: not set(routes).isdisjoint(call_ons(bus, site)), times.crank_s + 2 * usual_s, routes
             )
         case [name, "release"]:
-            through = _routes_through(site, name)
-            return Effect(
-                _reported(RouteReleased.name, station=[site.name], route=through, cause=["by hand"]), SEALED_S
-            )
+            locks = [contacts.locked(route) for route in _routes_through(site, name)]
+            return Effect(lambda _: not any(map(is_closed, locks)), times.hand_release_s + usual_s)
         case [name, "reversal"]:
-            return Effect(_reported(DirectionChanged.name, stretch=[site.throats[name].stretch.name]), SEALED_S)
+            stretch, outbound = site.throats[name].stretch, site.throats[name].side.outbound
+            return Effect(lambda _: bus.trackside.direction(stretch) is outbound, usual_s)
     return Effect(lambda _: True, usual_s)  # the rest pick up or drop a relay as they are received
 
 
@@ -74,9 +70,3 @@ def is_route_order(order: str) -> bool:
 
 def _routes_through(site: StationSite, throat: str) -> list[str]:
     return [route.name for route in site.routes if site.throat(route.side, route.track) is site.throats[throat]]
-
-
-def _reported(name: str, **allowed: list[str] | list[bool]) -> Callable[[list[Record]], bool]:
-    return lambda events: any(
-        event["event"] == name and all(event.get(key) in values for key, values in allowed.items()) for event in events
-    )

@@ -15,7 +15,7 @@ AT_THE_SIGNAL_M = 60.0
 class PassedAtStop(Rule):
     """A train passes a signal at stop.
 
-    It is no hazard to pass slowly on a call-on lamp, or after the stand at a block signal that the caution rule demands.
+    It is no hazard to pass slowly on a call-on lamp, or past a block signal after the caution rule's stand.
     It is only a degradation if the signal went back to stop when the train was too near to stop for it.
     """
 

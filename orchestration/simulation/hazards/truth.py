@@ -107,8 +107,8 @@ class Truth:
             site = self.layout.stations[self.layout.taps[node]]
             self.locked[site] = [route for route in site.routes if contacts.locked(route.name) in closed]
             self.calling_on = {signal: route for signal, route in self.calling_on.items() if signal.station is not site}
-            for signal in self._station_signals[site]:
-                self.calling_on |= {signal: each for each in signal.routes if contacts.call_on(each.name) in closed}
+            lamps = ((signal, route) for signal in self._station_signals[site] for route in signal.routes)
+            self.calling_on |= {signal: route for signal, route in lamps if contacts.call_on(route.name) in closed}
 
     def way(self, train: TrainPlace) -> Way:
         return self.layout.way(train.number, train.heading)

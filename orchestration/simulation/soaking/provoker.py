@@ -14,7 +14,9 @@ from peregon.config.schema.script_model import CONTROL_ORDERS
 from peregon.orchestration.simulation.hazards.staleness import StaleIndication
 from peregon.orchestration.simulation.inputs import FaultAdded, OrderGiven
 from peregon.orchestration.simulation.lockstep import Simulation
-from peregon.orchestration.simulation.soaking.provocations import PROVOCATIONS, Act, Scene, Script
+from peregon.orchestration.simulation.soaking.aimed_faults import FAULTS
+from peregon.orchestration.simulation.soaking.scene import Act, Scene, Script
+from peregon.orchestration.simulation.soaking.unsafe_orders import ORDERS
 
 LOOK_TICKS = 4 * TRACK_FRAME_TICKS
 """More often than a driver answers the whistle."""
@@ -34,7 +36,7 @@ class Provoker:
         self._scene = Scene(simulation.monitor.truth, self._chance, stale_s)
         # A large section has more moments, and a slow line has less room for orders.
         self._pace = max(plan.code.command_s / 2, 1) / max(len(plan.layout.stations) / FEW_STATIONS, 1) ** 0.5
-        self._next_s = {each: FIRST_S + self._chance.uniform(0, each.every_s / 2) for each in PROVOCATIONS}
+        self._next_s = {each: FIRST_S + self._chance.uniform(0, each.every_s / 2) for each in (*ORDERS, *FAULTS)}
         self._busy_s = dict.fromkeys(plan.layout.stations, 0.0)
         self._due: list[tuple[float, Script, Act]] = []
         self._to_undo: dict[tuple[StationSite, str, str], float] = {}

@@ -23,7 +23,8 @@ def print_control_tables(plan: Plan) -> None:
         timers_s = next(iter(table.throats.values())).timers_s
         print(
             f"A route releases {timers_s[Timer.RELEASE]:g} s after its throat clears. A cancel takes "
-            f"{timers_s[Timer.CANCEL]:g} s, or {timers_s[Timer.APPROACH_CANCEL]:g} s under approach locking."
+            f"{timers_s[Timer.CANCEL]:g} s, or {timers_s[Timer.APPROACH_CANCEL]:g} s under approach locking. "
+            f"A release by hand takes {timers_s[Timer.HAND_RELEASE]:g} s."
         )
 
 

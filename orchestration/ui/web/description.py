@@ -4,7 +4,7 @@ from peregon.bus.faults.added import fault_kind
 from peregon.bus.faults.kinds import FAULT_KINDS
 from peregon.bus.plan import Plan
 from peregon.bus.wire.protocol import Message
-from peregon.config.railway.orders import LOCAL, local_orders
+from peregon.config.railway.orders import LOCAL, local_orders, post_orders
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.terms import Side
 from peregon.config.railway.timetable import Schedule
@@ -33,7 +33,7 @@ def _workings(schedule: Schedule) -> Message:
 
 
 def describe(plan: Plan) -> Message:
-    layout = plan.layout
+    layout, has_desks = plan.layout, plan.has_single_orders or plan.has_standby_panel
     kinds = {name: fault_kind(name) for name in (*FAULT_KINDS, *(fault.kind for fault in plan.section.faults))}
     return {
         "name": plan.section.name,
@@ -68,8 +68,8 @@ def describe(plan: Plan) -> Message:
                     for name, throat in site.throats.items()
                 },
                 "routes": [route.name for route in site.routes],
-                "orders": [*plan.orders[site.name]]
-                + [LOCAL + name for name in local_orders(plan.orders[site.name]) if plan.has_single_orders],
+                "orders": post_orders(plan.orders[site.name])
+                + [LOCAL + name for name in local_orders(plan.orders[site.name]) if has_desks],
             }
             for site in layout.stations
         ],

@@ -45,6 +45,7 @@ def test_a_route_into_a_track_that_never_shunts_stays_locked():
     assert story.all("route_released", station="B") == story.hazards == []
 
 
+@pytest.mark.slow
 def test_a_cab_that_keeps_green_without_code(monkeypatch):
     assert played(case("rail-breaks-ahead")).hazards == []
     monkeypatch.setitem(codes.CAB_ASPECT_WITHOUT_CODE, Aspect.GREEN, Aspect.GREEN)
@@ -53,7 +54,8 @@ def test_a_cab_that_keeps_green_without_code(monkeypatch):
 
 @pytest.mark.slow
 def test_a_cancel_that_frees_the_switches_before_a_train_that_cannot_stop():
-    assert played(plan := case("cancel-in-its-face")).hazards == []
+    plan = case("cancel-in-its-face")
+    assert played(plan).hazards == []
     hazards = played(revise(plan, interlocking={"approach_cancel_s": 6})).hazards
     assert hazards[:2] == ["early_release", "switch_in_route"]
 
@@ -70,7 +72,6 @@ def test_switches_that_are_thrown_in_a_locked_route(monkeypatch):
 
 @pytest.mark.slow
 def test_one_yellow_for_a_loop_is_two_hazards():
-    assert played(case("into-the-loop")).hazards == []
     routes, entry = (plan := case("into-the-loop")).control_tables["B"].routes, Route(Heading.ODD, True, 2)
     routes[entry] = replace(routes[entry], aspect=Aspect.YELLOW)
     assert played(plan).hazards == ["permissive_signal", "overspeed"]

@@ -15,7 +15,6 @@ PHONE = {"width": 390, "height": 844}
 WIDTH = "document.documentElement.scrollWidth"
 SMALLEST_TARGET = "Math.min(...[...document.querySelectorAll('.hit, button, select')].filter(e => e.checkVisibility()).map(e => e.getBoundingClientRect()).flatMap(r => [r.width, r.height]))"  # noqa: E501
 NUMBERS = "Object.fromEntries([...document.querySelectorAll('#board .number')].map(e => [e.textContent, Number(e.getAttribute('x'))]))"  # noqa: E501
-OFFER_SEALED = "const parse = JSON.parse; JSON.parse = text => { const m = parse(text); if (m.type === 'section') for (const s of m.stations) s.orders = [...new Set([...s.orders, 'prepare high release', 'high release'])]; return m }"  # noqa: E501
 pytestmark = needs("chromium")
 expect.set_options(timeout=40_000)
 
@@ -185,7 +184,6 @@ def test_trains_are_worked_from_the_timetable_until_one_is_held_and_the_summary_
 
 def test_a_route_is_set_from_a_branch_and_from_the_second_line_of_double_track(page, live):
     run = live("junction", "--inline", "--speed", 4)
-    page.add_init_script(OFFER_SEALED)
     open_panel(page, run)
     control(page, "Take over all").click()
     for signal, track in (("Cedar branch even entry", "Cedar track 3"), ("Alder even entry", "Alder track 4")):
