@@ -109,7 +109,15 @@ def consequences(kind=None):
     return [event for event in story.events if not event["event"].startswith(("fault_", "node_"))]
 
 
-TESTED_APART = ("weather", "driver_asleep", "battery", "dead_repeater", "stuck_barriers", "malformed_commands")
+TESTED_APART = (
+    "weather",
+    "driver_asleep",
+    "battery",
+    "dead_repeater",
+    "stuck_barriers",
+    "malformed_commands",
+    "direction_wire",
+)
 
 
 @pytest.mark.slow
