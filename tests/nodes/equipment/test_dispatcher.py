@@ -30,7 +30,7 @@ def test_one_train_leaves_on_time_and_its_cab_follows_the_signals():
     ]
     assert len(story.all("whistle")) == len(story.all("vigilance")) == 2
     assert len(story.all("command_sent")) == len(story.all("command_executed")) == 3
-    assert not any(story.whole.totals.degradations()[name] for name in ("lost_commands", "rejected_indications"))
+    assert not any(story.whole.totals.degradations([])[name] for name in ("lost_commands", "rejected_indications"))
 
 
 def test_in_the_demo_trains_follow_and_cross():

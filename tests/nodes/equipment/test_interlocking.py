@@ -122,7 +122,9 @@ def test_no_run_of_orders_is_unsafe(seed):
     )
     while story.time_s < 400:
         station = chance.choice("ABC")
-        story.order(station, chance.choice(local_orders(story.plan.orders[station])), 1.2)
+        orders = story.plan.orders[station]  # the dispatcher answers for a release or a reversal
+        usual = [name for name in local_orders(orders) if orders[name].action not in ("prepare", "release", "reversal")]
+        story.order(station, chance.choice(usual), 1.2)
     assert story.all("train_departed")
     assert len(story.all("order_refused")) > 20
     assert story.hazards == []

@@ -9,6 +9,7 @@ from support import plan_of, stations
 from typer.testing import CliRunner
 
 from peregon.config.railway.control_table import Timer
+from peregon.config.railway.orders import SEALED
 from peregon.config.railway.terms import Aspect, Code, Lie
 from peregon.nodes.equipment.point.interlocking import Given, at_rest, drive, step
 from peregon.nodes.equipment.point.state import Inputs, Phase, StationState
@@ -45,7 +46,7 @@ class Bench:
         return self.state.throats[0]
 
     def order(self, *names):
-        orders = [Given(PLAN.orders["B"][name]) for name in names]
+        orders = [Given(order.prepares or order) for order in map(PLAN.orders["B"].get, names)]  # past the seals
         self.state, self.expired, _, events = step(self.table, self.state, self.inputs, self.expired, orders)
         self.events += [event.record() for event in events]
         return self
@@ -131,7 +132,7 @@ def test_a_locked_route_outlives_the_power_with_its_signal_at_stop():
 @pytest.mark.parametrize("seed", range(5))
 def test_no_orders_set_two_entries_to_one_track_or_move_a_locked_switch(seed):
     chance, bench, signalled = random.Random(seed), Bench(), set()
-    orders = [name for name, order in PLAN.orders["B"].items() if order.action != "single"]
+    orders = [name for name, order in PLAN.orders["B"].items() if order.action not in ("single", *SEALED)]
     for _ in range(150):
         bench.order(*chance.sample(orders, 2)).throw().expire(*chance.sample(list(Timer), 4))
         bench.occupy(*chance.sample(sorted(PLAN.layout.circuits), chance.randint(0, 1)))

@@ -37,7 +37,8 @@ def test_the_harsh_mix_draws_every_kind_and_the_stock_mix_leaves_out_the_unsafe(
 def test_faults_follow_from_the_seed_and_end_before_the_quiet_phase():
     one, again, other = (soak_plan(load("demo", seed=seed), 3600, "harsh").section.faults for seed in (1, 1, 2))
     assert one == again != other
-    assert max(each.at + each.lasts for each in one) <= 2880
+    assert max(each.at + each.lasts for each in one if each.lasts) <= 2880
+    assert [each.name for each in one if not each.lasts] == ["lasting-1"]
 
 
 @pytest.mark.slow

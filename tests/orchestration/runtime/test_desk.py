@@ -13,11 +13,8 @@ from peregon.config.file.toml_file import read_toml
 from peregon.nodes.equipment.traffic.holds import Holds, Wait
 from peregon.orchestration.plan.loader import load, load_stored
 from peregon.orchestration.runtime.desk.alarms import Alarms
-from peregon.orchestration.runtime.desk.effects import effect_of
 from peregon.orchestration.runtime.desk.fates import Fates
 from peregon.orchestration.ui.cli import app
-
-RELEASED = {"event": "route_released", "station": "B", "route": "odd entry 2", "cause": "by hand"}
 
 
 class Desk(Story):
@@ -112,19 +109,15 @@ def test_a_silent_station_stays_listed_until_it_is_both_acknowledged_and_heard_a
     assert desk.run(40).listed == []
 
 
-@pytest.mark.parametrize(
-    ("order", "event", "other"),
-    [
-        ("odd call-on 2", {"event": "call_on", "station": "B", "route": "odd entry 2", "lit": True}, {"lit": False}),
-        ("low release", RELEASED, {"cause": "train"}),
-        ("low release", RELEASED, {"station": "A"}),
-        ("low reversal", {"event": "direction_changed", "stretch": "A-B"}, {"stretch": "B-C"}),
-    ],
-)
-def test_a_sealed_order_is_set_by_its_own_event(order, event, other):
-    desk = Desk()
-    effect = effect_of(desk.bus, desk.plan.layout.station["B"], order)
-    assert (effect.shows([event]), effect.shows([event | other])) == (True, False)
+@pytest.mark.slow
+def test_a_sealed_order_is_set_only_once_it_has_acted():
+    desk = Desk(interlocking={"hand_release_s": 60}).run(8)
+    assert desk.fate("B", "low reversal") == "sent received set"
+    assert desk.run(desk.time_s + 0.2).all("direction_changed")
+    assert desk.fate("B", "odd call-on 2") == "sent received set"
+    assert desk.all("call_on", lit=True)
+    assert desk.fate("B", "low release") == "sent received set"
+    assert desk.all("route_released", cause="by hand")
 
 
 def test_a_run_is_controlled_by_its_address_and_key_and_send_waits_for_the_fate(live):
