@@ -4,9 +4,10 @@ import json
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import psutil
 
@@ -93,14 +94,12 @@ class Run:
 
 
 @contextmanager
-def started(section: str | Path, *options: str) -> Iterator[Run]:
+def started(section: str | Path, *options: str, source: Path | None = None) -> Iterator[Run]:
     """At full speed and without end, unless the options say otherwise. An inline run is confined to one core."""
     cores, began_s = os.sched_getaffinity(0), time.monotonic()
-    os.sched_setaffinity(0, {max(cores)} if "--inline" in options else cores)
-    with running(section, "--paused", "--speed", "max", "--duration", "100h", *options) as folder:
+    with ExitStack() as stack:
+        os.sched_setaffinity(0, {max(cores)} if "--inline" in options else cores)
+        with mock.patch.dict(os.environ, {"PYTHONPATH": str(source)} if source else {}):
+            folder = stack.enter_context(running(section, "--paused", "--speed", "max", "--duration", "100h", *options))
         os.sched_setaffinity(0, cores)
-        run = Run(folder, time.monotonic() - began_s)
-        try:
-            yield run
-        finally:
-            run.close()
+        yield stack.enter_context(closing(Run(folder, time.monotonic() - began_s)))

@@ -1,6 +1,7 @@
 """The bus without its sockets: it takes what nodes send, runs the media, and gives out what nodes hear."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from typing import Protocol
 
 from peregon.bus.faults.effects import Inside
@@ -17,6 +18,7 @@ from peregon.bus.media.transport import Transport
 from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_FRAME_TICKS
 from peregon.config.railway import contacts
+from peregon.config.railway.layout import TRAFFIC
 from peregon.config.railway.wiring import INDUCTOR_PORT, LINE_PORT, indication_port, wires
 from peregon.config.schema.fault_model import Parameters
 
@@ -46,49 +48,72 @@ class Bus:
         """The nodes that are neither given frames nor asked for them at present."""
         self._transport = Transport(plan)
         self._beside = {name: spec.beside for name, spec in plan.nodes.items() if spec.beside}
+        terminals = {node: self._beside.get(node, node) for node in plan.nodes}
+        self._on_line = {node: plan.layout.taps[at] for node, at in terminals.items() if at in plan.layout.taps}
+        self._inlets: dict[str, dict[str, Callable[[Samples], None]]] = {node: {} for node in plan.nodes}
+        self._heard = {node: Heard(0) for node in plan.nodes}
         self.on_accept: Callable[[str, int, Sent], None] | None = None
         self.on_advance: Callable[[], None] | None = None
         self._media: list[Medium] = [*self.lines.values(), self.loops, self.rails, self.trackside, self._transport]
         self._conditions: dict[str, Parameters] = {}
         self._arrived: dict[str, dict[str, Samples]] = {}
 
-    def accept(self, node: str, tick: int, sent: Sent) -> None:
-        """Takes a node's frame, which began at `tick` and ends at the next `advance`."""
-        terminals = self._beside.get(node, node)
-        for port, samples in sent.samples.items():
-            if port in self.lines:
-                self.lines[port].send(self.plan.layout.taps[terminals], samples)
-            elif port in self.loops.circuits:
-                self.loops.circuits[port].send(terminals, samples)
-            elif port == INDUCTOR_PORT:
-                self.inductors.send(terminals, samples)
-            else:
-                self.rails.send(terminals, port, tick, samples)
-        if self.on_accept:
-            self.on_accept(node, tick, sent)
-        self.contacts.close(node, sent.contacts)
-        if contacts.LINE_CUT in sent.contacts and terminals in self.plan.layout.taps:
+    def accept(self, tick: int, frames: Mapping[str, Sent]) -> None:
+        """Takes nodes' frames, which began at `tick` and end at the next `advance`."""
+        closed, may_cut = self.contacts.by_source, False
+        for node, sent in frames.items():
+            if sent.samples:
+                inlets = self._inlets[node]
+                for port in sent.samples:
+                    (inlets[port] if port in inlets else self._inlet(node, port))(sent.samples[port])
+            if sent.contacts is not closed[node]:
+                self.contacts.close(node, sent.contacts)
+                may_cut |= node in self._on_line
+        if may_cut:
             for line in self.lines.values():
-                line.cuts.append(self.plan.layout.taps[terminals])
-        if sent.trains is not None:
-            self.trains = sent.trains
+                line.cut_at([tap for node, tap in self._on_line.items() if contacts.LINE_CUT in closed[node]])
+        if TRAFFIC in frames and (trains := frames[TRAFFIC].trains) is not None:
+            self.trains = trains
+        if self.on_accept:
+            for node, sent in frames.items():
+                self.on_accept(node, tick, sent)
+
+    def _inlet(self, node: str, port: str) -> Callable[[Samples], None]:
+        terminals = self._beside.get(node, node)
+        if port in self.lines:
+            inlet: Callable[[Samples], None] = partial(self.lines[port].send, self._on_line[node])
+        elif port in self.loops.circuits:
+            inlet = partial(self.loops.circuits[port].send, terminals)
+        elif port == INDUCTOR_PORT:
+            inlet = partial(self.inductors.send, terminals)
+        else:
+            inlet = self.rails.inlet(terminals, port)
+        self._inlets[node][port] = inlet
+        return inlet
 
     def advance(self) -> None:
         """Moves the clock on by one line frame. Every frame that ends then must have been accepted."""
         start = self.tick
         self.tick += LINE_FRAME_TICKS
-        if self.tick % TRACK_FRAME_TICKS:
-            self._arrived = {}
-        else:
+        self.rails.sample = self.tick % TRACK_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
+        arrived: dict[str, dict[str, Samples]] = {}
+        if not self.tick % TRACK_FRAME_TICKS:
             self.trackside.advance()
             self.rails.place(self.trains)
-            self._arrived = self.rails.carry(self.tick - TRACK_FRAME_TICKS)
-            self.inductors.carry(self.trains, self._arrived)
+            arrived = self.rails.carry(self.tick - TRACK_FRAME_TICKS)
+            self.inductors.carry(self.trains, arrived)
         for port, line in self.lines.items():
-            for node, samples in line.carry(start).items():
-                self._arrived.setdefault(node, {})[port] = samples
+            heard = line.carry(start)
+            for node, tap in line.listeners.items():
+                if node in arrived:
+                    arrived[node][port] = heard[tap]
+                else:
+                    arrived[node] = {port: heard[tap]}
         if self.loops.circuits:
-            self.loops.carry(start, self._arrived)
+            self.loops.carry(start, arrived)
+        for node, terminals in self._beside.items():
+            arrived[node] = arrived.get(terminals, {})
+        self._arrived = arrived
         if self.on_advance:
             self.on_advance()
 
@@ -100,7 +125,7 @@ class Bus:
 
     def arriving_at(self, node: str) -> dict[str, Samples]:
         """At its terminals, in the frame that has just ended, whether or not it is there to hear."""
-        return self._arrived.get(self._beside.get(node, node)) or {}
+        return self._arrived.get(node) or {}
 
     def switch_faults(self) -> list[Injected]:
         """Starts and ends the faults that are due, and returns them."""
@@ -120,9 +145,17 @@ class Bus:
             if node in self.idle and node not in down:
                 self._transport.deliver(node, self.tick, self.arriving_at(node))
 
-    def heard(self, node: str) -> Heard:
-        """Call once for each node whose frame starts now."""
-        samples = self.arriving_at(node)
-        if node in self._transport.faulty:
-            samples = self._transport.deliver(node, self.tick, samples)
-        return Heard(self.tick, samples, self.contacts.inputs(node), self._conditions.get(node, _SOUND))
+    def heard_by(self, nodes: Iterable[str]) -> dict[str, Heard]:
+        """Call once for each node whose frame starts now. A node's frame is good until it is given the next."""
+        tick, arrived, inputs, kept, frames = self.tick, self._arrived, self.contacts.by_sink, self._heard, {}
+        for node in nodes:
+            frames[node] = heard = kept[node]
+            heard.tick, heard.samples, heard.contacts = tick, arrived[node] if node in arrived else {}, inputs[node]
+            heard.conditions, heard.orders, heard.start = _SOUND, (), None
+        for node, conditions in self._conditions.items():
+            if node in frames:
+                frames[node].conditions = conditions
+        for node in self._transport.faulty:
+            if node in frames:
+                frames[node].samples = self._transport.deliver(node, tick, frames[node].samples)
+        return frames

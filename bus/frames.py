@@ -35,8 +35,8 @@ class TrainPlace(NamedTuple):
     @property
     def extent_m(self) -> tuple[float, float]:
         """Its two ends, from the lower km."""
-        tail_m = self.head_m - self.heading.sign * self.length_m
-        return (tail_m, self.head_m) if self.heading is Heading.ODD else (self.head_m, tail_m)
+        head_m = self.head_m
+        return (head_m - self.length_m, head_m) if self.heading.sign > 0 else (head_m, head_m + self.length_m)
 
 
 @dataclass(slots=True)
@@ -71,6 +71,13 @@ class Sent:
     """What would survive a loss of power, such as latching relays, whenever it changes. Only this node gets it back."""
     trains: list[TrainPlace] | None = None
     """From `traffic` alone: where the trains are at the end of the frame."""
+
+
+def emptied(sent: Sent) -> Sent:
+    """The bus is done with a frame before the node's next step. So the commonest nodes use one again, which is quicker."""
+    sent.samples, sent.contacts, sent.events = {}, NO_CONTACTS, []
+    sent.readings = sent.memory = None
+    return sent
 
 
 class Node(Protocol):
@@ -116,7 +123,7 @@ class _WithSilence(dict[str, Samples]):
 
 
 def with_silence(heard: Heard, period_ticks: int, rates_hz: Mapping[str, int]) -> Heard:
-    """Lets other people's nodes read a silent port as they would any other."""
-    heard.samples = samples = _WithSilence(heard.samples)
+    """Lets other people's nodes read a silent port as they would any other, in a frame that is theirs to keep."""
+    samples = _WithSilence(heard.samples)
     samples.lengths = {port: period_ticks * rate // LINE_RATE_HZ for port, rate in rates_hz.items()}
-    return heard
+    return Heard(heard.tick, samples, heard.contacts, heard.conditions, heard.orders, heard.start)

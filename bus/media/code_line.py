@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from numpy import fft
 from numpy.typing import NDArray
-from scipy import fft
 
 from peregon.bus.faults.effects import Induced
 from peregon.bus.faults.interference import Source
@@ -17,6 +17,7 @@ from peregon.bus.faults.kinds import DeadRepeater
 from peregon.bus.faults.schedule import Injected, acting, span_damage
 from peregon.bus.frames import Samples
 from peregon.bus.media.clip import Clip
+from peregon.bus.media.noise import Noise
 from peregon.bus.physics.code_line import LineNetwork, SpanDamage
 from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, LINE_RATE_HZ, volts_rms
@@ -63,23 +64,26 @@ class LineFilters:
 
 class CodeLine:
     def __init__(self, plan: Plan, filters: LineFilters, port: str) -> None:
+        from peregon.bus.media.kernels import add_ends, mix_spectra, move_on
+
+        self._add_ends, self._mix_spectra, self._move_on = add_ends, mix_spectra, move_on
         self._plan, self._designs = plan, filters
         self._filters = filters.for_damage(())
         taps = len(self._filters)
-        self._rows = {node: tap for node, tap in plan.layout.taps.items() if port in plan.nodes[node].hears}
+        self.listeners = {node: tap for node, tap in plan.layout.taps.items() if port in plan.nodes[node].hears}
         self._sending = np.zeros((taps, _BLOCK), np.float32)
         self._live: set[int] = set()
         self._ringing: set[int] = set()
-        self._noise = np.random.Generator(np.random.SFC64(plan.seed_for(f"noise:{port}")))
-        self._noise_rms = np.float32(volts_rms(plan.section.line.noise_db))
+        self._fresh = list(self._sending[:, LINE_FRAME_TICKS:])
+        self._spectra, self._total = np.zeros((2, taps, _BLOCK // 2 + 1), np.complex64)
+        self._signal = np.zeros((taps, _BLOCK), np.float32)
+        self._noise = Noise(plan.seed_for(f"noise:{port}"), volts_rms(plan.section.line.noise_db))
         self._amplified = [tap for each in plan.layout.line.repeaters for tap in (each.near, each.far)]
         """A repeater passes on the noise at its terminals."""
         self._sources: dict[Injected, tuple[int, Source]] = {}
         self._damage: Damage = ()
         self._faulty: Damage = ()
         self._cut_at: list[int] = []
-        self.cuts: list[int] = []
-        """The taps of the stations that cut the line off beyond themselves in this frame."""
         self.clips: list[Clip] = []
 
     def apply(self, faults: list[Injected]) -> None:
@@ -98,6 +102,12 @@ class CodeLine:
         self._faulty, self._sources = tuple(damage), sources
         self._rewire()
 
+    def cut_at(self, taps: list[int]) -> None:
+        """Those of the stations that cut the line off beyond themselves, from this frame on."""
+        if taps != self._cut_at:
+            self._cut_at = taps
+            self._rewire()
+
     def _rewire(self) -> None:
         """A station that cuts the line terminates it too. Beyond the nearest such station nothing is heard anyway."""
         line, damage = self._plan.layout.line, dict(self._faulty)
@@ -110,33 +120,30 @@ class CodeLine:
         self._filters = self._designs.for_damage(self._damage)
 
     def send(self, tap: int, samples: Samples | NDArray[np.float64]) -> None:
-        self._sending[tap, LINE_FRAME_TICKS:] += samples
+        if tap in self._live:
+            self._fresh[tap] += samples
+        else:
+            self._fresh[tap][...] = samples
         self._live.add(tap)
 
-    def carry(self, start_tick: int) -> dict[str, Samples]:
-        """Ends the frame: what each listener heard of everything sent since the last call."""
-        if self.cuts or self._cut_at:
-            changed, self._cut_at, self.cuts = self.cuts != self._cut_at, self.cuts, []
-            if changed:
-                self._rewire()
+    def carry(self, start_tick: int) -> Samples:
+        """Ends the frame: what was heard at each tap of everything sent since the last call."""
         for tap, source in self._sources.values():
             self.send(tap, source(start_tick))
         for tap in self._amplified:
-            self.send(tap, self._noise_rms * self._noise.standard_normal(LINE_FRAME_TICKS, np.float32))
-        heard = self._noise.standard_normal((len(self._filters), LINE_FRAME_TICKS), np.float32)
-        heard *= self._noise_rms
-        if senders := sorted(self._live | self._ringing):
-            spectra = fft.rfft(self._sending[senders])
-            total = self._filters[senders[0]] * spectra[0]
-            for tap, spectrum in zip(senders[1:], spectra[1:], strict=True):
-                total += self._filters[tap] * spectrum
-            heard += fft.irfft(total)[:, LINE_FRAME_TICKS:]
-            self._sending[:, :LINE_FRAME_TICKS] = self._sending[:, LINE_FRAME_TICKS:]
-            self._sending[:, LINE_FRAME_TICKS:] = 0
+            self.send(tap, self._noise.draw(LINE_FRAME_TICKS))
+        heard = self._noise.draw(len(self._filters) * LINE_FRAME_TICKS).reshape(-1, LINE_FRAME_TICKS)
+        if self._live or self._ringing:
+            senders = np.array(sorted(self._live | self._ringing), np.int64)
+            # With any other norm NumPy makes the forward transform in double precision.
+            spectra = fft.rfft(self._sending.take(senders, 0), norm="ortho", out=self._spectra[: len(senders)])
+            self._mix_spectra(self._filters, senders, spectra, self._total)
+            self._add_ends(fft.irfft(self._total, norm="ortho", out=self._signal), heard)
+            self._move_on(self._sending, senders, LINE_FRAME_TICKS)
         self._ringing, self._live = self._live, set()
         if self.clips:
             self._play_clips(start_tick - LINE_FRAME_TICKS, heard)
-        return {node: heard[tap] for node, tap in self._rows.items()}
+        return heard
 
     def _play_clips(self, first: int, heard: Samples) -> None:
         layout = self._plan.layout

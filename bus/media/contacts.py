@@ -1,9 +1,8 @@
 """Named on/off wires."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from peregon.bus.frames import NO_CONTACTS
 from peregon.config.railway.wiring import Wire
 
 
@@ -12,9 +11,14 @@ class Contacts:
         self._wires: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
         for wire in wires:
             self._wires[wire.source, str(wire.contact)].append((wire.sink, str(wire.reading)))
-        self._closed: dict[str, frozenset[str]] = {}
+        self.by_source: dict[str, frozenset[str]] = defaultdict(frozenset)
         self._feeds: dict[str, dict[str, int]] = defaultdict(dict)
-        self._inputs: dict[str, frozenset[str]] = {}
+        self.by_sink: dict[str, frozenset[str]] = defaultdict(frozenset)
+        self.closed_by: Callable[[str], frozenset[str]] = self.by_source.__getitem__
+        self.inputs: Callable[[str], frozenset[str]] = self.by_sink.__getitem__
+        """A sink's inputs that are on: the same object for as long as none of its wires changes."""
+        self.changes = 0
+        """How often any contact has moved."""
         self._broken: set[Wire] = set()
 
     def break_only(self, wires: set[Wire]) -> None:
@@ -29,23 +33,17 @@ class Contacts:
 
     def close(self, source: str, contacts: frozenset[str]) -> None:
         """Closes exactly these contacts of a source."""
-        before = self._closed.get(source, NO_CONTACTS)
+        before = self.by_source[source]
         if contacts is before or contacts == before:
             return
-        self._closed[source] = contacts
+        self.by_source[source], sinks = contacts, set()
+        self.changes += 1
         for contact in contacts ^ before:
             for sink, reading in self._wires.get((source, contact), ()):
                 feeds = self._feeds[sink]
                 feeds[reading] = feeds.get(reading, 0) + (1 if contact in contacts else -1)
                 if not feeds[reading]:
                     del feeds[reading]
-                self._inputs.pop(sink, None)
-
-    def closed_by(self, source: str) -> frozenset[str]:
-        return self._closed.get(source, NO_CONTACTS)
-
-    def inputs(self, sink: str) -> frozenset[str]:
-        """A sink's inputs that are on: the same object for as long as none of its wires changes."""
-        if sink not in self._inputs:
-            self._inputs[sink] = frozenset(self._feeds[sink])
-        return self._inputs[sink]
+                sinks.add(sink)
+        for sink in sinks:
+            self.by_sink[sink] = frozenset(self._feeds[sink])

@@ -1,14 +1,18 @@
 """The present state of a track circuit, and the gain from a feed to everything that listens on it."""
 
+import math
 from dataclasses import dataclass, field
+from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
-from peregon.bus.physics.rails import BREAK_OHM, Element, look_into
+from peregon.bus.physics.rails import BREAK_OHM, Step, look_into
 from peregon.config.railway.places import Circuit
 from peregon.config.railway.terms import Heading, Side
 
 Listener = tuple[str, str]
 """A node and its port."""
+_FLOWS, _PLACE = tuple(Heading), itemgetter(0)
 
 
 class Wheels(NamedTuple):
@@ -42,40 +46,50 @@ class RailConstants:
 
 def gains(circuit: TrackCircuit, source_m: float, rails: RailConstants) -> dict[Listener, complex]:
     """The amperes in each receiver, and ahead of each locomotive, for one ampere fed in at a place."""
-    admittance = 0j
+    admittance, receivers = 0j, []
     found: dict[Listener, tuple[complex, complex]] = {}
-    for flow in Heading:
+    for flow in _FLOWS:
         if ladder := _ladder(circuit.joined, source_m, flow, rails):
             seen, probes = look_into(rails.ohm_per_km, ladder)
             admittance += seen
             found |= probes
-    receivers = [listener for each in circuit.joined for listener in each.receivers.values()]
+    for each in circuit.joined:
+        receivers += each.receivers.values()
     return {
         listener: (volts / rails.end_ohm if listener in receivers else amps) / admittance
         for listener, (volts, amps) in found.items()
     }
 
 
-def _ladder(circuits: list[TrackCircuit], source_m: float, flow: Heading, rails: RailConstants) -> list[Element]:
-    """Everything on one side of a source, from the far end back. What is exactly at the source counts as odd."""
-    odd, end_s = flow is Heading.ODD, 1 / rails.end_ohm
-    ladder = []
-    for circuit in reversed(circuits) if odd else circuits:
+def _ladder(circuits: list[TrackCircuit], source_m: float, flow: Heading, rails: RailConstants) -> list[Step]:
+    """Everything on one side of a source, from the far end back. What is exactly at the source counts as odd.
+
+    Places are measured along the flow. A mark has its place, its shunt, its series resistance, its listener, and the
+    change in the number of trains that stand over the rails nearer than it.
+    """
+    sign, end_s, ladder = flow.sign, 1 / rails.end_ohm, []
+    source_m *= sign
+    for circuit in circuits[::-sign]:
         place, axle_s = circuit.place, 1 / circuit.axle_ohm
-        marks: list[tuple[float, float, float, Listener | None]] = [
-            (place.end_m(flow.ahead), end_s, 0.0, circuit.receivers.get(flow.ahead))
-        ]
+        near_m, far_m = (place.low_m, place.high_m) if sign > 0 else (-place.high_m, -place.low_m)
+        first_m = source_m if sign > 0 else math.nextafter(source_m, math.inf)
+        if far_m < first_m:
+            continue
+        marks = [(far_m, end_s, 0.0, circuit.receivers.get(flow.ahead), 0)]
         for low_m, high_m, heading, coils in circuit.trains:
-            near_m, far_m = (low_m, high_m) if odd else (high_m, low_m)
-            marks += [(far_m, 0.0, 0.0, None), (near_m, axle_s, 0.0, None if heading is flow else coils)]
-        marks += [(at_m, 0.0, BREAK_OHM, None) for at_m in circuit.breaks_m]
-        marks.append((place.end_m(flow.behind), end_s, 0.0, circuit.receivers.get(flow.behind)))
-        marks = [mark for mark in marks if (mark[0] >= source_m) == odd]
-        marks.sort(key=lambda mark: -mark[0] * flow.sign)
-        for index, (at_m, shunt_s, series_ohm, listener) in enumerate(marks):
-            before_m = marks[index + 1][0] if index + 1 < len(marks) else min(max(source_m, place.low_m), place.high_m)
-            middle_m, leak = (at_m + before_m) / 2, 1 / circuit.ballast_ohm_km
-            if any(train.low_m < middle_m < train.high_m for train in circuit.trains):
-                leak += axle_s * 1000 / rails.axle_spacing_m
-            ladder.append(Element(abs(at_m - before_m) / 1000, leak, shunt_s, series_ohm, listener))
+            marks.append((high_m if sign > 0 else -low_m, 0.0, 0.0, None, 1))
+            marks.append((low_m if sign > 0 else -high_m, axle_s, 0.0, None if heading is flow else coils, -1))
+        for at_m in circuit.breaks_m:
+            marks.append((at_m * sign, 0.0, BREAK_OHM, None, 0))
+        marks.append((near_m, end_s, 0.0, circuit.receivers.get(flow.behind), 0))
+        marks.sort(key=_PLACE, reverse=True)
+        marks.append((-math.inf, 0.0, 0.0, None, 0))
+        start_m, trains = max(source_m, near_m), 0
+        for (at_m, shunt_s, series_ohm, listener, change), nearer in pairwise(marks):
+            if at_m < first_m:
+                break
+            trains += change
+            leak = 1 / circuit.ballast_ohm_km + (axle_s * 1000 / rails.axle_spacing_m if trains else 0)
+            length_m = at_m - (nearer[0] if nearer[0] > start_m else start_m)
+            ladder.append((length_m / 1000, leak, shunt_s, series_ohm, listener))
     return ladder

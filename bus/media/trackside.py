@@ -20,6 +20,8 @@ class Trackside:
         self._lift_frames = _frames(plan.section.crossings.barrier_travel_s)
         self._lift = dict.fromkeys(layout.crossings, 0)
         self._stuck: set[str] = set()
+        self._lies = {0: Lie.NORMAL, self._throw_frames: Lie.REVERSE}
+        self._seen_changes = -1
         self.moving: list[str] = []
         """The switches whose blades moved in the last frame."""
         latches: dict[str, str] = {site.disconnector(side): ON for site in layout.stations for side in site.sides}
@@ -33,6 +35,7 @@ class Trackside:
     def apply(self, faults: list[Injected]) -> None:
         broken = (kind.wires(self._plan, each.fault.target) for each, kind in acting(faults, BrokenWires))
         self._contacts.break_only({wire for wires in broken for wire in wires})
+        self._seen_changes = -1
         self._stuck = {each.fault.target for each, _ in acting(faults, Jam)}
         for site in self._layout.stations:
             if site.node in self._stuck:
@@ -40,7 +43,7 @@ class Trackside:
 
     def lie(self, switch: str) -> Lie | None:
         """None while it is between its positions."""
-        return {0: Lie.NORMAL, self._throw_frames: Lie.REVERSE}.get(self._travel[switch])
+        return self._lies.get(self._travel[switch])
 
     def direction(self, stretch: Stretch) -> Heading:
         return Heading.ODD if Heading.ODD in self._contacts.closed_by(stretch.direction_circuit) else Heading.EVEN
@@ -48,7 +51,17 @@ class Trackside:
     def advance(self) -> None:
         """Runs for one track frame."""
         contacts = self._contacts
-        self.moving = []
+        if self.moving or contacts.changes != self._seen_changes:
+            self._seen_changes = contacts.changes
+            self._work_switches_and_latches()
+        for crossing, lift in self._lift.items():  # barriers fall by their own weight
+            if crossing.node not in self._stuck:
+                lift = min(max(lift + (1 if contacts.inputs(crossing.barriers) else -1), 0), self._lift_frames)
+            self._lift[crossing], state = lift, {0: DOWN, self._lift_frames: UP}.get(lift)
+            contacts.close(crossing.barriers, frozenset({state}) if state else NO_CONTACTS)
+
+    def _work_switches_and_latches(self) -> None:
+        contacts, self.moving = self._contacts, []
         for switch, travel in self._travel.items():
             if drives := contacts.inputs(switch):  # a crank moves the blades of a machine that has failed
                 to = [cranked(lie) in drives or (lie in drives and switch not in self._stuck) for lie in Lie]
@@ -60,11 +73,6 @@ class Trackside:
         for name in self._latches:
             if len(coils := contacts.inputs(name)) == 1:
                 contacts.close(name, coils)
-        for crossing, lift in self._lift.items():  # barriers fall by their own weight
-            if crossing.node not in self._stuck:
-                lift = min(max(lift + (1 if contacts.inputs(crossing.barriers) else -1), 0), self._lift_frames)
-            self._lift[crossing], state = lift, {0: DOWN, self._lift_frames: UP}.get(lift)
-            contacts.close(crossing.barriers, frozenset({state}) if state else NO_CONTACTS)
 
 
 def _frames(time_s: float) -> int:

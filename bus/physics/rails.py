@@ -30,6 +30,10 @@ class Element(NamedTuple):
     """If set, the volts and the rail current just before the shunt are reported under this key."""
 
 
+Step = tuple[float, float, float, float, Probe | None]
+"""An `Element`, or a plain tuple of its fields, which is quicker to make."""
+
+
 def ballast_ohm_km(section: Section) -> float:
     return section.track.ballast_ohm_km or BALLAST_OHM_KM[section.line.weather]
 
@@ -40,7 +44,7 @@ def rail_impedance(track: Track) -> complex:
     return cmath.rect(track.rail_ohm_per_km or ohm, math.radians(degrees))
 
 
-def look_into(rail: complex, elements: Iterable[Element]) -> tuple[complex, dict[Probe, tuple[complex, complex]]]:
+def look_into(rail: complex, elements: Iterable[Step]) -> tuple[complex, dict[Probe, tuple[complex, complex]]]:
     """The admittance of a ladder given from its far end back, and each probe's volts and amps for a volt applied."""
     volts, amps = 1 + 0j, 0j
     probes: dict[Probe, tuple[complex, complex]] = {}
@@ -51,7 +55,9 @@ def look_into(rail: complex, elements: Iterable[Element]) -> tuple[complex, dict
             probes[probe] = volts, amps
         if length_km:
             per_km = cmath.sqrt(rail * leak)
-            nepers = per_km * min(length_km, _MOST_NEPERS / per_km.real)
+            nepers = per_km * length_km
+            if nepers.real > _MOST_NEPERS:
+                nepers *= _MOST_NEPERS / nepers.real
             cosh, sinh, ohm = cmath.cosh(nepers), cmath.sinh(nepers), rail / per_km
             volts, amps = volts * cosh + amps * ohm * sinh, amps * cosh + volts / ohm * sinh
             if abs(volts) > 1e100:

@@ -1,24 +1,24 @@
-"""The hub's desk for nodes: each is worked by one peer at a time, and stepped in lockstep.
-
-A process of the run's own may work several nodes, and then its frames travel together, as {"type": "frames",
-"frames": {name: frame}}. That is between the run and itself, and no part of the public protocol.
-"""
+"""The hub's desk for nodes: each is worked by one peer at a time, and stepped in lockstep."""
 
 import secrets
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import cast
 
+import msgspec
+
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
+from peregon.bus.wire import packs
 from peregon.bus.wire.hub import Hub, Peer
-from peregon.bus.wire.messages import NodeFrame, NodeHello, PackedFrames
+from peregon.bus.wire.messages import NodeFrame, NodeHello, PackFrames
 from peregon.bus.wire.protocol import BusEnd, Message, Refusal, pack, read
 from peregon.config.file.problems import suggest
 from peregon.config.railway.wiring import NodeSpec
 from peregon.config.schema.fields import as_data
 
 SLOW_S = 0.2
+_OWN = msgspec.msgpack.Decoder(NodeFrame | PackFrames)
 
 
 @dataclass(eq=False)
@@ -42,6 +42,8 @@ class NodeDesk:
         self._hub, self._plan = hub, plan
         self.connections = {name: NodeConnection(spec, BusEnd(plan, name)) for name, spec in plan.nodes.items()}
         self.last_reply_s = 0.0
+        self._asked: dict[Peer, dict[str, BusEnd]] = {}
+        """The nodes of each pack whose frames are awaited."""
         hub.desks["node"] = self
 
     def offer(self, names: list[str]) -> str:
@@ -56,6 +58,7 @@ class NodeDesk:
         """Whatever the last holder sends from now on is refused as stale."""
         if peer := self.connections[name].peer:
             self._hub.forget(peer)
+            self._asked.pop(peer, None)
         self.withdraw(name)
 
     def withdraw(self, name: str) -> None:
@@ -71,12 +74,13 @@ class NodeDesk:
 
     def begin_together(self, heard_by: dict[str, Heard]) -> None:
         """For nodes that one peer works."""
-        frames = {}
+        ends, now_s = {}, self._hub.awake_s
         for name, heard in heard_by.items():
             node = self.connections[name]
-            node.awaited_tick, node.begun_s, frames[name] = heard.tick, self._hub.awake_s, node.codec.frame(heard)
+            node.awaited_tick, node.begun_s, ends[name] = heard.tick, now_s, node.codec
         if node.peer:
-            self._hub.send(node.peer, pack({"type": "frames", "frames": frames}))
+            self._asked[node.peer] = ends
+            self._hub.send(node.peer, pack(packs.to_pack(heard_by, ends)))
 
     def awaited(self) -> list[str]:
         """The nodes that the clock has been waiting for, for longer than a step should take."""
@@ -102,30 +106,40 @@ class NodeDesk:
         for each in taken:
             each.pid, each.host = greeting.pid if 0 < greeting.pid < 2**31 else None, greeting.host[:200]
             each.peer, each.codec, each.awaited_tick = peer, BusEnd(plan, each.spec.name), None
-        spec = node.spec
+        spec, peer.take_frames = node.spec, None if name in plan.external else self._take_frames
         welcome = {"kind": spec.kind, "period_ticks": spec.period_ticks, "hears": spec.hears, "sends": spec.sends}
         return welcome | ({"section": as_data(plan.section)} if greeting.section is True else {})
 
     def receive(self, peer: Peer, message: Message) -> None:
         if message["type"] == "frame":
-            node = self.connections[peer.name]
-            node.reply, node.message, node.awaited_tick = _decode(node, peer, message), message, None
+            self._take(peer, read(message, NodeFrame))
+            self.connections[peer.name].message = message
         elif message["type"] == "frames" and peer.name not in self._plan.external:
-            # All are taken or none, so that pack-mates are always lost in the same frame.
-            for node, sent in [self._decode_packed(peer, *each) for each in read(message, PackedFrames).frames.items()]:
-                node.reply, node.awaited_tick = sent, None
+            self._take_pack(peer, read(message, PackFrames))
         else:
             raise Refusal("malformed", "a node sends only frames")
-        self.last_reply_s = self._hub.awake_s
 
-    def _decode_packed(self, peer: Peer, name: str, frame: Message) -> tuple[NodeConnection, Sent]:
+    def _take_frames(self, peer: Peer, data: bytes) -> bool:
         try:
-            return self.connections[name], _decode(self.connections[name], peer, frame)
-        except Refusal as refusal:
-            raise Refusal(refusal.reason, f"{name}: {refusal}") from None
+            message = _OWN.decode(data)
+            (self._take if type(message) is NodeFrame else self._take_pack)(peer, message)
+        except (Refusal, ValueError, RecursionError):
+            return False
+        return True
 
+    def _take(self, peer: Peer, frame: NodeFrame) -> None:
+        node = self.connections[peer.name]
+        if frame.tick != node.awaited_tick or node.peer is not peer:
+            raise Refusal("stale", f"the frame for tick {frame.tick} is not the one awaited")
+        node.reply, node.awaited_tick, self.last_reply_s = node.codec.decode(frame), None, self._hub.awake_s
 
-def _decode(node: NodeConnection, peer: Peer, message: Message) -> Sent:
-    if (frame := read(message, NodeFrame)).tick != node.awaited_tick or node.peer is not peer:
-        raise Refusal("stale", f"the frame for tick {frame.tick} is not the one awaited")
-    return node.codec.decode(frame)
+    def _take_pack(self, peer: Peer, frames: PackFrames) -> None:
+        """All are taken or none, so that pack-mates are always lost in the same frame."""
+        ends = self._asked.get(peer)
+        if not ends or self.connections[next(iter(ends))].awaited_tick != frames.tick:
+            raise Refusal("stale", f"the frames for tick {frames.tick} are not the ones awaited")
+        for name, sent in packs.from_pack(frames, ends).items():
+            node = self.connections[name]
+            node.reply, node.awaited_tick = sent, None
+        del self._asked[peer]
+        self.last_reply_s = self._hub.awake_s

@@ -1,10 +1,14 @@
 """The bus's socket: it greets peers, hands their messages to the desk for their role, and refuses the rest."""
 
+import secrets
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Protocol, cast
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
@@ -24,6 +28,7 @@ MOST_MESSAGES_A_SECOND = 1000
 ZAP_DOMAIN = "peregon"
 PART_OF_THE_RUN = ("node", "host")
 _MORE_NOW, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
+_EVENTS, _READABLE = zmq.EVENTS, int(zmq.POLLIN)
 _PING = pack({"type": "ping"})
 
 
@@ -35,6 +40,8 @@ class Peer:
     name: str = ""
     receive: Callable[["Peer", Message], None] | None = None
     """Set once it has been welcomed."""
+    take_frames: Callable[["Peer", bytes], bool] | None = None
+    """A quicker way in for the run's own nodes. What it does not take goes the usual way, which says why."""
     gone: bool = False
 
 
@@ -72,6 +79,8 @@ class Hub:
         self._context = zmq.Context()
         self._authenticator: ThreadAuthenticator | None = None
         self._socket = socket = self._context.socket(zmq.ROUTER)
+        self._send: Callable[[bytes, int], object] = partial(zmq.backend.Socket.send, socket)  # less pyzmq's wrapper
+        self._get = cast(Callable[[int], int], socket.get)
         socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
         socket.setsockopt(zmq.RCVTIMEO, WAIT_MS)
         socket.setsockopt(zmq.BACKLOG, 4096)
@@ -96,6 +105,15 @@ class Hub:
             ) from None
         self.port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
 
+    def open_to_own_nodes(self) -> str | None:
+        """Also listens on a socket of this host alone, which costs less than TCP. Returns its address, if it can."""
+        address = f"ipc://@peregon-{secrets.token_hex(8)}"
+        if sys.platform == "linux":
+            with suppress(zmq.ZMQError):
+                self._socket.bind(address)
+                return address
+        return None
+
     def close(self) -> None:
         self._socket.close(linger=500)
         if self._authenticator:
@@ -105,8 +123,8 @@ class Hub:
     def send(self, peer: Peer, data: bytes) -> bool:
         """Never blocks. False if the peer has gone, or is not reading."""
         try:
-            self._socket.send(peer.identity, _MORE_NOW)
-            self._socket.send(data, _NOW)
+            self._send(peer.identity, _MORE_NOW)
+            self._send(data, _NOW)
         except zmq.ZMQError as error:
             if error.errno == zmq.EHOSTUNREACH:
                 self.forget(peer)
@@ -140,7 +158,7 @@ class Hub:
 
     def serve(self, wait_s: float = 0.0) -> None:
         """Handles the messages that are there, or that come within a short wait."""
-        if self._socket.poll(min(int(wait_s * 1000), WAIT_MS)):
+        if self._socket.poll(min(int(wait_s * 1000), WAIT_MS)) if wait_s else self._get(_EVENTS) & _READABLE:
             for _ in range(BATCH_MESSAGES):
                 if not self._serve(_NOW):
                     break
@@ -167,6 +185,8 @@ class Hub:
             peer = Peer(identity, key)
         if body.more:
             socket.recv_multipart()
+        elif peer.take_frames and peer.take_frames(peer, body.bytes):
+            return True
         message: Message = {}
         try:
             if peer.role not in PART_OF_THE_RUN and self._floods(peer):

@@ -43,9 +43,9 @@ class Train(Struct, array_like=True, forbid_unknown_fields=True):
     tracks: dict[str, int]
 
 
-class NodeFrame(Struct):
-    tick: int
-    samples: dict[str, bytes] = {}
+class News(Struct, kw_only=True):
+    """All that a node's frame may hold beside its samples."""
+
     contacts: frozenset[str] | None = None
     events: list[Record] = []
     readings: Readings | None = None
@@ -53,8 +53,16 @@ class NodeFrame(Struct):
     trains: list[Train] | None = None
 
 
-class PackedFrames(Struct):
-    frames: dict[str, Record]
+class NodeFrame(News, tag_field="type", tag="frame"):
+    tick: int
+    samples: dict[str, bytes] = {}
+
+
+class PackFrames(Struct, tag_field="type", tag="frames"):
+    tick: int
+    ports: list[tuple[str, str, int]]
+    samples: bytes
+    news: dict[str, News]
 
 
 class Inject(Struct):

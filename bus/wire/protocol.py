@@ -11,7 +11,7 @@ import numpy as np
 
 from peregon.bus.events import EVENTS, Record, RunEvent
 from peregon.bus.frames import NO_CONTACTS, Heard, Samples, Sent, TrainPlace
-from peregon.bus.wire.messages import NodeFrame, Train
+from peregon.bus.wire.messages import News, NodeFrame, Train
 from peregon.config.file.units import LINE_RATE_HZ
 
 if TYPE_CHECKING:
@@ -25,7 +25,9 @@ SAMPLE_TYPE = np.dtype("<f4")
 
 Message = dict[str, Any]
 _SMALL_TOP_BYTES = bytes(top for top in range(256) if top & 0x7F < 0x49)
-"""A float32 that ends in one of these is finite and under 2**19, which is quicker to see than to ask NumPy."""
+"""A float32 that ends in one of these is finite and under 2**19. For a few, that is quicker than NumPy."""
+_FEW_SAMPLES = 2048
+_TEXT, _ALWAYS_PLAIN = frozenset({str}), frozenset({str, int, bool})
 _NOT_FROM_NODES = frozenset(name for name, kind in EVENTS.items() if issubclass(kind, RunEvent))
 
 
@@ -83,14 +85,19 @@ def read(message: Message, kind: Any) -> Any:
 
 
 def pack_samples(samples: Mapping[str, Samples]) -> dict[str, bytes]:
-    return {port: np.asarray(each, SAMPLE_TYPE).tobytes() for port, each in samples.items()}
+    packed = {}
+    for port, each in samples.items():
+        is_ready = type(each) is np.ndarray and each.dtype is SAMPLE_TYPE
+        packed[port] = (each if is_ready else np.asarray(each, SAMPLE_TYPE)).tobytes()
+    return packed
 
 
 def unpack_samples(data: bytes, count: int | None = None) -> Samples:
     if len(data) % 4 or (count is not None and len(data) != 4 * count):
         raise Refusal("malformed", f"samples must be a bin of {count or 'whole'} little-endian float32 values")
     samples: Samples = np.frombuffer(data, SAMPLE_TYPE)
-    if data[3::4].translate(None, _SMALL_TOP_BYTES) and not np.abs(samples).max() <= GREATEST_SAMPLE:
+    is_small = len(samples) <= _FEW_SAMPLES and not data[3::4].translate(None, _SMALL_TOP_BYTES)
+    if not is_small and not np.abs(samples).max() <= GREATEST_SAMPLE:
         raise Refusal("non_finite", f"samples must be finite, and no greater than {GREATEST_SAMPLE:g}")
     return samples
 
@@ -101,48 +108,53 @@ class BusEnd:
     def __init__(self, plan: "Plan", name: str) -> None:
         self._plan = plan
         self._spec = spec = plan.nodes[name]
-        self._lengths = {port: spec.period_ticks * rate // LINE_RATE_HZ for port, rate in spec.sends.items()}
+        self.lengths = {port: spec.period_ticks * rate // LINE_RATE_HZ for port, rate in spec.sends.items()}
         self._inputs: frozenset[str] | None = None
         self._conditions: Mapping[str, Any] = {}
-        self._closed = NO_CONTACTS
+        self.closed = NO_CONTACTS
 
     def encode(self, heard: Heard) -> bytes:
-        return pack(self.frame(heard))
+        return pack({"type": "frame", "tick": heard.tick, "samples": pack_samples(heard.samples), **self.news(heard)})
 
-    def frame(self, heard: Heard) -> Message:
-        message: Message = {"type": "frame", "tick": heard.tick, "samples": pack_samples(heard.samples)}
+    def news(self, heard: Heard) -> Message:
+        news: Message = {}
         if heard.start is not None:
-            message["start"] = heard.start
-            self._inputs, self._closed = None, NO_CONTACTS
+            news["start"] = heard.start
+            self._inputs, self.closed = None, NO_CONTACTS
         if heard.contacts is not self._inputs:
             self._inputs = heard.contacts
-            message["contacts"] = sorted(heard.contacts)
+            news["contacts"] = sorted(heard.contacts)
         if heard.conditions != self._conditions:
-            message["conditions"] = self._conditions = heard.conditions
+            news["conditions"] = self._conditions = heard.conditions
         if heard.orders:
-            message["orders"] = heard.orders
-        return message
+            news["orders"] = heard.orders
+        return news
 
     def decode(self, frame: NodeFrame) -> Sent:
         """Changes nothing unless the whole frame is good."""
-        spec, sent = (
-            self._spec,
-            Sent({}, self._closed if frame.contacts is None else frame.contacts, memory=frame.memory),
-        )
+        samples = {}
         for port, data in frame.samples.items():
-            if port not in self._lengths:
-                raise Refusal("malformed", f"{spec.name} sends on {list(self._lengths)}, not on {port!r:.60}")
-            sent.samples[port] = unpack_samples(data, self._lengths[port])
-        if frame.events:
-            sent.events = _events(frame.events, spec.places_trains)
-        if frame.readings is not None:
-            sent.readings = {key: value for key, value in plain(frame.readings, depth=4).items() if value is not None}
+            if port not in self.lengths:
+                raise Refusal("malformed", f"{self._spec.name} sends on {list(self.lengths)}, not on {port!r:.60}")
+            samples[port] = unpack_samples(data, self.lengths[port])
+        sent = self.sent(frame)
+        sent.samples = samples
+        return sent
+
+    def sent(self, news: News) -> Sent:
+        spec, sent = self._spec, Sent({}, self.closed if news.contacts is None else news.contacts, [], None, news.memory)
+        if news.events:
+            sent.events = _events(news.events, spec.places_trains)
+        if news.readings is not None:
+            sent.readings = plain(news.readings, depth=4)
+            if None in sent.readings.values():
+                sent.readings = {key: value for key, value in sent.readings.items() if value is not None}
             read(sent.readings, spec.readings)
-        if frame.trains is not None:
+        if news.trains is not None:
             if not spec.places_trains:
                 raise Refusal("forbidden", "only traffic places trains")
-            sent.trains = list(map(self._place, frame.trains))
-        self._closed = sent.contacts
+            sent.trains = list(map(self._place, news.trains))
+        self.closed = sent.contacts
         return sent
 
     def _place(self, train: Train) -> TrainPlace:
@@ -161,32 +173,42 @@ class NodeEnd:
         self._conditions: Mapping[str, Any] = {}
 
     def decode(self, message: Message) -> Heard:
-        if "start" in message:
+        samples = {}
+        for port, data in message["samples"].items():
+            samples[port] = np.frombuffer(data, SAMPLE_TYPE)
+        return self.heard(message["tick"], samples, message)
+
+    def heard(self, tick: int, samples: dict[str, Samples], news: Message | None) -> Heard:
+        if news is None:
+            return Heard(tick, samples, self._inputs, self._conditions)
+        if "start" in news:
             self._closed = NO_CONTACTS
-        if "contacts" in message:
-            self._inputs = frozenset(message["contacts"])
-        self._conditions = message.get("conditions", self._conditions)
-        samples = {port: np.frombuffer(data, SAMPLE_TYPE) for port, data in message["samples"].items()}
-        orders = tuple((station, order) for station, order in message["orders"]) if "orders" in message else ()
-        return Heard(message["tick"], samples, self._inputs, self._conditions, orders, message.get("start"))
+        if "contacts" in news:
+            self._inputs = frozenset(news["contacts"])
+        self._conditions = news.get("conditions", self._conditions)
+        orders = tuple((station, order) for station, order in news["orders"]) if "orders" in news else ()
+        return Heard(tick, samples, self._inputs, self._conditions, orders, news.get("start"))
 
     def encode(self, tick: int, sent: Sent) -> bytes:
         return pack(self.frame(tick, sent))
 
     def frame(self, tick: int, sent: Sent) -> Message:
-        message: Message = {"type": "frame", "tick": tick, "samples": pack_samples(sent.samples)}
-        if sent.contacts != self._closed:
+        return {"type": "frame", "tick": tick, "samples": pack_samples(sent.samples), **self.news(sent)}
+
+    def news(self, sent: Sent) -> Message:
+        news: Message = {}
+        if sent.contacts is not self._closed and sent.contacts != self._closed:
             self._closed = sent.contacts
-            message["contacts"] = sorted(sent.contacts)
+            news["contacts"] = sorted(sent.contacts)
         if sent.events:
-            message["events"] = sent.events
+            news["events"] = sent.events
         if sent.readings is not None:
-            message["readings"] = sent.readings
+            news["readings"] = sent.readings
         if sent.memory is not None:
-            message["memory"] = sent.memory
+            news["memory"] = sent.memory
         if sent.trains is not None:
-            message["trains"] = sent.trains
-        return message
+            news["trains"] = sent.trains
+        return news
 
 
 def plain(value: Any, depth: int) -> Any:
@@ -194,11 +216,12 @@ def plain(value: Any, depth: int) -> Any:
     kind = type(value)
     if kind is float and not math.isfinite(value):
         raise Refusal("non_finite", "numbers must be finite")
-    if depth and kind is dict and all(type(key) is str for key in value):
+    if depth and kind is dict and _TEXT.issuperset(map(type, value)):
         for item in value.values():
-            plain(item, depth - 1)
+            if type(item) not in _ALWAYS_PLAIN:
+                plain(item, depth - 1)
     elif depth and kind is list:
-        for item in value:
+        for item in () if _ALWAYS_PLAIN.issuperset(map(type, value)) else value:
             plain(item, depth - 1)
     elif value is not None and kind not in (str, int, float, bool):
         raise Refusal("malformed", "this holds only strings, numbers and booleans, not deeply nested")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from peregon.bus.frames import Heard, Sent
+from peregon.bus.wire import packs
 from peregon.bus.wire.protocol import Message, NodeEnd
 
 Step = Callable[[Heard], Sent]
@@ -30,12 +31,11 @@ def run_pack(connection: Connection, steps: Mapping[str, Step]) -> None:
     codecs = {name: NodeEnd() for name in steps}
     while (message := connection.receive())["type"] != "stop":
         if message["type"] == "frames":
-            frames = message["frames"]
-            for name, frame in frames.items():
-                heard = codecs[name].decode(frame)
+            replies = {}
+            for name, heard in packs.from_bus(message, codecs).items():
                 try:
-                    frames[name] = codecs[name].frame(heard.tick, steps[name](heard))
+                    replies[name] = steps[name](heard)
                 except Exception as error:
                     error.add_note(f"The node was {name}.")
                     raise
-            connection.send(message)
+            connection.send(packs.to_bus(message["tick"], replies, codecs))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 
 class Side(StrEnum):
@@ -10,16 +11,16 @@ class Side(StrEnum):
     LOW = "low"
     HIGH = "high"
 
-    @property
+    @cached_property
     def opposite(self) -> "Side":
         return Side.HIGH if self is Side.LOW else Side.LOW
 
-    @property
+    @cached_property
     def inbound(self) -> "Heading":
         """The heading of the trains that enter a station by this side."""
         return Heading.ODD if self is Side.LOW else Heading.EVEN
 
-    @property
+    @cached_property
     def outbound(self) -> "Heading":
         return self.opposite.inbound
 
@@ -30,15 +31,15 @@ class Heading(StrEnum):
     ODD = "odd"
     EVEN = "even"
 
-    @property
+    @cached_property
     def sign(self) -> int:
         return 1 if self is Heading.ODD else -1
 
-    @property
+    @cached_property
     def ahead(self) -> Side:
         return Side.HIGH if self is Heading.ODD else Side.LOW
 
-    @property
+    @cached_property
     def behind(self) -> Side:
         return Side.LOW if self is Heading.ODD else Side.HIGH
 
@@ -83,7 +84,7 @@ class Coding(StrEnum):
     UNCODED = "uncoded"
     INTERMITTENT = "intermittent"
 
-    @property
+    @cached_property
     def reaches_cab(self) -> bool:
         return self in (Coding.CONTINUOUS, Coding.APPROACH)
 

@@ -68,11 +68,13 @@ class Way:
 
     def cover(self, low_m: float, high_m: float, tracks: Mapping[str, int]) -> list[tuple[str, float, float]]:
         """The track circuits between two places, from the lower km, each with the part that is covered."""
-        covered = []
-        for index in range(max(bisect_right(self._starts_m, low_m) - 1, 0), bisect_right(self._starts_m, high_m)):
-            circuit = self._pieces[index]
+        covered, starts_m = [], self._starts_m
+        for circuit in self._pieces[(bisect_right(starts_m, low_m) or 1) - 1 : bisect_right(starts_m, high_m)]:
             if isinstance(circuit, StationSite):
                 circuit = circuit.tracks[tracks.get(circuit.name) or self._usual[circuit.name]]
-            if low_m < circuit.high_m:
-                covered.append((circuit.name, max(low_m, circuit.low_m), min(high_m, circuit.high_m)))
+            first_m, last_m = circuit.low_m, circuit.high_m
+            if low_m < last_m:
+                covered.append(
+                    (circuit.name, low_m if low_m > first_m else first_m, high_m if high_m < last_m else last_m)
+                )
         return covered

@@ -51,25 +51,27 @@ class CodedBlock:
     ) -> None:
         """The transmitter's motor starts `lag` after `now`."""
         self._ahead, self._behind, self._start = ahead, behind, now
+        self._port = behind.side.value if behind else ""
         self._decoder = BlockDecoder(track)
         self._transmitter = CodeTransmitter(cams, track.carrier_hz, now + lag)
         self._transmitting = self.is_clear = False
 
     def receive(self, heard: Heard, now: int) -> Code | None:
         assert self._ahead is not None
-        self._decoder.relay.stuck = stuck_relay(heard)
+        self._decoder.relay.stuck = stuck_relay(heard) if heard.conditions else None
         code = self._decoder.feed(heard.samples.get(self._ahead.side), TRACK_FRAME_SAMPLES, self._transmitting)
         self.is_clear = code is not None
         return code
 
     def send(self, code: Code | None, heard: Heard, now: int, sent: Sent) -> None:
         if self._behind:
-            self._transmitting, self._transmitter.speed = code is not None, clock_speed(heard)
+            self._transmitting, self._transmitter.speed = code is not None, clock_speed(heard) if heard.conditions else 1.0
             samples = self._transmitter.render(code, self._behind.feed_amps, now, TRACK_FRAME_SAMPLES)
             if samples is not None:
-                sent.samples[self._behind.side.value] = samples
-            for pulse in self._transmitter.finished if self._ahead else ():
-                self._decoder.own_pulse(*((edge - self._start) / TRACK_RATE_HZ for edge in pulse))
+                sent.samples[self._port] = samples
+            if self._transmitter.finished and self._ahead:
+                for on, off in self._transmitter.finished:
+                    self._decoder.own_pulse((on - self._start) / TRACK_RATE_HZ, (off - self._start) / TRACK_RATE_HZ)
 
     def meter_amps(self) -> float:
         amps, self._decoder.relay.peak_rms = self._decoder.relay.peak_rms, 0.0

@@ -1,5 +1,6 @@
 """Counts a pulse relay's pulses into codes."""
 
+import math
 from typing import NamedTuple
 
 from peregon.config.railway.terms import Code
@@ -17,17 +18,22 @@ class Counted(NamedTuple):
 
 class PulseCounter:
     def __init__(self, track: Track) -> None:
-        self._track = track
+        self._track, self._gap_s = track, track.code_gap_s
         self._pulses = 0
         self._flaw: str | None = None
         self._start_s = self._moved_s = 0.0
         self._up = False
 
+    @property
+    def closes_s(self) -> float:
+        """When the code under way will be counted, if the relay stays as it is."""
+        return self._moved_s + self._gap_s if self._pulses and not self._up else math.inf
+
     def feed(self, moves: list[tuple[float, bool]], now_s: float) -> list[Counted]:
         counted: list[Counted] = []
         for at_s, up in moves:
-            self._close(at_s, counted)
             if up:
+                self._close(at_s, counted)
                 self._start_s = self._start_s if self._pulses else at_s
                 self._pulses += 1
             elif at_s - self._moved_s > self._track.longest_pulse_s:
@@ -39,7 +45,7 @@ class PulseCounter:
         return counted
 
     def _close(self, now_s: float, counted: list[Counted]) -> None:
-        if self._pulses and not self._up and now_s - self._moved_s > self._track.code_gap_s:
+        if self._pulses and not self._up and now_s - self._moved_s > self._gap_s:
             flaw = self._flaw or (None if self._pulses in CODE_FOR_PULSES else f"{self._pulses} pulses")
             counted.append(Counted(None if flaw else CODE_FOR_PULSES[self._pulses], flaw, self._start_s, self._moved_s))
             self._pulses, self._flaw = 0, None

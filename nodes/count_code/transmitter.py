@@ -17,7 +17,8 @@ class CodeTransmitter:
 
     def __init__(self, cams: Transmitter, carrier_hz: int, first_code_at: int = 0) -> None:
         self._elements = {Code.GREEN: cams.green, Code.YELLOW: cams.yellow, Code.RED_YELLOW: cams.red_yellow}
-        self._carrier_hz = carrier_hz
+        self._carrier_hz, self._keyed, self._keyed_from = carrier_hz, np.zeros(0, np.float32), 0
+        self._amps_rms: float | None = None
         self._next_code_at = first_code_at
         self._pulses: deque[tuple[int, int]] = deque()
         self.speed = 1.0
@@ -27,29 +28,40 @@ class CodeTransmitter:
     def render(self, code: Code | None, amps_rms: float, start: int, count: int) -> Samples | None:
         """At most a second of samples; None for silence. No code cuts the feed at once."""
         pulses, end = self._pulses, start + count
-        self.finished = []
+        if self.finished:
+            self.finished = []
         if code is None:
             pulses.clear()
             return None
-        at = float(max(self._next_code_at, start))
-        while round(at) < end:
-            elements = self._elements[code]
-            for pulse_s, gap_s in zip(elements[::2], elements[1::2], strict=True):
-                pulses.append((round(at), round(at + pulse_s * TRACK_RATE_HZ / self.speed)))
-                at += (pulse_s + gap_s) * TRACK_RATE_HZ / self.speed
-        self._next_code_at = round(at)
+        if self._next_code_at < end:
+            self._queue(code, start, end)
         if not pulses or pulses[0][0] >= end:
             return None
-        samples = carrier = steady_carrier(self._carrier_hz, amps_rms, start, count)
-        if pulses[0][0] > start or pulses[0][1] < end:
-            samples = np.zeros(count, np.float32)
-            for on, off in pulses:
-                if on < end:
-                    keyed = slice(max(on - start, 0), max(off - start, 0))
-                    samples[keyed] = carrier[keyed]
+        if amps_rms != self._amps_rms:
+            self._key(amps_rms, start)
+        samples = self._keyed[start - self._keyed_from : end - self._keyed_from]
         while pulses and pulses[0][1] <= end:
             self.finished.append(pulses.popleft())
         return samples
+
+    def _queue(self, code: Code, start: int, end: int) -> None:
+        """The codes that begin in this frame."""
+        at, elements = float(max(self._next_code_at, start)), self._elements[code]
+        while round(at) < end:
+            for number in range(0, len(elements), 2):
+                pulse_s, gap_s = elements[number], elements[number + 1]
+                self._pulses.append((round(at), round(at + pulse_s * TRACK_RATE_HZ / self.speed)))
+                at += (pulse_s + gap_s) * TRACK_RATE_HZ / self.speed
+        self._next_code_at, self._amps_rms = round(at), None
+
+    def _key(self, amps_rms: float, start: int) -> None:
+        """All the pulses that are queued, at once."""
+        keyed, wave = np.zeros(self._pulses[-1][1] - start + TRACK_RATE_HZ, np.float32), _carrier(self._carrier_hz, amps_rms)
+        for on, off in self._pulses:
+            for at in range(max(on, start), off, TRACK_RATE_HZ):
+                phase, length = at % TRACK_RATE_HZ, min(off - at, TRACK_RATE_HZ)
+                keyed[at - start : at - start + length] = wave[phase : phase + length]
+        self._amps_rms, self._keyed, self._keyed_from = amps_rms, keyed, start
 
 
 def steady_carrier(hz: int, amps_rms: float, start: int, count: int) -> Samples:

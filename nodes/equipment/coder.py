@@ -7,7 +7,7 @@ those between have no signals either, and pass on what they get.
 
 from peregon.bus.events import SignalAspect
 from peregon.bus.faults.kinds import Lamp
-from peregon.bus.frames import NO_CONTACTS, Heard, Sent
+from peregon.bus.frames import NO_CONTACTS, Heard, Sent, emptied
 from peregon.bus.plan import Plan
 from peregon.config.file.units import READING_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
 from peregon.config.railway import contacts
@@ -40,27 +40,26 @@ class Coder:
         self._ahead: End | None = None
         self._behind: End | None = None
         self._block = self._start_block(0)
-        self._entry = Aspect.RED
+        self._entry, self._aspect, self._was_faulty = Aspect.RED, Aspect.DARK, False
+        self._code: Code | None = None
+        self._onward: Code | None = None
         self._shown: tuple[Heading | None, Aspect] = None, Aspect.DARK
         self._state: tuple[object, ...] = ()
-        self._contacts = NO_CONTACTS
+        self._contacts, self._sent = NO_CONTACTS, Sent()
 
     def step(self, heard: Heard) -> Sent:
-        now, sent = heard.tick // TICKS_PER_TRACK_SAMPLE, Sent()
+        now, sent = heard.tick // TICKS_PER_TRACK_SAMPLE, emptied(self._sent)
         code = self._block.receive(heard, now) if self._ahead else None
-        if heard.contacts is not self._inputs and self._read(heard.contacts, now):
-            code = None
-        aspect, block = ASPECT_FOR_CODE[code] if self._ahead else self._entry, self._block
-        if (
-            self._heading is None
-            or self._passes_on
-            or (aspect is Aspect.RED and self._behind and Lamp.name in heard.conditions)
-        ):
-            aspect = Aspect.DARK
-        onward = code if self._passes_on else CODE_FOR_ASPECT[aspect]
-        block.send(onward, heard, now, sent)
+        if heard.contacts is not self._inputs or code is not self._code or heard.conditions or self._was_faulty:
+            if heard.contacts is not self._inputs and self._read(heard.contacts, now):
+                code = None
+            self._code, self._was_faulty = code, bool(heard.conditions)
+            self._aspect = self._choose_aspect(code, heard)
+            self._onward = code if self._passes_on else CODE_FOR_ASPECT[self._aspect]
+        aspect, block = self._aspect, self._block
+        block.send(self._onward, heard, now, sent)
         if self._has_inductor and not self._ahead and self._heading:
-            sent.samples[INDUCTOR_PORT] = INDUCTOR_FRAMES[onward or Code.RED_YELLOW]
+            sent.samples[INDUCTOR_PORT] = INDUCTOR_FRAMES[self._onward or Code.RED_YELLOW]
         if (state := (self._heading, aspect, code, block.is_clear, block.wires)) != self._state:
             self._state = state
             self._show(aspect, code, sent)
@@ -68,6 +67,16 @@ class Coder:
         if heard.tick % READING_TICKS == 0:
             sent.readings = {"rail_amps": round(block.meter_amps(), 3)} if self._ahead else {}
         return sent
+
+    def _choose_aspect(self, code: Code | None, heard: Heard) -> Aspect:
+        aspect = ASPECT_FOR_CODE[code] if self._ahead else self._entry
+        if (
+            self._heading is None
+            or self._passes_on
+            or (aspect is Aspect.RED and self._behind and Lamp.name in heard.conditions)
+        ):
+            aspect = Aspect.DARK
+        return aspect
 
     def _read(self, inputs: frozenset[str], now: int) -> bool:
         """Returns whether the direction changed, which swaps the receiver and the transmitter and drops every relay."""

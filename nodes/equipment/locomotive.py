@@ -1,5 +1,7 @@
 """A locomotive's cab signal and automatic stop: receiver, five aspects, whistle, vigilance handle and brake valve."""
 
+from functools import cache
+
 from peregon.bus.events import CabAspect, EmergencyBrake, Vigilance, Whistle
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
@@ -40,7 +42,7 @@ class Locomotive:
             self._decoder, self._warm_at = CabDecoder(self._track, self._cab), heard.tick + self._warm_up_ticks
         aspect, is_news = self._receive(self._decoder, heard)
         self._work_valve(heard, sent)
-        restricted = is_news and CAB_ORDER.index(aspect) < CAB_ORDER.index(self._aspect)
+        restricted = is_news and aspect is not self._aspect and CAB_ORDER.index(aspect) < CAB_ORDER.index(self._aspect)
         if aspect is not self._aspect:
             sent.events.append(CabAspect(aspect).record())
             self._aspect = aspect
@@ -51,8 +53,7 @@ class Locomotive:
         ):
             self._brake_at = heard.tick + ticks(self._cab.whistle_s)
             sent.events.append(Whistle().record())
-        closed = {aspect.value: True, contacts.VALVE: self._valve_held, contacts.WHISTLE: self._brake_at is not None}
-        sent.contacts = frozenset(name for name, on in closed.items() if on)
+        sent.contacts = _closed(aspect, self._valve_held, self._brake_at is not None)
         if heard.tick % READING_TICKS == 0:
             sent.readings = {"rail_amps": round(self._decoder.relay.peak_rms, 3)}
             self._decoder.relay.peak_rms = 0.0
@@ -95,3 +96,8 @@ class Locomotive:
         elif heard.tick >= self._brake_at:
             self._brake_at, self._valve_held = None, False
             sent.events.append(EmergencyBrake("too fast" if too_fast else "no vigilance").record())
+
+
+@cache
+def _closed(aspect: Aspect, valve_held: bool, whistles: bool) -> frozenset[str]:
+    return frozenset([aspect.value, *[contacts.VALVE] * valve_held, *[contacts.WHISTLE] * whistles])

@@ -5,12 +5,12 @@ pulses of a burst that would end then, the stronger tone's amplitude, less what 
 peak of that sum is the burst's timing: every pulse helps to find it, not the first edge alone.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
 from peregon.bus.frames import Samples
 from peregon.config.file.units import LINE_RATE_HZ
@@ -29,6 +29,8 @@ IDLE_CONTRAST = 2.7
 GUARD_CONTRAST = 2.3
 """The least ratio of a burst to the silence before it. A piece of one, being less sure, needs twice this."""
 FEWEST_PULSES = 4
+SPARE_READINGS = 2048
+"""The history is moved back to the start of its arrays once this many readings have been added."""
 
 
 class Burst(NamedTuple):
@@ -46,56 +48,64 @@ class Burst(NamedTuple):
 class BurstReceiver:
     def __init__(self, pairs_hz: Sequence[Sequence[float]], pulse: int, pulses: int, sensitivity: float) -> None:
         """`pulse` is in samples; `sensitivity` is the least peak amplitude of a burst."""
+        from peregon.nodes.modems.kernels import burst_peaks
+
+        self._burst_peaks = burst_peaks
         kernels = np.array([_kernel(hz, pair, pulse) for pair in pairs_hz for hz in pair])
         self._bank = ToneBank(kernels, pulse // HOPS_IN_A_PULSE)
         self._pulse, self._pulses, self._sensitivity = pulse, pulses, sensitivity
         self._guard = GUARD_PULSES * HOPS_IN_A_PULSE
         self._weights = np.array([-1.0, *[1.0] * pulses, -0.5], np.float32)
         self._span = (pulses + 1) * HOPS_IN_A_PULSE
-        self._tones: Samples = np.zeros((self._span + 2 * self._guard, len(kernels)), np.float32)
-        self._stronger: Samples = np.zeros((len(self._tones), len(pairs_hz)), np.float32)
-        self._sums: Samples = np.zeros((2 * self._guard, len(pairs_hz)), np.float32)
-        self._busy_until = [-len(self._tones)] * len(pairs_hz)
+        self._kept = self._end = self._span + 2 * self._guard
+        self._tones: Samples = np.zeros((self._kept, len(kernels)), np.float32)
+        self._stronger: Samples = np.zeros((len(pairs_hz), self._kept), np.float32)
+        self._sums = self._stronger.copy()
+        self._peaks = np.zeros((0, 2), np.int64)
+        self._busy_until = [-self._kept] * len(pairs_hz)
 
     def feed(self, samples: Samples | None, count: int) -> list[Burst]:
         before = self._bank.readings
         fresh = self._bank.feed(samples, count)
-        hops, guard, kept = self._bank.readings - before, self._guard, len(self._tones)
+        hops, guard = self._bank.readings - before, self._guard
         if not hops:
             return []
-        if fresh is None:
-            fresh = np.zeros((hops, self._bank.tones), np.float32)
-        tones = np.concatenate((self._tones, fresh))
-        stronger = np.concatenate((self._stronger, np.maximum(fresh[:, 0::2], fresh[:, 1::2])))
-        row = stronger.strides[0]
-        shape, strides = (len(self._weights), hops * stronger.shape[1]), (row * HOPS_IN_A_PULSE, 4)
-        spaced = np.ndarray(shape, np.float32, stronger, (kept - self._span) * row, strides)
-        sums = np.concatenate((self._sums, (self._weights @ spaced).reshape(hops, -1)))
-        self._tones, self._stronger, self._sums = tones[hops:], stronger[hops:], sums[hops:]
-
-        judged = sums[guard:-guard]
-        peaks = judged == maximum_filter1d(sums, 2 * guard + 1, axis=0)[guard:-guard]
-        peaks &= judged > self._sensitivity * FEWEST_PULSES
+        if self._end + hops > len(self._tones):
+            self._make_room(max(hops, SPARE_READINGS))
+        tones, start, least = self._tones, self._end, self._sensitivity * FEWEST_PULSES
+        self._end += hops
+        tones[start : self._end] = 0 if fresh is None else fresh
+        found = self._burst_peaks(
+            tones, self._stronger, self._sums, start, hops, self._weights, HOPS_IN_A_PULSE, guard, least, self._peaks
+        )
         bursts = []
-        for index, channel in np.argwhere(peaks).tolist():
-            first = kept + index - guard - self._span + HOPS_IN_A_PULSE
-            around = tones[first - guard : first + self._span + guard - HOPS_IN_A_PULSE : HOPS_IN_A_PULSE]
-            if burst := self._read(channel, before - kept + first, around[:, 2 * channel : 2 * channel + 2]):
+        for peak, channel in self._peaks[:found].tolist() if found else ():
+            first = peak - self._span + HOPS_IN_A_PULSE
+            around = tones[first - guard : peak + guard : HOPS_IN_A_PULSE, 2 * channel : 2 * channel + 2]
+            if burst := self._read(channel, before - start + first, around):
                 bursts.append(burst)
         return bursts
+
+    def _make_room(self, readings: int) -> None:
+        history, channels = slice(self._end - self._kept, self._end), len(self._sums)
+        spare = np.zeros((channels, readings), np.float32)
+        self._tones = np.vstack((self._tones[history], np.zeros((readings, 2 * channels), np.float32)))
+        self._stronger, self._sums = (np.hstack((each[:, history], spare)) for each in (self._stronger, self._sums))
+        self._peaks, self._end = np.empty((readings * channels, 2), np.int64), self._kept
 
     def _read(self, channel: int, reading: int, around: Samples) -> Burst | None:
         """`around` holds both tones at each pulse of the burst and of its guards; `reading` is the first pulse's."""
         rows = around.tolist()
         lead, body, trail = rows[:GUARD_PULSES], rows[GUARD_PULSES:-GUARD_PULSES], rows[-GUARD_PULSES:]
-        winners = [max(pair) for pair in body]
-        loud = sorted(winner for winner in winners if winner >= WEAK_SHARE * sorted(winners)[-FEWEST_PULSES])
+        winners = [active if active > passive else passive for active, passive in body]
+        ranked = sorted(winners)
+        loud = ranked[bisect_left(ranked, WEAK_SHARE * ranked[-FEWEST_PULSES]) :]
         level = loud[len(loud) // 2]
         present = [at for at, winner in enumerate(winners) if winner > WEAK_SHARE * level]
         if not present or reading + present[0] * HOPS_IN_A_PULSE < self._busy_until[channel]:
             return None
-        amplitude = sum(winners[at] for at in present) / len(present)
-        idle = sum(min(body[at]) for at in present) / len(present)
+        amplitude = sum([winners[at] for at in present]) / len(present)
+        idle = (sum([body[at][0] + body[at][1] for at in present])) / len(present) - amplitude
         noise = (sum(a * a + b * b for a, b in lead) / (2 * len(lead))) ** 0.5
         contrast = GUARD_CONTRAST * (1 if len(present) == self._pulses else 2)
         if amplitude <= max(self._sensitivity, IDLE_CONTRAST * idle, contrast * noise):
@@ -107,7 +117,7 @@ class BurstReceiver:
             flaw = f"longer than {self._pulses} pulses"
         self._busy_until[channel] = reading + (present[-1] + 2) * HOPS_IN_A_PULSE
         start = round(self._bank.time_of(reading) + (present[0] - 0.5) * self._pulse)
-        bits = "".join("01"[active > passive] for active, passive in body)
+        bits = "".join(["1" if active > passive else "0" for active, passive in body])
         return Burst(channel, start, bits, flaw, amplitude, noise)
 
 

@@ -15,15 +15,16 @@ from peregon.nodes.conditions import clock_speed
 class Keyer:
     def __init__(self, rate_hz: int, peak: float, idle_hz: float | None = None) -> None:
         """Between the tones that it is given it sends `idle_hz`, or nothing."""
-        self.idle_hz = idle_hz
+        from peregon.nodes.modems.kernels import sine
+
+        self._sine, self.idle_hz = sine, idle_hz
         self.stuck_hz: float | None = None
         """A fault: this tone goes out whatever is keyed."""
         self.speed = 1.0
         """The local clock's rate, which scales every frequency and length."""
-        self._rate_hz, self._peak = rate_hz, np.float32(peak)
+        self._rate_hz, self._peak = rate_hz, float(peak)
         self._tones: deque[tuple[int, int, float]] = deque()
         self._phase = 0.0
-        self._ramp: Samples = np.arange(0, dtype=np.float32)
 
     def key(self, start: int, tones: Iterable[tuple[float, float]]) -> int:
         """Queues (hz, samples) tones from a sample that is after those queued; returns the sample where they end."""
@@ -35,7 +36,11 @@ class Keyer:
 
     def take_faults(self, heard: Heard, stuck_hz: float) -> None:
         """Call it first in each frame. `stuck_hz` is the tone that a stuck transmitter stays on."""
-        self.speed, self.stuck_hz = clock_speed(heard), stuck_hz if StuckTransmitter.name in heard.conditions else None
+        if heard.conditions:
+            self.speed = clock_speed(heard)
+            self.stuck_hz = stuck_hz if StuckTransmitter.name in heard.conditions else None
+        else:
+            self.speed, self.stuck_hz = 1.0, None
 
     def abandon(self) -> None:
         self._tones.clear()
@@ -45,9 +50,7 @@ class Keyer:
         tones, end = self._tones, start + count
         if self.idle_hz is None and self.stuck_hz is None and not (tones and tones[0][0] < end):
             return None
-        if len(self._ramp) < count:
-            self._ramp = np.arange(count, dtype=np.float32)
-        phases, at = np.zeros(count, np.float32), start
+        samples, at = np.zeros(count, np.float32), start
         while at < end:
             if tones and tones[0][0] <= at:
                 until, hz = tones[0][1], tones[0][2]
@@ -55,12 +58,10 @@ class Keyer:
                     tones.popleft()
             else:
                 until, hz = tones[0][0] if tones else end, self.idle_hz or 0.0
-            length = max(min(until, end) - at, 0)
+            length = (until if until < end else end) - at if until > at else 0
             if hz := self.stuck_hz or hz:
                 step = math.tau * hz * self.speed / self._rate_hz
-                phases[at - start : at - start + length] = self._ramp[:length] * step + self._phase
+                self._sine(samples, at - start, length, self._peak, self._phase, step)
                 self._phase = (self._phase + step * length) % math.tau
             at += length
-        np.sin(phases, out=phases)
-        phases *= self._peak
-        return phases
+        return samples

@@ -15,6 +15,7 @@ HOP = 8
 GAIN_CONTROL_SHARE = 0.5
 """Gain control keeps the pick-up at this share of the latest peak, where the filter's edges are true."""
 GAIN_CONTROL_RANGE = 30
+RMS_OF_PEAK = math.sqrt(0.5)
 
 
 def carrier_bank(carrier_hz: float) -> ToneBank:
@@ -33,30 +34,38 @@ class PulseRelay:
         self.stuck: bool | None = None
         self.peak_rms = 0.0
         """The strongest current since a meter last cleared this."""
-
-    @property
-    def now_s(self) -> float:
+        self.now_s = self._bank.time_of(-1) / TRACK_RATE_HZ
         """The time, from the first sample, up to which the relay's movements are known."""
-        return self._bank.time_of(self._bank.readings - 1) / TRACK_RATE_HZ
 
     def feed(self, samples: Samples | None, count: int) -> list[tuple[float, bool]]:
         """Each movement: its time in seconds, and whether the relay went up."""
-        first = self._bank.readings
-        amplitudes = self._bank.feed(samples, count)
-        hops = self._bank.readings - first
-        if amplitudes is None and not self.up and not self.stuck:
-            self._raised *= self._recovery**hops
+        bank = self._bank
+        first, amplitudes = bank.readings, bank.feed(samples, count)
+        self.now_s = (bank.readings * HOP - WINDOW / 2) / TRACK_RATE_HZ
+        if amplitudes is None:
+            if not self.up and not self.stuck:
+                if self._raised:
+                    self._raised *= self._recovery ** (bank.readings - first)
+                return []
+            return self._follow([0.0] * (bank.readings - first), first)
+        if (rms := bank.greatest * RMS_OF_PEAK) > self.peak_rms:
+            self.peak_rms = rms
+        stays = bank.least > self._pick_up * self._drop_share if self.up else bank.greatest <= self._pick_up
+        if stays and not self._share and self.stuck is None:
             return []
-        envelope = [0.0] * hops if amplitudes is None else amplitudes.ravel().tolist()
-        self.peak_rms = max(self.peak_rms, max(envelope, default=0.0) / math.sqrt(2))
+        return self._follow(amplitudes.ravel().tolist(), first)
+
+    def _follow(self, envelope: list[float], first: int) -> list[tuple[float, bool]]:
         moves = []
         up, raised, pick_up, stuck = self.up, self._raised, self._pick_up, self.stuck
+        share, recovery, drop_share, needed = self._share, self._recovery, self._drop_share, pick_up
         for reading, amplitude in enumerate(envelope, first):
-            raised *= self._recovery
-            if amplitude * self._share > raised:
-                raised = amplitude * self._share
-            needed = raised if raised > pick_up else pick_up
-            if (amplitude > (needed * self._drop_share if up else needed) if stuck is None else stuck) is not up:
+            if share:
+                raised *= recovery
+                if amplitude * share > raised:
+                    raised = amplitude * share
+                needed = raised if raised > pick_up else pick_up
+            if (amplitude > (needed * drop_share if up else needed) if stuck is None else stuck) is not up:
                 up = not up
                 moves.append((self._bank.time_of(reading - 0.5) / TRACK_RATE_HZ, up))
         self.up, self._raised = up, raised

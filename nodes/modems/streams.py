@@ -8,42 +8,62 @@ from numpy.typing import NDArray
 from peregon.bus.frames import Samples
 from peregon.config.file.units import LINE_RATE_HZ
 
+VECTOR_TAPS = 32
+"""A window is padded with zeros to a multiple of this, which the processor takes in whole vectors."""
+
 
 class ToneBank:
     """The amplitude of each of several tones, every `hop` samples.
 
-    Reading n is taken over the window that ends at sample (n + 1) * hop. Only those outputs are computed, so the
-    filter and the decimation are one matrix product.
+    Reading n is taken over the window that ends at sample (n + 1) * hop. Only those outputs are computed.
     """
 
     def __init__(self, kernels: NDArray[np.complex128], hop: int) -> None:
         """`kernels` is [tone, sample of the window], scaled so that a tone reads as its peak amplitude."""
+        from peregon.nodes.modems.kernels import tone_amplitudes
+
+        self._tone_amplitudes = tone_amplitudes
         self.hop = hop
         self.window: int = kernels.shape[1]
         self.tones = len(kernels)
         self.readings = 0
-        self._kernels = np.ascontiguousarray(kernels.T, np.complex64).view(np.float32)
-        self._kept: Samples = np.zeros(self.window - hop, np.float32)
-        self._silent_for = self.window
+        self.leader, self.least, self.greatest = -1, 0.0, 0.0
+        """Of the last amplitudes given: the tone that led in all of them, or -1, and the range of the leading ones."""
+        self._taps = np.zeros((2 * self.tones, self.window + -self.window % VECTOR_TAPS), np.float32)
+        self._taps[0::2, : self.window], self._taps[1::2, : self.window] = kernels.real, kernels.imag
+        self._line: Samples = np.zeros(self.window, np.float32)
+        self._amplitudes: Samples = np.zeros((0, self.tones), np.float32)
+        self._kept, self._silent_for, self._room = self.window - hop, self.window, -1
 
     def feed(self, samples: Samples | None, count: int) -> Samples | None:
-        """[reading, tone] for `count` more samples; None is silence, in and out. `readings` counts them either way."""
-        hops = (len(self._kept) + count - self.window) // self.hop + 1
+        """[reading, tone] for `count` more samples, good until the next call. None is silence, in and out.
+
+        `readings` counts them either way.
+        """
+        kept, hop = self._kept, self.hop
+        hops = (kept + count - self.window) // hop + 1
         self.readings += hops
+        self._kept += count - hops * hop
         if samples is None:
-            settled = self._silent_for >= self.window
+            silent_for = self._silent_for
             self._silent_for += count
-            if settled:
-                if count != hops * self.hop:
-                    self._kept = np.zeros(len(self._kept) + count - hops * self.hop, np.float32)
+            if silent_for >= self.window:
+                if count != hops * hop:
+                    self._line[:] = 0
                 return None
             samples = np.zeros(count, np.float32)
-        else:
+        elif len(samples) == count:
             self._silent_for = 0
-        joined = np.concatenate((self._kept, samples))
-        self._kept = joined[hops * self.hop :]
-        windows = np.ndarray((hops, self.window), np.float32, joined, 0, (4 * self.hop, 4))
-        amplitudes: Samples = np.abs(windows.dot(self._kernels).view(np.complex64))
+        else:
+            raise ValueError(f"{len(samples)} samples were given as {count}")
+        if count > self._room:
+            self._line = np.append(self._line[: self.window], np.zeros(count + VECTOR_TAPS, np.float32))
+            self._room = count
+        if len(amplitudes := self._amplitudes) != hops:
+            amplitudes = self._amplitudes = np.empty((hops, self.tones), np.float32)
+        self.leader, self.least, self.greatest = self._tone_amplitudes(
+            self._taps, self._line, kept, samples, hop, amplitudes
+        )
         return amplitudes
 
     def time_of(self, reading: float) -> float:
@@ -59,14 +79,16 @@ def windowed_tones(hz: Sequence[float], window: NDArray[np.floating], rate_hz: i
 
 class Filter:
     def __init__(self, taps: NDArray[np.floating]) -> None:
-        self._taps = taps.astype(np.float32)
+        from peregon.nodes.modems.kernels import convolve
+
+        self._convolve, self._reversed_taps = convolve, taps[::-1].astype(np.float32)
         self._kept: Samples = np.zeros(len(taps) - 1, np.float32)
         self.delay = (len(taps) - 1) // 2
 
     def feed(self, samples: Samples) -> Samples:
-        joined = np.concatenate((self._kept, samples))
+        joined, filtered = np.concatenate((self._kept, samples)), np.zeros(len(samples), np.float32)
         self._kept = joined[len(samples) :]
-        filtered: Samples = np.convolve(joined, self._taps, "valid")
+        self._convolve(self._reversed_taps, joined, filtered)
         return filtered
 
 

@@ -1,7 +1,8 @@
 """Follows which one of several tones is on the line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -39,17 +40,26 @@ class ToneRuns:
         self._bank = ToneBank(windowed_tones(tones_hz, np.hanning(window + 1)[:-1], LINE_RATE_HZ), hop)
         self._names: list[float | None] = [*tones_hz, None]
         self._sensitivity = sensitivity
-        self._tone = self._rival = len(tones_hz)
+        self._tone = self._rival = self._silence = len(tones_hz)
         self._start = self._left_at = self._rival_hops = 0
         self._amplitudes: Samples | None = None
         self.hurry_hops = self._settle_hops = settle_hops
         """Replaces the settling time for the end of the present tone, where that end is a timing mark."""
 
-    def feed(self, samples: Samples | None, count: int) -> Iterator[Run]:
+    def feed(self, samples: Samples | None, count: int) -> Iterable[Run]:
         """Lazy, so that the caller can set `hurry_hops` between runs."""
-        reading, silence = self._bank.readings, len(self._names) - 1
-        amplitudes = self._amplitudes = self._bank.feed(samples, count)
-        leads = [(silence, self._bank.readings - reading)] if amplitudes is None else self._leads(amplitudes, silence)
+        bank, silence = self._bank, self._silence
+        reading = bank.readings
+        amplitudes = self._amplitudes = bank.feed(samples, count)
+        if amplitudes is None or bank.greatest <= self._sensitivity:
+            tone = silence
+        elif (tone := bank.leader) < 0 or bank.least <= self._sensitivity:
+            return self._runs(self._leads(amplitudes), reading)
+        if tone == self._tone == self._rival:  # as in most frames
+            return ()
+        return self._runs([(tone, bank.readings - reading)], reading)
+
+    def _runs(self, leads: list[tuple[int, int]], reading: int) -> Iterator[Run]:
         for tone, hops in leads:
             if not hops:
                 continue
@@ -71,13 +81,12 @@ class ToneRuns:
                     yield ended
             reading += hops
 
-    def _leads(self, amplitudes: Samples, silence: int) -> list[tuple[int, int]]:
-        """Each tone that leads in turn, with its number of readings. In most frames one tone leads throughout."""
-        least, leaders = self._sensitivity, amplitudes.argmax(1).tolist()
-        if leaders and leaders.count(leaders[0]) == len(leaders) and min(amplitudes[:, leaders[0]].tolist()) > least:
-            return [(leaders[0], len(leaders))]
-        heard = (tone if row[tone] > least else silence for tone, row in zip(leaders, amplitudes.tolist(), strict=True))
-        return [(tone, len(list(alike))) for tone, alike in groupby(heard)]
+    def _leads(self, amplitudes: Samples) -> list[tuple[int, int]]:
+        """Each tone that leads in turn, with its number of readings."""
+        leaders = amplitudes.argmax(1)
+        if self._bank.least <= self._sensitivity:
+            leaders[amplitudes.max(1) <= np.float64(self._sensitivity)] = self._silence
+        return [(tone, len(list(alike))) for tone, alike in groupby(leaders.tolist())]
 
     @property
     def hz(self) -> float | None:
@@ -92,6 +101,6 @@ class ToneRuns:
         """The leading tone's level in the last frame, and its ratio to the quietest tone's filter."""
         if self._amplitudes is None or not len(self._amplitudes):
             return {}
-        tone = float(np.median(self._amplitudes.max(axis=1)))
-        noise = max(float(np.median(self._amplitudes.min(axis=1))), 1e-9)
+        ranked = np.sort(self._amplitudes)
+        tone, noise = median(ranked[:, -1].tolist()), max(median(ranked[:, 0].tolist()), 1e-9)
         return {"level_db": round(level_db(tone), 1), "snr_db": round(decibels(tone / noise), 1)}

@@ -23,6 +23,7 @@ class Depot:
         self._due = deque((tick, name) for tick, name in due if name not in stand_ins and name not in kept_awake)
         self._cabs = {str(contacts.at(name, contacts.ON)): name for _, name in self._due}
         self._locomotives = len(due)
+        self._closed: frozenset[str] | None = None
         self._on: set[str] = set()
         self._have_run: set[str] = set()
         self._put_away: set[str] = set()
@@ -33,6 +34,9 @@ class Depot:
 
     def turn(self, tick: int, closed: frozenset[str], down: Mapping[str, set[str]]) -> tuple[list[str], list[str]]:
         """Takes the contacts that `traffic` has closed. Returns who wakes for the frame at `tick`, and who rests."""
+        if closed is self._closed and not self._put_away and not (self._due and self._due[0][0] <= tick):
+            return [], []
+        self._closed = closed
         on = {self._cabs[contact] for contact in closed if contact in self._cabs}
         self._have_run |= on
         woken = on & self.idle

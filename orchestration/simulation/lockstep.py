@@ -4,6 +4,7 @@ from bisect import insort
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from operator import itemgetter
+from typing import cast
 
 import msgspec
 
@@ -56,7 +57,6 @@ class Simulation:
         self._line_nodes = [name for name, spec in plan.nodes.items() if spec.period_ticks == LINE_FRAME_TICKS]
         self._rank = {name: rank for rank, name in enumerate(plan.nodes)}
         self._memory = dict.fromkeys(plan.nodes, b"")
-        self._starting = set(plan.nodes)
         self._events: list[Record] = []
         self._desks: dict[str, list[tuple[str | None, str]]] = {}
         self._handles: set[str] = set()
@@ -74,6 +74,7 @@ class Simulation:
         self._track_nodes = [
             name for name, spec in plan.nodes.items() if spec.period_ticks == TRACK_FRAME_TICKS and name not in idle
         ]
+        self._starting = plan.nodes.keys() - idle
         for name in sorted(idle):
             runner.rest(name)
 
@@ -98,12 +99,12 @@ class Simulation:
         track_nodes, track_tick = self._begin(self._track_nodes), self.bus.tick
         self._handles.clear()
         for _ in range(TRACK_FRAME_TICKS // LINE_FRAME_TICKS - 1):
-            self._finish(line_nodes, self.bus.tick)
+            self._finish(self._line_nodes, line_nodes, self.bus.tick)
             self.bus.advance()
             between_line_frames()
             line_nodes = self._begin(self._line_nodes)
-        self._finish(line_nodes, self.bus.tick)
-        self._finish(track_nodes, track_tick)
+        self._finish(self._line_nodes, line_nodes, self.bus.tick)
+        self._finish(self._track_nodes, track_nodes, track_tick)
         self.bus.advance()
         events, self._events = sorted(self._events, key=itemgetter("t")), []
         return events + [_stamped(each.node, each.record(), self.bus.tick) for each in self.monitor.check(events)]
@@ -190,53 +191,55 @@ class Simulation:
             self._starting.add(name)
             self._tell(name, NodeJoined().record(), self.bus.tick)
 
-    def _begin(self, names: list[str]) -> list[tuple[str, bool]]:
-        """Returns each name, and whether that node is stepping."""
-        begun = []
-        for name in names:
-            stepping = name not in self.down
-            begun.append((name, stepping))
-            if stepping:
-                heard = self.bus.heard(name)
-                if name in self._starting:
-                    self._starting.remove(name)
-                    heard.start = self._memory[name]
-                if self._desks:
-                    heard.orders = tuple(self._desks.pop(name, ()))
-                if self._handles and name in self._handles:
-                    heard.contacts |= {contacts.HANDLE}
-                self._runner.begin(name, heard)
-            else:
+    def _begin(self, names: list[str]) -> list[str]:
+        """Returns those that are stepping."""
+        if self.down:
+            names = [name for name in names if name not in self.down]
+            for name in self.down:
                 self._desks.pop(name, None)  # buttons pressed on a dead desk do nothing
-        return begun
+        frames = self.bus.heard_by(names)
+        if self._starting or self._desks or self._handles:
+            for name in self._starting & frames.keys():
+                self._starting.remove(name)
+                frames[name].start = self._memory[name]
+            for name in self._desks.keys() & frames.keys():
+                frames[name].orders = tuple(self._desks.pop(name))
+            for name in self._handles & frames.keys():
+                frames[name].contacts |= {contacts.HANDLE}
+        if frames:
+            self._runner.begin(frames)
+        return names
 
-    def _finish(self, begun: list[tuple[str, bool]], tick: int) -> None:
-        for name, stepping in begun:
-            sent = self._reply(name, tick) if stepping else Sent()
-            self.bus.accept(name, tick, sent)
-            for event in sent.events:
-                self._tell(name, event, tick)
+    def _finish(self, names: list[str], stepping: list[str], tick: int) -> None:
+        replies = self._runner.finish(stepping) if stepping else {}
+        self.node_steps += len(replies)
+        if len(stepping) < len(names):
+            replies = {name: replies.get(name) or Sent() for name in names}
+        for name in stepping if self._losses else ():
+            if cause := self._losses.pop((tick, name), None):
+                replies[name] = FrameMissed(cause)
+        stand_ins = self.stand_ins.names
+        for name, sent in replies.items():
+            if isinstance(sent, FrameMissed):
+                sent = replies[name] = self._lose(name, sent.cause, tick)
+            elif name in stand_ins and name not in self.down:
+                self.stand_ins.vet(name, sent)
+            if sent.events:
+                self._events += [_stamped(name, event, tick) for event in sent.events]
             if sent.readings is not None:
                 self.readings[name] = sent.readings
             if sent.memory is not None:
                 self._memory[name] = sent.memory
+        self.bus.accept(tick, cast("dict[str, Sent]", replies))
 
-    def _reply(self, name: str, tick: int) -> Sent:
-        try:
-            sent = self._runner.finish(name)
-            if self._losses and (tick, name) in self._losses:
-                raise FrameMissed(self._losses.pop((tick, name)))
-        except FrameMissed as lost:
-            if name == TRAFFIC:
-                raise RunBroken(f"The traffic node {lost.cause}, and the trains exist only in it.") from None
-            self.on_input(Lost(name, lost.cause, tick=tick))
-            self.unplanned_losses[name] += 1
-            self._stop(name, "lost", lost.cause, tick)
-            return Sent()
-        self.node_steps += 1
-        if name in self.stand_ins.names:
-            self.stand_ins.vet(name, sent)
-        return sent
+    def _lose(self, name: str, cause: str, tick: int) -> Sent:
+        if name == TRAFFIC:
+            raise RunBroken(f"The traffic node {cause}, and the trains exist only in it.")
+        self.node_steps -= 1
+        self.on_input(Lost(name, cause, tick=tick))
+        self.unplanned_losses[name] += 1
+        self._stop(name, "lost", cause, tick)
+        return Sent()
 
     def _tell(self, node: str, event: Record, tick: int) -> None:
         self._events.append(_stamped(node, event, tick))

@@ -1,27 +1,29 @@
 """How the simulation reaches its nodes: the interface, and the version that keeps them all in this process."""
 
-from typing import Protocol
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.plan import Plan
-from peregon.nodes.equipment.building import Powered, build_node
+from peregon.nodes.equipment.building import build_node
 from peregon.nodes.equipment.kinds import Builder
 
 
-class FrameMissed(Exception):
+class FrameMissed(NamedTuple):
     """A node did not finish its frame."""
 
-    def __init__(self, cause: str) -> None:
-        super().__init__(cause)
-        self.cause = cause
+    cause: str
+
+
+Replies = dict[str, Sent | FrameMissed]
 
 
 class NodeRunner(Protocol):
-    def begin(self, name: str, heard: Heard) -> None:
-        """Starts a node's step, and wakes it if it is resting."""
+    def begin(self, frames: Mapping[str, Heard]) -> None:
+        """Starts the steps of nodes that have one frame length, and wakes any that are resting."""
 
-    def finish(self, name: str) -> Sent:
-        """Waits for that step. Raises `FrameMissed`."""
+    def finish(self, names: Sequence[str]) -> Replies:
+        """Waits for the steps that were begun together, and returns them in the same order."""
 
     def rest(self, name: str) -> None:
         """The node will not be stepped for a while, and will then start afresh."""
@@ -37,14 +39,22 @@ class NodeRunner(Protocol):
 
 class InlineRunner:
     def __init__(self, plan: Plan, build: Builder = build_node) -> None:
-        self._nodes = {name: Powered(plan, name, build) for name in plan.nodes}
-        self._sent: dict[str, Sent] = {}
+        self._plan, self._build = plan, build
+        self._steps: dict[str, Callable[[Heard], Sent]] = {}
+        self._begun: dict[str, Replies] = {}
+        """By the first name of each."""
 
-    def begin(self, name: str, heard: Heard) -> None:
-        self._sent[name] = self._nodes[name].step(heard)
+    def begin(self, frames: Mapping[str, Heard]) -> None:
+        steps = self._steps
+        replies: Replies = {}
+        for name, heard in frames.items():
+            if heard.start is not None:
+                steps[name] = self._build(self._plan, name).step
+            replies[name] = steps[name](heard)
+        self._begun[next(iter(frames))] = replies
 
-    def finish(self, name: str) -> Sent:
-        return self._sent.pop(name)
+    def finish(self, names: Sequence[str]) -> Replies:
+        return self._begun.pop(names[0])
 
     def rest(self, name: str) -> None:
         """It costs nothing while it is not stepped."""
@@ -66,11 +76,17 @@ class MixedRunner:
         self._usual, self._special = usual, special
         self._runners = dict.fromkeys(special_names, special)
 
-    def begin(self, name: str, heard: Heard) -> None:
-        self._runners.get(name, self._usual).begin(name, heard)
+    def begin(self, frames: Mapping[str, Heard]) -> None:
+        for runner, names in self._shares(frames):
+            runner.begin({name: frames[name] for name in names})
 
-    def finish(self, name: str) -> Sent:
-        return self._runners.get(name, self._usual).finish(name)
+    def finish(self, names: Sequence[str]) -> Replies:
+        replies = {name: reply for runner, some in self._shares(names) for name, reply in runner.finish(some).items()}
+        return {name: replies[name] for name in names}
+
+    def _shares(self, names: Collection[str]) -> list[tuple[NodeRunner, list[str]]]:
+        usual, special = ([name for name in names if (name in self._runners) is which] for which in (False, True))
+        return [(runner, some) for runner, some in ((self._usual, usual), (self._special, special)) if some]
 
     def rest(self, name: str) -> None:
         self._runners.get(name, self._usual).rest(name)

@@ -20,18 +20,18 @@ class StationCoding:
     def __init__(self, plan: Plan, name: str) -> None:
         self._plan, self._site, self._table = plan, plan.layout.station[name], plan.control_tables[name]
         self._transmitters: dict[_Source, CodeTransmitter] = {}
-        self._feeds: dict[_Source, tuple[Code | None, dict[str, float]]] = {}
+        self.feeds: dict[_Source, tuple[Code | None, dict[str, float]]] = {}
 
     def choose(self, state: StationState, inputs: Inputs) -> None:
         """Picks the circuits and their codes. Call it whenever the interlocking has moved."""
-        site, self._feeds = self._site, {}
+        site, self.feeds = self._site, {}
         exit_aspects = {throat.route: throat.exit_aspect for throat in state.throats}
 
         def feed(route: Route, part: str | int, circuit: str) -> None:
             signal, beyond = Route(route.heading, False, route.track), isinstance(part, str) and not route.entry
             code = CODE_FOR_ASPECT[exit_aspects.get(signal, Aspect.RED)]
             code = inputs.code_ahead(self._table.throats[str(part)]) if beyond else code
-            ports = self._feeds.setdefault((signal, beyond), (code, {}))[1]
+            ports = self.feeds.setdefault((signal, beyond), (code, {}))[1]
             ports[coding_port(part, route.heading.ahead)] = self._plan.feed_amps(circuit)
 
         for (number, circuit), track in zip(site.tracks.items(), state.tracks, strict=True):
@@ -48,11 +48,11 @@ class StationCoding:
                 feed(route, name, throat.circuit.name)
         figures, running = self._plan.section.track, self._transmitters
         self._transmitters = {
-            key: running.get(key) or CodeTransmitter(figures.kpt5, figures.carrier_hz) for key in self._feeds
+            key: running.get(key) or CodeTransmitter(figures.kpt5, figures.carrier_hz) for key in self.feeds
         }
 
     def send(self, tick: int, speed: float, sent: Sent) -> None:
-        for key, (code, ports) in self._feeds.items():
+        for key, (code, ports) in self.feeds.items():
             self._transmitters[key].speed = speed
             samples = self._transmitters[key].render(code, 1.0, tick // TICKS_PER_TRACK_SAMPLE, FRAME_SAMPLES)
             if samples is not None:

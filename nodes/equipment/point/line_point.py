@@ -1,6 +1,6 @@
 """The node at a station: a dispatch system's station side, the interlocking and the main track's coding."""
 
-from peregon.bus.frames import Heard, Sent
+from peregon.bus.frames import Heard, Sent, emptied
 from peregon.bus.plan import Plan
 from peregon.config.file.units import READING_TICKS, TRACK_FRAME_TICKS
 from peregon.config.railway import objects
@@ -17,28 +17,26 @@ class LinePoint:
         self._system = system_of(plan.section).station_side(plan, station)
         self._relays = RelayRoom(plan, station)
         self._coding = StationCoding(plan, station)
-        self._memory = b""
-        self._settled = False
+        self._memory, self._sent = b"", Sent()
 
     def step(self, heard: Heard) -> Sent:
-        sent, relays = Sent(), self._relays
+        sent, relays = emptied(self._sent), self._relays
         if heard.start:
             relays.restore(heard.tick, heard.start)
         orders = self._system.step(heard, sent, relays.objects)
         if objects.INDICATIONS_OFF in relays.objects:
             sent.samples.pop(self._indication_port, None)
-        timed = heard.tick % TRACK_FRAME_TICKS == 0 and (not self._settled or relays.waiting)
+        timed = heard.tick >= relays.due and heard.tick % TRACK_FRAME_TICKS == 0
         moved = heard.contacts is not relays.heard and heard.contacts != relays.heard
         if orders or heard.orders or timed or moved:
-            before = relays.contacts, relays.objects
             events = relays.step(heard.tick, heard.contacts, orders, [order for _, order in heard.orders])
             sent.events += [event.record() for event in events]
-            self._settled = before == (relays.contacts, relays.objects)
             self._coding.choose(relays.state, relays.inputs)
             if (memory := relays.memory()) != self._memory:
                 sent.memory = self._memory = memory
         sent.contacts = relays.contacts | sent.contacts if sent.contacts else relays.contacts
-        self._coding.send(heard.tick, clock_speed(heard), sent)
+        if self._coding.feeds:
+            self._coding.send(heard.tick, clock_speed(heard), sent)
         if heard.tick % READING_TICKS == 0:
             sent.readings = dict(self._system.readings())
         return sent

@@ -1,5 +1,6 @@
 """What joins the interlocking to its station: the time relays, the orders, the events and the memory."""
 
+import math
 from collections.abc import Iterator
 
 import msgspec
@@ -37,6 +38,8 @@ class RelayRoom:
         self.contacts = NO_CONTACTS
         self.objects: frozenset[str] = frozenset()
         """The indicated objects that are on."""
+        self.due: float = 0
+        """The tick from which it needs a step even if it is given no order and no input moves."""
 
     def memory(self) -> bytes:
         return msgspec.msgpack.encode(self.state.latched(), order="deterministic")
@@ -45,8 +48,7 @@ class RelayRoom:
         self.state = msgspec.msgpack.decode(memory, type=StationState)
         self._started = dict.fromkeys(self._started, now)
 
-    @property
-    def waiting(self) -> bool:
+    def _is_waiting(self) -> bool:
         """Whether anything could change with time alone."""
         return any(
             throat.throwing_for is not None
@@ -55,6 +57,14 @@ class RelayRoom:
             or (throat.route and not is_set(throat, expired))
             for throat, expired in zip(self.state.throats, self._expired.values(), strict=False)
         )
+
+    def _next_expiry(self, now: int) -> float:
+        ends = (
+            (self._clear_since.get(name, math.inf) if timer is Timer.REVERSAL else self._started[name]) + length
+            for name, lengths in self._lengths.items()
+            for timer, length in lengths
+        )
+        return min((end for end in ends if end > now), default=math.inf)
 
     def step(self, now: int, heard: frozenset[str], orders: list[str], local_orders: list[str]) -> list[Event]:
         table, before = self.table, (self.state, self.inputs, self._expired)
@@ -69,11 +79,16 @@ class RelayRoom:
         self.state, expired, restarted, events = step(table, self.state, self.inputs, self._run_timers(now), given)
         self._started |= dict.fromkeys(restarted, now)
         self._expired = dict(expired)
-        if (self.state, self.inputs, self._expired) != before:
+        has_moved, shown = (self.state, self.inputs, self._expired) != before, (self.contacts, self.objects)
+        if has_moved:
             driven = drive(table, self.state, self.inputs, expired)
             self.contacts = frozenset(closed_contacts(table, self.state, self.inputs, driven))
             self.objects = frozenset(indicated(table, self.state, self.inputs, self._expired, driven))
             events += self._changes(driven)
+        if shown == (self.contacts, self.objects) and not self._is_waiting():
+            self.due = math.inf
+        else:
+            self.due = now if has_moved or restarted or events or orders or local_orders else self._next_expiry(now)
         return refusals + events
 
     def _automatic_routes(self) -> Iterator[Given]:

@@ -38,21 +38,25 @@ class CentralPost:
         self._memory = b""
 
     def step(self, heard: Heard) -> Sent:
-        now, sent, pressed, noticed = heard.tick, Sent(), list[Event](), list[Event]()
+        now, sent = heard.tick, Sent()
+        noticed: list[Event] = []
         if heard.start:
             kept = msgspec.msgpack.decode(heard.start, type=PostMemory)
             self._sheet.restore(kept.sheet)
             self._by_hand_until = kept.by_hand_until
-        for station, order in heard.orders:
-            self._press(now, station, order, pressed)
-        sent.events += map(Event.record, pressed)
+        if heard.orders:
+            pressed: list[Event] = []
+            for station, order in heard.orders:
+                self._press(now, station, order, pressed)
+            sent.events += map(Event.record, pressed)
         self._line.send_seconds()
         reports = self._system.step(heard, sent)
         self._board.update(now, self._system.cycles, reports, noticed)
         if now % THINK_TICKS == 0:
             self._think(now, noticed)
             sent.readings = self._readings(now)
-        sent.events += map(Event.record, noticed)
+        if noticed:
+            sent.events += map(Event.record, noticed)
         if heard.orders or now % THINK_TICKS == 0:
             memory = msgspec.msgpack.encode(PostMemory(self._sheet.written(), self._by_hand_until))
             if memory != self._memory:

@@ -56,6 +56,10 @@ class Driver:
         """The entry signals ahead that can lead it into a loop, along the direction of travel."""
         self._cab_lag_s = 2 * section.cab.aspect_delay_s
         self._loco = loco_of(train.number)
+        self._names: dict[AnyContact, Contact] = {
+            name: contacts.at(self._loco, name) for name in (*CAB_ASPECTS, contacts.VALVE, contacts.WHISTLE)
+        }
+        self._cab_shows: tuple[frozenset[str] | None, Aspect] = None, Aspect.DARK
         self.asleep = False
         self.signal: Signal | None = None
         """The next signal."""
@@ -75,14 +79,14 @@ class Driver:
         return self._seen in (*PROCEED_ASPECTS, Aspect.WHITE)
 
     def _cab_has(self, name: AnyContact) -> bool:
-        return contacts.at(self._loco, name) in self._view.contacts
+        return self._names[name] in self._view.contacts
 
     def work_cab(self, now_s: float, speed_mps: float, events: list[Event]) -> list[Contact]:
         """The cab's contacts that the driver closes."""
         closed = [contacts.ON]
         if speed_mps:
             self._standing_since_s = now_s
-            closed += self._speedometer(speed_mps * 3.6)
+            closed += self._speedometer(speed_mps * 3.6) if self._cab.speed_check or self._cab.vigilance_check else ()
         if self._uncoded and self._cab_has(Aspect.RED) and not self.asleep:
             closed.append(contacts.WHITE)
         if not self._cab_has(contacts.VALVE):
@@ -120,8 +124,9 @@ class Driver:
             return Controls(0.0, emergency=True)
         if self.asleep:
             return Controls(place.speed_mps)
-        cab = next((aspect for aspect in CAB_ASPECTS if self._cab_has(aspect)), Aspect.DARK)
-        sign, rules = place.heading.sign, self._rules
+        if self._cab_shows[0] is not self._view.contacts:
+            self._cab_shows = self._view.contacts, next(filter(self._cab_has, CAB_ASPECTS), Aspect.DARK)
+        cab, sign, rules = self._cab_shows[1], place.heading.sign, self._rules
         stop_m = min((end_m - place.head_m) * sign, self._authority_m(now_s, place, cab) - rules.stop_short_m)
         if (gap_m := self._train_ahead_m(place, rules.train_sighting_m)) is not None:
             stop_m = min(stop_m, gap_m - rules.stop_short_m)
@@ -203,7 +208,7 @@ class Driver:
         warned = self._cab.speed_check and self._last_passed is Aspect.YELLOW and self._seen not in PROCEED_ASPECTS
         if cab is Aspect.RED_YELLOW or warned:
             limits_kmh.append(rules.red_yellow_kmh)
-        if any(track not in self._view.layout.station[name].main_tracks for name, track in place.tracks.items()):
+        if place.tracks and any(track not in self._view.layout.station[name].main_tracks for name, track in place.tracks.items()):
             limits_kmh.append(rules.loop_kmh)
         return min(limits_kmh) / 3.6
 

@@ -25,16 +25,27 @@ class Traffic:
         self._chance = {train.number: random.Random(plan.seed_for(f"driver:{train.number}")) for train in trains}
         self._called = dict.fromkeys(plan.departures, 0)
         self._first_since_s = dict.fromkeys(plan.departures, 0.0)
+        self._calls = frozenset(
+            contacts.at(site.node, contacts.call(heading, track))
+            for origin, heading in plan.departures
+            for site in [plan.layout.station[origin]]
+            for track in site.tracks
+        )
+        self._is_calling = False
         self._journeys: list[Journey] = []
         self._holds = Holds(plan.section.traffic.held_after_s)
 
     def step(self, heard: Heard) -> Sent:
-        now_s, events, closed = seconds(heard.tick), list[Event](), list[str]()
-        self._view.contacts = heard.contacts
-        self._bring_out(now_s, events)
+        now_s = seconds(heard.tick)
+        events: list[Event] = []
+        closed: list[str] = []
+        if heard.contacts is not self._view.contacts:
+            self._view.contacts, self._is_calling = heard.contacts, not self._calls.isdisjoint(heard.contacts)
+        if self._is_calling:
+            self._bring_out(now_s, events)
         asleep = heard.conditions.get(DriverAsleep.name, ())
         for journey in list(self._journeys):
-            journey.driver.asleep = loco_of(journey.train.number) in asleep
+            journey.driver.asleep = bool(asleep) and loco_of(journey.train.number) in asleep
             closed += journey.driver.work_cab(now_s, journey.place.speed_mps, events)
             journey.step(now_s, events)
             if standing := journey.standing_at:

@@ -1,6 +1,8 @@
 """What can be seen from the trains: signal lamps, the lie of switches, and other trains."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Sequence
+from operator import attrgetter
 
 from peregon.bus.frames import TrainPlace
 from peregon.config.railway import contacts
@@ -8,20 +10,36 @@ from peregon.config.railway.layout import Layout
 from peregon.config.railway.places import Signal, ThroatSite
 from peregon.config.railway.terms import WAYSIDE_ASPECTS, Aspect, Lie
 
+_HEAD, _LENGTH = attrgetter("head_m"), attrgetter("length_m")
+
 
 class DriversView:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.contacts: frozenset[str] = frozenset()
-        self._wheels: dict[str, list[tuple[str, float, float]]] = {}
+        self._trains: Sequence[TrainPlace] = ()
+        self._covered: dict[str, list[tuple[str, float, float]]] | None = None
+        self._apart_m: dict[str, float] = {}
+        """No part of another train is nearer than this to each one's head."""
 
-    def place(self, trains: Iterable[TrainPlace]) -> None:
-        self._wheels = {}
-        for train in trains:
-            for circuit, low_m, high_m in self.layout.way(train.number, train.heading).cover(
-                *train.extent_m, train.tracks
-            ):
-                self._wheels.setdefault(circuit, []).append((train.number, low_m, high_m))
+    def place(self, trains: Sequence[TrainPlace]) -> None:
+        self._trains, self._covered, self._apart_m = trains, None, {}
+        if trains:
+            longest_m, ranked = max(map(_LENGTH, trains)), sorted(trains, key=_HEAD)
+            heads_m = [-math.inf, *map(_HEAD, ranked), math.inf]
+            for at, train in enumerate(ranked):
+                behind_m, ahead_m = train.head_m - heads_m[at], heads_m[at + 2] - train.head_m
+                self._apart_m[train.number] = (behind_m if behind_m < ahead_m else ahead_m) - longest_m
+
+    @property
+    def _wheels(self) -> dict[str, list[tuple[str, float, float]]]:
+        if self._covered is None:
+            self._covered = {}
+            for train in self._trains:
+                way = self.layout.way(train.number, train.heading)
+                for circuit, low_m, high_m in way.cover(*train.extent_m, train.tracks):
+                    self._covered.setdefault(circuit, []).append((train.number, low_m, high_m))
+        return self._covered
 
     def aspect(self, signal: Signal) -> Aspect:
         for aspect in WAYSIDE_ASPECTS:
@@ -44,6 +62,8 @@ class DriversView:
 
     def train_ahead_m(self, train: TrainPlace, range_m: float) -> float | None:
         """The distance to the nearest other train on this one's way; negative if they have met."""
+        if range_m + 1 < self._apart_m.get(train.number, 0.0):
+            return None
         sign = train.heading.sign
         low_m, high_m = sorted((train.head_m, train.head_m + sign * range_m))
         gaps = [

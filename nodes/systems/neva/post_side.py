@@ -50,7 +50,7 @@ class NevaPost:
             self._free_at = self._sync_at = heard.tick + 2 * self._neva.idle_gap_ms * MS
         self._transmit(heard, sent)
         groups = self._receiver.feed(heard.samples.get(self._port), LINE_FRAME_TICKS)
-        return self._slots.place(groups, self._first_tick, self._transmitter.keyer.speed, sent)
+        return self._slots.place(groups, self._first_tick, self._transmitter.keyer.speed, sent) if groups else []
 
     def readings(self) -> Meters:
         return {"queued": len(self._queue), **self._slots.readings()}

@@ -1,7 +1,7 @@
 """Nodes that the run does not start: outside programs, and `peregon node`. Their frames are recorded for `replay`."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import msgpack
@@ -14,7 +14,7 @@ from peregon.bus.wire.messages import NodeFrame
 from peregon.bus.wire.protocol import BusEnd, Message, Refusal, pack, read
 from peregon.config.file.problems import InputError
 from peregon.orchestration.runtime.engine.process_runner import HUNG_S
-from peregon.orchestration.simulation.runners import FrameMissed, InlineRunner
+from peregon.orchestration.simulation.runners import FrameMissed, InlineRunner, Replies
 
 PING_S = 0.5
 
@@ -26,7 +26,6 @@ class ExternalRunner:
         self._hub, self._nodes, self._record, self._stopping = hub, nodes, record, stopping
         self._patience_s = {name: plan.placement[name].patience_s or HUNG_S for name in plan.external}
         self._holders: dict[str, Peer] = {}
-        self.begin = nodes.begin
 
     def absent(self) -> list[str]:
         return [name for name in self._patience_s if self._nodes.connections[name].peer is None]
@@ -37,14 +36,21 @@ class ExternalRunner:
             meanwhile()
         self.recovered()
 
-    def finish(self, name: str) -> Sent:
+    def begin(self, frames: Mapping[str, Heard]) -> None:
+        for name, heard in frames.items():
+            self._nodes.begin(name, heard)
+
+    def finish(self, names: Sequence[str]) -> Replies:
+        return {name: self._await(name) for name in names}
+
+    def _await(self, name: str) -> Sent | FrameMissed:
         node, hub, holder = self._nodes.connections[name], self._hub, self._holders.get(name)
         pinged_s = node.begun_s
         while node.reply is None or node.peer is not holder:
             if holder is None or holder.gone:
-                raise self._lose(name, "died")
+                return self._lose(name, "died")
             if hub.awake_s - node.begun_s > min(self._patience_s[name], HUNG_S if self._stopping.is_set() else 1e9):
-                raise self._lose(name, "hung")
+                return self._lose(name, "hung")
             if hub.awake_s - pinged_s > PING_S:
                 pinged_s = hub.awake_s
                 hub.is_gone(holder)
@@ -87,11 +93,15 @@ class RecordedRunner(InlineRunner):
         self._ticks: dict[str, int] = {}
         self._next = next(self._frames, None)
 
-    def begin(self, name: str, heard: Heard) -> None:
-        self._codecs[name].encode(heard)
-        self._ticks[name] = heard.tick
+    def begin(self, frames: Mapping[str, Heard]) -> None:
+        for name, heard in frames.items():
+            self._codecs[name].encode(heard)
+            self._ticks[name] = heard.tick
 
-    def finish(self, name: str) -> Sent:
+    def finish(self, names: Sequence[str]) -> Replies:
+        return {name: self._recorded(name) for name in names}
+
+    def _recorded(self, name: str) -> Sent:
         match self._next:
             case {"node": node, "frame": {"tick": tick} as frame} if (node, tick) == (name, self._ticks[name]):
                 self._next = next(self._frames, None)

@@ -40,7 +40,7 @@ from peregon.orchestration.simulation.summary import Summary
 from peregon.orchestration.simulation.totals import Histogram
 
 Report = Callable[[Message], None]
-"""Tells the launcher {"port": number}, then {"up": true}, and last {"summary": ...}."""
+"""Tells the launcher {"port": number, "ipc": address}, then {"up": true}, and last {"summary": ...}."""
 
 
 class _Stopped(Exception):
@@ -88,7 +88,7 @@ class Engine:
         """Returns the summary, which is also written if the disk allows."""
         run, message = self.run, None
         try:
-            report({"port": self.hub.port})
+            report({"port": self.hub.port, "ipc": self.hub.open_to_own_nodes() if self.processes else None})
             if self.processes:
                 self.processes.while_waiting = self._give_up_if_stopped
                 self.processes.start_all()

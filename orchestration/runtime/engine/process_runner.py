@@ -5,7 +5,7 @@ frame is held until the process has joined. A track frame is awaited only as it 
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from peregon.bus.frames import Heard, Sent
@@ -17,7 +17,7 @@ from peregon.config.schema.placement import matches
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.runtime.engine.hosts import Hosts
 from peregon.orchestration.runtime.engine.packing import packs_of, split, title
-from peregon.orchestration.simulation.runners import FrameMissed
+from peregon.orchestration.simulation.runners import FrameMissed, Replies
 
 HUNG_S = 3.0
 """A node is hung when the clock has waited this long for it, with no other node's frame coming in."""
@@ -58,7 +58,6 @@ class ProcessRunner:
         self._process_of: dict[str, _Process] = {}
         for names in packs_of(plan, pack):
             self._add(_Process(names))
-        self._unsent: dict[_Process, dict[str, Heard]] = {}
         self._recovering: dict[_Process, float | None] = {}
         """Lost processes: when each is to be restarted, or None once it has been."""
         self._missed: set[str] = set()
@@ -86,39 +85,47 @@ class ProcessRunner:
         self._start(self._needed())
         self._wait_joined(self._needed())
 
-    def begin(self, name: str, heard: Heard) -> None:
-        process = self._process_of[name]
-        if process in self._held or not (process.ticket or process.loss):
-            self._hold(process, name, heard)
-            return
-        self.resting.discard(name)
-        if process.loss:
-            return
-        if not process.packed:
-            self._nodes.begin(name, heard)
-            return
-        gathered = self._unsent.setdefault(process, {})
-        gathered[name] = heard
-        if len(gathered) == len(process.names):
-            self._nodes.begin_together(self._unsent.pop(process))
+    def begin(self, frames: Mapping[str, Heard]) -> None:
+        packs: dict[_Process, dict[str, Heard]] = {}
+        for name, heard in frames.items():
+            process = self._process_of[name]
+            if process in self._held or not (process.ticket or process.loss):
+                self._hold(process, name, heard)
+                continue
+            self.resting.discard(name)
+            if process.loss:
+                continue
+            if not process.packed:
+                self._nodes.begin(name, heard)
+                continue
+            gathered = packs.setdefault(process, {})
+            gathered[name] = heard
+            if len(gathered) == len(process.names):
+                self._nodes.begin_together(packs.pop(process))
+        for gathered in packs.values():  # those in which some node is not stepping
+            self._nodes.begin_together(gathered)
 
-    def finish(self, name: str) -> Sent:
-        while self._unsent:  # packs in which some node is not stepping
-            self._nodes.begin_together(self._unsent.popitem()[1])
+    def finish(self, names: Sequence[str]) -> Replies:
+        replies: Replies = {}
+        for name in names:
+            node = self._nodes.connections[name]
+            replies[name], node.reply = node.reply or self._await(name), None
+        return replies
+
+    def _await(self, name: str) -> Sent | FrameMissed:
         if self._held and self._process_of[name] in self._held:
             self._deliver_held(self._process_of[name])
         node = self._nodes.connections[name]
         while node.reply is None:
             if cause := self._process_of[name].loss:
                 self._missed.add(name)
-                raise FrameMissed(cause)
+                return FrameMissed(cause)
             self._hub.serve_one()
             if node.reply is None and (cause := self._loss(name)):
                 process = self._process_of[name]
                 self._log(f"{', '.join(each for each in process.names if each not in self.resting)} {cause}.")
                 self._restart_later(process, cause)
-        sent, node.reply = node.reply, None
-        return sent
+        return node.reply
 
     def rest(self, name: str) -> None:
         process = self._process_of[name]

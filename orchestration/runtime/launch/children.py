@@ -27,7 +27,7 @@ class Child:
         """In a session of its own, so that Ctrl-C reaches the launcher alone. -P keeps the user's modules out of it."""
         with folder.log.open("ab") as log:
             process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", f"peregon.orchestration.runtime.{module}"),
+                *(sys.executable, "-P", "-m", "peregon.orchestration.runtime.launch.child", module),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 stderr=log,

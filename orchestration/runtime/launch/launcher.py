@@ -79,7 +79,7 @@ class Launcher:
         async for news in bus.news():
             if "port" in news:
                 port = news["port"]
-                await self._start_supervisors(supervisor, port)
+                await self._start_supervisors(supervisor, port, news["ipc"])
             elif "up" in news:
                 with contextlib.suppress(BusError):  # a very short run is over already
                     await self._open(port, cleanup)
@@ -99,7 +99,7 @@ class Launcher:
         self._interrupted = True
         bus.stop()
 
-    async def _start_supervisors(self, local: Child | None, port: int) -> None:
+    async def _start_supervisors(self, local: Child | None, port: int, ipc: str | None) -> None:
         network = self.network
         job = {
             "section": as_data(self.plan.section),
@@ -109,7 +109,7 @@ class Launcher:
         if local:
             host = socket.gethostname()
             host += " (launcher)" * (host in self.job.workers)
-            local.tell(job | {"bus": network.local_address(port), "host": host, "remote": False})
+            local.tell(job | {"bus": ipc or network.local_address(port), "host": host, "remote": False})
         if self.cluster:
             await asyncio.to_thread(self.cluster.place, job | {"bus": network.public_address(port)})
         if local and not await local.said_anything() and not self._interrupted:

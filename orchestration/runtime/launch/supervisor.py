@@ -32,6 +32,7 @@ from peregon.config.file.problems import InputError
 from peregon.config.file.toml_file import Document
 from peregon.config.file.units import TRACK_FRAME_TICKS
 from peregon.nodes.equipment.building import Powered
+from peregon.nodes.modems import kernels  # noqa: F401 - loaded before any fork, so that the nodes share them
 from peregon.orchestration.plan.loader import plan_from
 from peregon.orchestration.runtime.engine.packing import title
 from peregon.orchestration.runtime.launch.usage import usage_of

@@ -12,9 +12,11 @@ class PermissiveSignal(Rule):
     """A signal shows more than the track allows, for longer than its release time."""
 
     name = "permissive_signal"
+    steady = True
 
     def conditions(self) -> Conditions:
-        truth, limits, present = self.truth, self.section.monitor, Conditions()
+        truth, limits = self.truth, self.section.monitor
+        present: Conditions = {}
         for signal, aspect in truth.showing.items():
             if why := truth.why_stop(signal):
                 limit_s = limits.wired_release_s if truth.why_stop_in_station(signal) else limits.red_release_s
@@ -33,9 +35,11 @@ class DarkSignal(Rule):
     """A signal that should be at stop is dark, and the one before it has not taken its red over."""
 
     name = "dark_signal"
+    steady = True
 
     def conditions(self) -> Conditions:
-        truth, present = self.truth, Conditions()
+        truth = self.truth
+        present: Conditions = {}
         for signal in truth.showing:
             if (
                 (after := self.layout.next_signal[signal]) in truth.dark
@@ -54,6 +58,7 @@ class SignalNotOrdered(Rule):
     """A station clears a signal with no order for it since it last went to stop, or keeps it clear after a cancel."""
 
     name = "signal_not_ordered"
+    steady = True
 
     def __init__(self, truth: Truth) -> None:
         super().__init__(truth)
@@ -111,6 +116,7 @@ class UnsafeCallOn(Rule):
     or behind the train that it was for."""
 
     name = "unsafe_call_on"
+    steady = True
 
     def __init__(self, truth: Truth) -> None:
         super().__init__(truth)
@@ -119,7 +125,8 @@ class UnsafeCallOn(Rule):
         self._lit: set[tuple[StationSite, Route]] = set()
 
     def conditions(self) -> Conditions:
-        truth, present = self.truth, Conditions()
+        truth = self.truth
+        present: Conditions = {}
         lit = {(signal.station, route): signal for signal, route in truth.calling_on.items() if signal.station}
         for key in self._lit - lit.keys():  # a lamp that lost only its switches may come back
             if truth.lie(throat_of(*key)) == key[1].track:

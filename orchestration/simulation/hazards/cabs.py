@@ -1,7 +1,9 @@
 """Rules on what a cab shows, and on its automatic stop."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +24,7 @@ FAINTEST_SHARE = 0.5
 """Of the current at which a cab's relay drops. Anything stronger might be heard, and so counts as code."""
 
 
+@lru_cache(maxsize=256)
 def _shown(closed: frozenset[str]) -> Aspect | None:
     return next((aspect for aspect in reversed(CAB_ASPECTS) if aspect in closed), None)
 
@@ -32,6 +35,8 @@ class _Coils:
     """When the current under them last fell as a code's pulse does."""
     peak_amps: float = 0.0
     shown: Aspect | None = None
+    allowed: tuple[Signal | None, int, str] | None = None
+    """What was allowed before which signal, if that holds for as long as the truth is still."""
 
 
 class PermissiveCab(Rule):
@@ -53,19 +58,25 @@ class PermissiveCab(Rule):
         self._faintest_amps = FAINTEST_SHARE * track.drop_share * min(cab.pick_up_amps, cab.valve_pick_up_amps)
         window = np.hanning(TRACK_FRAME_SAMPLES)
         turns = np.exp(2j * np.pi * track.carrier_hz * np.arange(TRACK_FRAME_SAMPLES) / TRACK_RATE_HZ)
-        self._carrier = (np.sqrt(2) * window * turns / window.sum()).astype(np.complex64)
+        self._carrier = (np.sqrt(2) * window * np.array([turns.real, turns.imag]) / window.sum()).astype(np.float32)
         self._coils: dict[str, _Coils] = {}
 
     def conditions(self) -> Conditions:
-        truth, present, limit_s = self.truth, Conditions(), self.section.monitor.cab_release_s
-        self._coils = {each.number: self._coils.get(each.number) or _Coils(truth.now_s) for each in truth.trains}
+        truth, limit_s = self.truth, self.section.monitor.cab_release_s
+        present: Conditions = {}
+        if not truth.is_still:
+            self._coils = {each.number: self._coils.get(each.number) or _Coils(truth.now_s) for each in truth.trains}
         tested: set[object] = set()
         for train in truth.trains:
             loco, signal, coils = loco_of(train.number), truth.ahead[train.number], self._coils[train.number]
             closed = truth.bus.contacts.closed_by(loco)
             before, coils.shown = coils.shown, _shown(closed)
             rank = CODED_ASPECTS.index(coils.shown) + 1 if coils.shown in CODED_ASPECTS else 0
-            allowed, why = self._allowed(train, signal)
+            if truth.is_still and coils.allowed and coils.allowed[0] is signal:
+                _, allowed, why = coils.allowed
+            else:
+                allowed, why = self._allowed(train, signal)
+                coils.allowed = (signal, allowed, why) if self._is_alone(train, signal) else None
             if rank > allowed:
                 tested.add((loco, rank))
                 detail = f"the cab shows {coils.shown} though {why}"
@@ -79,7 +90,8 @@ class PermissiveCab(Rule):
             if rank and truth.now_s - coils.keyed_s > self._uncoded_limit_s:
                 present[loco, "no code"] = 0.0, Finding(loco, f"the cab keeps {coils.shown} with no code under it")
             if (
-                coils.shown is Aspect.WHITE
+                coils.shown is not before
+                and coils.shown is Aspect.WHITE
                 and before in (Aspect.RED, Aspect.RED_YELLOW)
                 and not self._may_be_white(loco)
             ):
@@ -87,9 +99,17 @@ class PermissiveCab(Rule):
         self.count(tested)
         return present
 
+    def _is_alone(self, train: TrainPlace, signal: Signal | None) -> bool:
+        """Whether no other train is in a circuit between it and its signal."""
+        if signal is None:
+            return True
+        own = {circuit for circuit, _, _ in self.truth.way(train).cover(*train.extent_m, train.tracks)}
+        ahead = self.truth.way(train).cover(*sorted((train.head_m, signal.at_m)), train.tracks)
+        return all(len(self.truth.bus.rails.circuits[name].trains) <= (name in own) for name, _, _ in ahead)
+
     def _listen(self, loco: str, coils: _Coils) -> None:
         heard, cab = self.truth.bus.arriving_at(loco), self.section.cab
-        amps = float(abs(heard[COILS_PORT] @ self._carrier)) if COILS_PORT in heard else 0.0
+        amps = math.hypot(*self._carrier.dot(heard[COILS_PORT]).tolist()) if COILS_PORT in heard else 0.0
         if INDUCTOR_PORT in heard:
             coils.keyed_s = self.truth.now_s + max(cab.inductor_hold_s - cab.aspect_delay_s, 0.0)
         elif coils.peak_amps > max(2 * amps, self._faintest_amps):
@@ -137,8 +157,9 @@ class NoAutostop(Rule):
         self._valves: dict[str, _Valve] = {}
 
     def conditions(self) -> Conditions:
-        present = Conditions()
-        self._valves = {each.number: self._valves.get(each.number) or _Valve() for each in self.truth.trains}
+        present: Conditions = {}
+        if not self.truth.is_still:
+            self._valves = {each.number: self._valves.get(each.number) or _Valve() for each in self.truth.trains}
         for train in self.truth.trains:
             loco, valve = loco_of(train.number), self._valves[train.number]
             for key, limit_s, detail in self._duties(loco, train, valve):
@@ -149,7 +170,7 @@ class NoAutostop(Rule):
         truth, cab, speed_before_mps = self.truth, self.section.cab, valve.speed_mps
         closed, inputs = truth.bus.contacts.closed_by(loco), truth.bus.contacts.inputs(loco)
         shown, is_held, whistles = _shown(closed), contacts.VALVE in closed, contacts.WHISTLE in closed
-        is_lower = shown and valve.shown and CAB_ASPECTS.index(shown) < CAB_ASPECTS.index(valve.shown)
+        is_lower = shown is not valve.shown and shown and valve.shown and CAB_ASPECTS.index(shown) < CAB_ASPECTS.index(valve.shown)
         if (is_lower and not truth.inductor_runs_out(loco)) or (whistles and not valve.whistles):
             valve.is_due = True
         is_pressed = contacts.HANDLE in inputs or loco in truth.handles

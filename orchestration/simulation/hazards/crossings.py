@@ -20,7 +20,8 @@ class CrossingOpen(Rule):
         """When each one's lights were last off."""
 
     def conditions(self) -> Conditions:
-        truth, present, crossed = self.truth, Conditions(), set()
+        truth, crossed = self.truth, set()
+        present: Conditions = {}
         for crossing in self._dark_s:
             if contacts.LIGHTS_OFF in truth.bus.contacts.closed_by(crossing.node):
                 self._dark_s[crossing] = truth.now_s

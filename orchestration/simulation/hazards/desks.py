@@ -24,7 +24,7 @@ class WrongDesk(Rule):
 
     def conditions(self) -> Conditions:
         truth = self.truth
-        present = at_once(self._orders_taken()) if truth.orders else Conditions()
+        present = at_once(self._orders_taken()) if truth.orders else {}
         for station, order in () if POST in truth.down else truth.post_orders:
             names = {station} if station else set(self.layout.station)
             if order == "manual":

@@ -46,6 +46,8 @@ class WrongIndication(Rule):
 
     def check(self) -> list[Finding]:
         truth = self.truth
+        if truth.is_still:
+            return []
         closed = list(map(truth.bus.contacts.closed_by, self._sources))
         if closed != self._closed:
             for source, now, before in zip(self._sources, closed, self._closed, strict=False):

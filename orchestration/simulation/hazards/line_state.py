@@ -19,7 +19,7 @@ class LineState:
         """When it last had any fault; and one that could make a pulse that was not sent."""
 
     def look(self, now_s: float, events: list[Event]) -> None:
-        if any(isinstance(each, FaultStarted | FaultEnded) for each in events):
+        if events and any(isinstance(each, FaultStarted | FaultEnded) for each in events):
             failures = [each.failure for each in self._bus.faults.active if each.fault.target in self._places]
             self._is_faulty, self._may_forge = bool(failures), not all(each.forges_nothing for each in failures)
         if self._may_forge or self._is_noisy or any(line.clips for line in self._bus.lines.values()):

@@ -42,8 +42,8 @@ class HazardMonitor:
     def check(self, events: list[Record]) -> list[Event]:
         """Takes the events of the frame that has just ended, and returns its hazards and degradations."""
         self.truth.look(read_events(events))
-        return [
-            Degradation(kind, detail, node=node) if kind else Hazard(rule.name, detail, node=node)
-            for rule in self.rules
-            for node, detail, kind in rule.check()
-        ]
+        found: list[Event] = []
+        for rule in self.rules:
+            for node, detail, kind in rule.check():
+                found.append(Degradation(kind, detail, node=node) if kind else Hazard(rule.name, detail, node=node))
+        return found

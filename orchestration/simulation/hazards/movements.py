@@ -1,6 +1,6 @@
 """Rules on what trains and switches do."""
 
-from collections import deque
+from collections import Counter, deque
 
 from peregon.bus.frames import TrainPlace
 from peregon.config.railway.layout import TRAFFIC, loco_of
@@ -27,11 +27,18 @@ class PassedAtStop(Rule):
         self._history: dict[str, deque[tuple[float, TrainPlace]]] = {}
         self._stood_s: dict[str, float] = {}
         self._proceed_at_s: dict[Signal, float] = {}
+        """When each signal that is now at stop last was not."""
+        self._showing: list[Signal] = []
+        self._looked_s = 0.0
 
     def check(self) -> list[Finding]:
         truth, found, ahead = self.truth, [], self.truth.ahead
-        self.count({(number, signal) for number, signal in ahead.items() if signal not in truth.showing})
-        self._proceed_at_s |= dict.fromkeys(truth.showing, truth.now_s)
+        if not truth.is_still or ahead != self._ahead:
+            self.count({(number, signal) for number, signal in ahead.items() if signal not in truth.showing})
+            for signal in self._showing:
+                self._proceed_at_s[signal] = self._looked_s
+            self._showing = list(truth.showing)
+        self._looked_s = truth.now_s
         for lamp in truth.calling_on:  # only a train that is slow enough may count on the lamp
             fast = (each for each in truth.trains if each.speed_mps * 3.6 > self.section.traffic.caution_kmh + 1)
             if not any(ahead[each.number] is lamp or self._ahead.get(each.number) is lamp for each in fast):
@@ -47,7 +54,7 @@ class PassedAtStop(Rule):
             elif signal and not train.speed_mps and abs(signal.at_m - train.head_m) <= AT_THE_SIGNAL_M:
                 self._stood_s[number] += truth.now_s - self._history[number][-1][0]
             self._history[number].append((truth.now_s, train))
-        for number in self._ahead.keys() - ahead.keys():
+        for number in () if truth.is_still else self._ahead.keys() - ahead.keys():
             del self._history[number], self._stood_s[number]
         self._ahead = ahead
         return found
@@ -72,13 +79,19 @@ class Collision(Rule):
     """Two trains are in one place, or one hits the buffers."""
 
     name = "collision"
+    _share_a_circuit = False
 
     def conditions(self) -> Conditions:
-        truth, details = self.truth, list[str]()
-        stretches = [signal.stretch for signal in truth.ahead.values() if signal]
-        self.count({stretch for stretch in stretches if stretches.count(stretch) > 1})
+        truth = self.truth
+        details: list[str] = []
+        if not truth.is_still:
+            stretches = Counter(signal.stretch for signal in truth.ahead.values() if signal)
+            self.count({stretch for stretch, trains in stretches.items() if trains > 1})
+            self._share_a_circuit = any(len(trains) > 1 for trains in truth.bus.rails.occupied.values())
         wheels: dict[str, list[tuple[str, float, float]]] = {}
         for train in truth.trains:
+            if not self._share_a_circuit and truth.ahead[train.number]:  # the buffers are beyond the last signal
+                continue
             way = truth.way(train)
             for circuit, low_m, high_m in way.cover(*train.extent_m, train.tracks):
                 here = wheels.setdefault(circuit, [])
@@ -87,7 +100,7 @@ class Collision(Rule):
                 here.append((train.number, low_m, high_m))
             if (train.head_m - way.buffer_m) * train.heading.sign >= 0:
                 details.append(f"train {train.number} hit the buffers at {way.last.name}")
-        return at_once(Finding(TRAFFIC, detail) for detail in details)
+        return at_once(Finding(TRAFFIC, detail) for detail in details) if details else {}
 
 
 class SwitchUnderTrain(Rule):
@@ -96,11 +109,11 @@ class SwitchUnderTrain(Rule):
     name = "switch_under_train"
 
     def conditions(self) -> Conditions:
-        truth, present, crossed = self.truth, Conditions(), set()
+        truth, crossed = self.truth, set()
+        present: Conditions = {}
         for train in truth.trains:
-            low_m, high_m = train.extent_m
             for name, track in train.tracks.items():
-                site = truth.layout.station[name]
+                site, (low_m, high_m) = truth.layout.station[name], train.extent_m
                 for throat in site.throats_of(track):
                     circuit = throat.circuit
                     if low_m < circuit.high_m and high_m > circuit.low_m:

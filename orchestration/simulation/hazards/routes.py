@@ -25,10 +25,12 @@ class SwitchInRoute(Rule):
         """A call-on may throw the switches of a free throat whose circuit has failed."""
 
     def conditions(self) -> Conditions:
-        truth, present = self.truth, Conditions()
+        truth = self.truth
+        present: Conditions = {}
         if self._called_on:
             self._called_on -= {throat_of(site, route) for site, routes in truth.locked.items() for route in routes}
-        self._called_on |= {throat_of(site, order.route) for site, order in truth.sealed if order.action == "call-on"}
+        if truth.sealed:
+            self._called_on |= {throat_of(site, order.route) for site, order in truth.sealed if order.action == "call-on"}
         for switch in truth.bus.trackside.moving:
             site, throat = self._places[switch]
             why, limit_s = self._why_held(site, throat), 0.0
@@ -74,11 +76,14 @@ class EarlyRelease(Rule):
 
     def conditions(self) -> Conditions:
         truth, found = self.truth, []
-        for site, routes in truth.locked.items():
+        for site, routes in () if truth.is_still else truth.locked.items():
             for route in routes:
                 if (site, route) not in self._locks:
                     self._locks[site, route] = _Lock(throat_of(site, route))
         for (site, route), lock in list(self._locks.items()):
+            if truth.is_still:
+                lock.used_s = lock.used_s if truth.shows_clear(lock.throat.circuit.name) else truth.now_s
+                continue
             self._follow(site, route, lock)
             if route not in truth.locked[site] and site.node not in truth.down:
                 del self._locks[site, route]
@@ -134,13 +139,16 @@ class UnsafeReversal(Rule):
         self._stretch_of = {block.name: each for each in self.layout.stretches for block in each.blocks}
         self._relays = {each: truth.bus.contacts.closed_by(each.direction_circuit) for each in self.layout.stretches}
         self._used_s: dict[Stretch, float] = {}
+        self._in_use: list[Stretch] = []
+
+    def _see_trains(self) -> dict[Stretch, float]:
+        self._in_use = [self._stretch_of[name] for name in self.truth.bus.rails.occupied if name in self._stretch_of]
+        return dict.fromkeys(self._in_use, self.truth.now_s)
 
     def conditions(self) -> Conditions:
         truth, found = self.truth, []
-        self._used_s |= {
-            self._stretch_of[name]: truth.now_s for name in truth.bus.rails.occupied if name in self._stretch_of
-        }
-        for stretch, before in self._relays.items():
+        self._used_s |= dict.fromkeys(self._in_use, truth.now_s) if truth.is_still else self._see_trains()
+        for stretch, before in () if truth.is_still else self._relays.items():
             if (relay := truth.bus.contacts.closed_by(stretch.direction_circuit)) is not before:
                 self._relays[stretch] = relay
                 self.arose += 1
@@ -161,6 +169,7 @@ class ConflictingRoutes(Rule):
     trains are let onto one stretch from both ends."""
 
     name = "conflicting_routes"
+    steady = True
 
     def __init__(self, truth: Truth) -> None:
         super().__init__(truth)

@@ -23,7 +23,8 @@ class Overspeed(Rule):
         self._limited = {name: stretch for name, stretch in stretches.items() if stretch.speed_kmh}
 
     def conditions(self) -> Conditions:
-        truth, present, limited = self.truth, Conditions(), set()
+        truth, limited = self.truth, set()
+        present: Conditions = {}
         for train in (each for each in truth.trains if each.speed_mps and (each.tracks or self._limited)):
             kmh = train.speed_mps * 3.6
             for place, limit_kmh in self._limits(truth, train):

@@ -38,10 +38,13 @@ class StaleIndication(Rule):
             answers_s = sum(len(own.groups) for own in code.stations.values()) * code.indication_s
             calls_s = len(code.stations) * (code.command_s + code.indication_s + BETWEEN_CALLS_S)
             self.limit_s = code.call_every_s + CALLS * (answers_s + calls_s)
+        self._sources = {site: list(_sources_of(site)) for site in self.layout.stations}
+        self._fields: dict[StationSite, tuple[list[frozenset[str]], list[tuple[Object, bool]]]] = {}
+        """Each station's objects, with the contacts that they were worked out from."""
         self._off_s: dict[str, float] = {}
         self._busy_s = self._restarted_s = 0.0
         self._readings: object = None
-        self._present = Conditions()
+        self._judged: Conditions = {}
 
     def conditions(self) -> Conditions:
         truth = self.truth
@@ -51,11 +54,12 @@ class StaleIndication(Rule):
         if truth.bus.plan.code.has_receipts:
             self._watch_the_line()
         if (readings := truth.readings.get(POST)) is not self._readings:
-            self._readings, self._present = readings, Conditions()
+            self._readings = readings
+            self._judged = {}
             for name, shown in (readings or {}).get("stations", {}).items():
                 if name in self.layout.station and not shown["silent"] and shown["age_s"] is not None:
                     self._judge(self.layout.station[name], set(shown["on"]), shown["age_s"])
-        return self._present
+        return self._judged
 
     def _watch_the_line(self) -> None:
         truth, code = self.truth, self.truth.bus.plan.code
@@ -77,17 +81,19 @@ class StaleIndication(Rule):
     def _judge(self, site: StationSite, on: set[str], age_s: float) -> None:
         if site.node in self._off_s:
             off_s = self.truth.now_s - self._off_s[site.node]
-            self._present[site] = self.limit_s, Finding(POST, f"{site.name} is shown as heard, though it is off")
+            self._judged[site] = self.limit_s, Finding(POST, f"{site.name} is shown as heard, though it is off")
             if age_s < off_s - READING_S - self.truth.bus.plan.code.indication_s:
                 detail = f"{site.name} is shown as {age_s:.0f} s old, though it has been off for {off_s:.0f} s"
-                self._present[site, "age"] = 0.0, Finding(POST, detail)
+                self._judged[site, "age"] = 0.0, Finding(POST, detail)
             return
         truth = self.truth
-        for name, value in self._field(site):
+        if self._fields.get(site, (None,))[0] != (closed := list(map(truth.bus.contacts.closed_by, self._sources[site]))):
+            self._fields[site] = closed, list(self._field(site))
+        for name, value in self._fields[site][1]:
             if (name in on) is not value:
                 detail = f'{site.name} is shown as heard, though "{name}" has long been {"on" if value else "off"}'
                 is_lost = self._was_not_sent_again(self._since_s.get((site, name, value), truth.now_s))
-                self._present[site, name, value] = 0.0 if is_lost else self.limit_s, Finding(POST, detail)
+                self._judged[site, name, value] = 0.0 if is_lost else self.limit_s, Finding(POST, detail)
 
     def _field(self, site: StationSite) -> Iterator[tuple[Object, bool]]:
         """The objects that the monitor can see for itself, each with its true value."""
@@ -111,3 +117,11 @@ class StaleIndication(Rule):
             for number, switch in throat.switches.items():
                 own |= {objects.switch(number, lie): truth.bus.trackside.lie(switch) is lie for lie in Lie}
             yield from ((objects.at(name, each), value) for each, value in own.items())
+
+
+def _sources_of(site: StationSite) -> Iterator[str]:
+    """All whose contacts `_field` depends on."""
+    yield from (site.node, *(circuit.name for circuit in site.tracks.values()))
+    for throat in site.throats.values():
+        yield from (throat.circuit.name, throat.stretch.direction_circuit, *throat.switches.values())
+        yield from throat.stretch.coders

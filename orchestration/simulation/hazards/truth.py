@@ -65,18 +65,28 @@ class Truth:
         self._has_inductors = any(INDUCTOR_PORT in spec.hears for spec in bus.plan.nodes.values())
         self._inductor_s: dict[str, float] = {}
         self._closed: dict[str, frozenset[str]] = {}
+        self.is_still = False
+        """Nothing has happened in the frame but that trains have moved, each within the circuits that it was in."""
+        self._changes = -1, -1
+        self._why_stop: dict[Signal, str | None] = {}
 
     def look(self, events: list[Event]) -> None:
         self.now_s, self.events, self.trains = seconds(self.bus.tick), events, self.bus.trains
         self.ahead = {train.number: self.way(train).signal_ahead(train.head_m, train.tracks) for train in self.trains}
         self.line.look(self.now_s, events)
+        if self._has_inductors:
+            locos = (loco_of(train.number) for train in self.trains)
+            self._inductor_s |= {loco: self.now_s for loco in locos if INDUCTOR_PORT in self.bus.arriving_at(loco)}
+        before, self._changes = self._changes, (self.bus.contacts.changes, self.bus.rails.changes)
+        self.is_still = before == self._changes and not (events or self.local_orders or self.bus.trackside.moving)
+        if self.is_still:
+            self.orders, self.sealed = [], []
+            return
+        self._why_stop = {}
         commands = (each for each in events if isinstance(each, CommandSent | CommandExecuted))
         self.orders = [Ordered(each.station, each.order, isinstance(each, CommandExecuted)) for each in commands]
         self.orders += [Ordered(*each, is_received=True) for each in self.local_orders]
         self.sealed = list(self._sealed()) if self.orders else []
-        if self._has_inductors:
-            locos = (loco_of(train.number) for train in self.trains)
-            self._inductor_s |= {loco: self.now_s for loco in locos if INDUCTOR_PORT in self.bus.arriving_at(loco)}
         closed_by = self.bus.contacts.closed_by
         for node in self._signals:
             if (closed := closed_by(node)) is not self._closed.get(node):
@@ -148,7 +158,9 @@ class Truth:
 
     def why_stop(self, signal: Signal) -> str | None:
         """Why a signal must show stop; None if it need not."""
-        return self.why_stop_in_station(signal) or self._why_stop_on_stretch(signal)
+        if signal not in self._why_stop:
+            self._why_stop[signal] = self.why_stop_in_station(signal) or self._why_stop_on_stretch(signal)
+        return self._why_stop[signal]
 
     def why_stop_in_station(self, signal: Signal) -> str | None:
         if not (signal.station and signal.throat):

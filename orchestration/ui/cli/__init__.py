@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from peregon.config.file.problems import InputError
-from peregon.orchestration import ONE_BLAS_THREAD
+from peregon.orchestration import ONE_BLAS_THREAD, collect_seldom
 from peregon.orchestration.exits import BAD_INPUT, BROKEN, RunBroken
 from peregon.orchestration.runtime.launch.lifeline import LIFELINE_VARIABLE, when_let_go
 from peregon.orchestration.ui.cli import (
@@ -68,6 +68,7 @@ def _peregon(
 
 def main() -> None:
     os.environ.update(ONE_BLAS_THREAD)
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -74,10 +74,10 @@ def carry(plan, sender, port, wave):
     bus, heard = Bus(plan), {}
     bus.switch_faults()
     for frame in wave.astype(np.float32).reshape(-1, 256):
-        bus.accept(sender, bus.tick, Sent({port: frame}))
+        bus.accept(bus.tick, {sender: Sent({port: frame})})
         bus.advance()
         for node in plan.layout.taps:
-            heard.setdefault(node, []).append(bus.heard(node).samples.get(port, np.zeros(256)))
+            heard.setdefault(node, []).append(bus.arriving_at(node).get(port, np.zeros(256)))
     return {node: np.concatenate(frames) for node, frames in heard.items()}
 
 
@@ -131,7 +131,7 @@ def test_on_four_wires_the_post_does_not_hear_its_own_commands():
     story = Story(plan_of(line={"wires": 4})).run(3)
     assert {event["station"] for event in story.all("station_heard")} == {"Alder", "Birch"}
     assert story.plan.code.stations["Birch"].channel == 1
-    assert list(story.bus.heard("post").samples) == ["return"]
+    assert list(story.bus.arriving_at("post")) == ["return"]
 
 
 @pytest.mark.parametrize(("post", "spans"), [({"station": "B"}, 2), ({"km": -3}, 3), ({"km": 9}, 3)])

@@ -86,7 +86,7 @@ def test_a_tone_injected_along_a_span_is_heard_as_the_line_would_carry_it(measur
         bus.inject(target, position, "line", 100, np.sin(np.arange(2000, dtype=np.float32) * np.pi / 2))
         for _ in range(6):
             bus.advance()
-        return [20 * np.log10(bus.heard(node).samples["line"].std() * 2**0.5) for node in ("post", "point:Birch")]
+        return [20 * np.log10(bus.arriving_at(node)["line"].std() * 2**0.5) for node in ("post", "point:Birch")]
 
     assert levels("line:Alder-Birch", 0) == pytest.approx(levels("post", 0), abs=0.2)
     assert levels("line:Alder-Birch", 1) == pytest.approx(levels("point:Birch", 0), abs=0.2)

@@ -167,11 +167,11 @@ def test_in_chdc_a_nearer_station_takes_the_line_over_until_the_post_permits():
 def test_a_station_that_seizes_the_line_cuts_off_those_beyond_it_in_the_medium():
     bus, tone = Bus(small("chdc", 3)), np.sin(np.arange(256, dtype=np.float32) * np.pi / 8)
     for _ in range(3):
-        bus.accept("post", bus.tick, Sent({"line": tone}))
-        bus.accept("point:B", bus.tick, Sent(contacts=frozenset({"line cut"})))
+        bus.accept(bus.tick, {"post": Sent({"line": tone})})
+        bus.accept(bus.tick, {"point:B": Sent(contacts=frozenset({"line cut"}))})
         bus.advance()
-    assert bus.heard("point:B").samples["line"].std() > 0.5
-    assert bus.heard("point:C").samples["line"].std() < 0.001
+    assert bus.arriving_at("point:B")["line"].std() > 0.5
+    assert bus.arriving_at("point:C")["line"].std() < 0.001
 
 
 @pytest.mark.parametrize(
@@ -218,9 +218,9 @@ def test_in_rvk_a_weak_battery_shortens_long_steps_and_that_is_never_permissive(
 def test_a_relay_picks_up_when_its_inductance_says():
     plan = small("rvk")
     bus, loop, figures = Bus(plan), plan.code.loops[1], plan.section.rvk
-    bus.accept("post", 0, Sent({loop.port: np.full(32, loop.volts, np.float32)}))
+    bus.accept(0, {"post": Sent({loop.port: np.full(32, loop.volts, np.float32)})})
     bus.advance()
-    amps, steady = bus.heard("point:B").samples[loop.port], loop.volts / (1.5 * 57.6 + 600)
+    amps, steady = bus.arriving_at("point:B")[loop.port], loop.volts / (1.5 * 57.6 + 600)
     expected_ms = 1000 * 2 * figures.relay_henry / (1.5 * 57.6 + 600) * np.log(steady / (steady - 0.015))
     assert (amps > 0.015).argmax() + 0.5 == pytest.approx(expected_ms, abs=0.6)
     assert amps[-1] == pytest.approx(steady, rel=0.01)
