@@ -51,21 +51,22 @@ class Bus:
         terminals = {node: self._beside.get(node, node) for node in plan.nodes}
         self._on_line = {node: plan.layout.taps[at] for node, at in terminals.items() if at in plan.layout.taps}
         self._inlets: dict[str, dict[str, Callable[[Samples], None]]] = {node: {} for node in plan.nodes}
-        self._heard = {node: Heard(0) for node in plan.nodes}
+        self._heard = {node: Heard(0, conditions=_SOUND) for node in plan.nodes}
         self.on_accept: Callable[[str, int, Sent], None] | None = None
         self.on_advance: Callable[[], None] | None = None
         self._media: list[Medium] = [*self.lines.values(), self.loops, self.rails, self.trackside, self._transport]
-        self._conditions: dict[str, Parameters] = {}
         self._arrived: dict[str, dict[str, Samples]] = {}
 
     def accept(self, tick: int, frames: Mapping[str, Sent]) -> None:
         """Takes nodes' frames, which began at `tick` and end at the next `advance`."""
         closed, may_cut = self.contacts.by_source, False
         for node, sent in frames.items():
-            if sent.samples:
-                inlets = self._inlets[node]
-                for port in sent.samples:
-                    (inlets[port] if port in inlets else self._inlet(node, port))(sent.samples[port])
+            for port in sent.samples:
+                try:
+                    inlet = self._inlets[node][port]
+                except KeyError:
+                    inlet = self._inlet(node, port)
+                inlet(sent.samples[port])
             if sent.contacts is not closed[node]:
                 self.contacts.close(node, sent.contacts)
                 may_cut |= node in self._on_line
@@ -134,9 +135,11 @@ class Bus:
             active = self.faults.active
             for medium in self._media:
                 medium.apply(active)
-            self._conditions = {}
+            conditions: dict[str, Parameters] = {}
             for each, inside in acting(active, Inside):
-                inside.tell(each.fault.target, self._conditions)
+                inside.tell(each.fault.target, conditions)
+            for node, heard in self._heard.items():
+                heard.conditions = conditions.get(node, _SOUND)
         return changed
 
     def pass_idle_nodes(self, down: Collection[str]) -> None:
@@ -146,15 +149,13 @@ class Bus:
                 self._transport.deliver(node, self.tick, self.arriving_at(node))
 
     def heard_by(self, nodes: Iterable[str]) -> dict[str, Heard]:
-        """Call once for each node whose frame starts now. A node's frame is good until it is given the next."""
+        """Call once for each node whose frame starts now. Each `Heard` is used again for that node's next frame."""
         tick, arrived, inputs, kept, frames = self.tick, self._arrived, self.contacts.by_sink, self._heard, {}
         for node in nodes:
             frames[node] = heard = kept[node]
-            heard.tick, heard.samples, heard.contacts = tick, arrived[node] if node in arrived else {}, inputs[node]
-            heard.conditions, heard.orders, heard.start = _SOUND, (), None
-        for node, conditions in self._conditions.items():
-            if node in frames:
-                frames[node].conditions = conditions
+            heard.tick = tick
+            heard.samples = arrived[node] if node in arrived else {}
+            heard.contacts = inputs[node]
         for node in self._transport.faulty:
             if node in frames:
                 frames[node].samples = self._transport.deliver(node, tick, frames[node].samples)

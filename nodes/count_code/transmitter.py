@@ -39,10 +39,10 @@ class CodeTransmitter:
             return None
         if amps_rms != self._amps_rms:
             self._key(amps_rms, start)
-        samples = self._keyed[start - self._keyed_from : end - self._keyed_from]
+        start -= self._keyed_from
         while pulses and pulses[0][1] <= end:
             self.finished.append(pulses.popleft())
-        return samples
+        return self._keyed[start : start + count]
 
     def _queue(self, code: Code, start: int, end: int) -> None:
         """The codes that begin in this frame."""

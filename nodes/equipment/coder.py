@@ -32,6 +32,7 @@ class Coder:
             if 0 <= block < len(stretch.blocks)
         }
         self._passes_on = self._coding is Coding.INTERMITTENT and len(self._ends) == 2
+        self._has_line_wires = self._coding is not Coding.CONTINUOUS
         self._has_inductor = INDUCTOR_PORT in plan.nodes[name].sends
         self._cams = track.kpt7 if k % 2 else track.kpt5
         self._motor_start = plan.seed_for(name) % TRACK_RATE_HZ
@@ -40,7 +41,8 @@ class Coder:
         self._ahead: End | None = None
         self._behind: End | None = None
         self._block = self._start_block(0)
-        self._entry, self._aspect, self._was_faulty = Aspect.RED, Aspect.DARK, False
+        self._entry, self._aspect = Aspect.RED, Aspect.DARK
+        self._faults: object = None
         self._code: Code | None = None
         self._onward: Code | None = None
         self._shown: tuple[Heading | None, Aspect] = None, Aspect.DARK
@@ -48,23 +50,23 @@ class Coder:
         self._contacts, self._sent = NO_CONTACTS, Sent()
 
     def step(self, heard: Heard) -> Sent:
-        now, sent = heard.tick // TICKS_PER_TRACK_SAMPLE, emptied(self._sent)
-        code = self._block.receive(heard, now) if self._ahead else None
-        if heard.contacts is not self._inputs or code is not self._code or heard.conditions or self._was_faulty:
+        now, sent, block = heard.tick // TICKS_PER_TRACK_SAMPLE, emptied(self._sent), self._block
+        code = block.receive(heard, now) if self._ahead else None
+        has_news = heard.contacts is not self._inputs or code is not self._code or heard.conditions is not self._faults
+        if has_news:
             if heard.contacts is not self._inputs and self._read(heard.contacts, now):
-                code = None
-            self._code, self._was_faulty = code, bool(heard.conditions)
-            self._aspect = self._choose_aspect(code, heard)
+                code, block = None, self._block
+            self._code, self._faults, self._aspect = code, heard.conditions, self._choose_aspect(code, heard)
             self._onward = code if self._passes_on else CODE_FOR_ASPECT[self._aspect]
-        aspect, block = self._aspect, self._block
         block.send(self._onward, heard, now, sent)
-        if self._has_inductor and not self._ahead and self._heading:
-            sent.samples[INDUCTOR_PORT] = INDUCTOR_FRAMES[self._onward or Code.RED_YELLOW]
-        if (state := (self._heading, aspect, code, block.is_clear, block.wires)) != self._state:
-            self._state = state
-            self._show(aspect, code, sent)
+        if has_news or self._has_line_wires:
+            if self._has_inductor and not self._ahead and self._heading:
+                sent.samples[INDUCTOR_PORT] = INDUCTOR_FRAMES[self._onward or Code.RED_YELLOW]
+            if (state := (self._heading, self._aspect, code, block.is_clear, block.wires)) != self._state:
+                self._state = state
+                self._show(self._aspect, code, sent)
         sent.contacts = self._contacts
-        if heard.tick % READING_TICKS == 0:
+        if not heard.tick % READING_TICKS:
             sent.readings = {"rail_amps": round(block.meter_amps(), 3)} if self._ahead else {}
         return sent
 
@@ -109,4 +111,5 @@ class Coder:
             closed.add(contacts.side_clear(self._ahead.side))
         if heading and self._behind and aspect is not Aspect.DARK:
             closed.add(contacts.lamp(heading, aspect))
-        self._contacts = frozenset(closed)
+        if closed != self._contacts:
+            self._contacts = frozenset(closed)

@@ -7,6 +7,8 @@ peak of that sum is the burst's timing: every pulse helps to find it, not the fi
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import compress
+from operator import gt
 from typing import NamedTuple
 
 import numpy as np
@@ -95,17 +97,16 @@ class BurstReceiver:
 
     def _read(self, channel: int, reading: int, around: Samples) -> Burst | None:
         """`around` holds both tones at each pulse of the burst and of its guards; `reading` is the first pulse's."""
-        rows = around.tolist()
-        lead, body, trail = rows[:GUARD_PULSES], rows[GUARD_PULSES:-GUARD_PULSES], rows[-GUARD_PULSES:]
-        winners = [active if active > passive else passive for active, passive in body]
+        active, passive = around[GUARD_PULSES:-GUARD_PULSES].T.tolist()
+        lead, trail = around[:GUARD_PULSES].tolist(), around[-GUARD_PULSES:].tolist()
+        winners, losers = list(map(max, active, passive)), list(map(min, active, passive))
         ranked = sorted(winners)
         loud = ranked[bisect_left(ranked, WEAK_SHARE * ranked[-FEWEST_PULSES]) :]
-        level = loud[len(loud) // 2]
-        present = [at for at, winner in enumerate(winners) if winner > WEAK_SHARE * level]
+        are_present = list(map((WEAK_SHARE * loud[len(loud) // 2]).__lt__, winners))
+        present = list(compress(range(self._pulses), are_present))
         if not present or reading + present[0] * HOPS_IN_A_PULSE < self._busy_until[channel]:
             return None
-        amplitude = sum([winners[at] for at in present]) / len(present)
-        idle = (sum([body[at][0] + body[at][1] for at in present])) / len(present) - amplitude
+        amplitude, idle = (sum(compress(each, are_present)) / len(present) for each in (winners, losers))
         noise = (sum(a * a + b * b for a, b in lead) / (2 * len(lead))) ** 0.5
         contrast = GUARD_CONTRAST * (1 if len(present) == self._pulses else 2)
         if amplitude <= max(self._sensitivity, IDLE_CONTRAST * idle, contrast * noise):
@@ -117,7 +118,7 @@ class BurstReceiver:
             flaw = f"longer than {self._pulses} pulses"
         self._busy_until[channel] = reading + (present[-1] + 2) * HOPS_IN_A_PULSE
         start = round(self._bank.time_of(reading) + (present[0] - 0.5) * self._pulse)
-        bits = "".join(["1" if active > passive else "0" for active, passive in body])
+        bits = "".join(map("01".__getitem__, map(gt, active, passive)))
         return Burst(channel, start, bits, flaw, amplitude, noise)
 
 

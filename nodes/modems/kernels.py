@@ -96,3 +96,18 @@ def sine(samples: Samples, start: int, count: int, peak: float, phase: float, st
     for at in range(start, start + count):
         samples[at] = now
         before, now = now, twice_cosine * now - before
+
+
+@kernel("Tuple((i8, f8))(f4[:, ::1], b1, f8, UniTuple(f8, 4), i8[::1])", exact=True)
+def relay_moves(
+    envelope: Samples, up: bool, raised: float, figures: tuple[float, float, float, float], moves: NDArray[np.int64]
+) -> tuple[int, float]:
+    """Lists in `moves` the readings at which a relay moves. Returns how many, and the pick-up that gain control has set."""
+    (pick_up, drop_share, control_share, recovery), found = figures, 0
+    for reading in range(len(envelope)):
+        amplitude = float(envelope[reading, 0])
+        raised = max(raised * recovery, amplitude * control_share)
+        if (amplitude > max(raised, pick_up) * (drop_share if up else 1.0)) != up:
+            up, moves[found] = not up, reading
+            found += 1
+    return found, raised

@@ -47,9 +47,9 @@ class Keyer:
 
     def render(self, start: int, count: int) -> Samples | None:
         """The next `count` samples, which begin at `start`; None if they are all silent."""
-        tones, end = self._tones, start + count
-        if self.idle_hz is None and self.stuck_hz is None and not (tones and tones[0][0] < end):
+        if self.idle_hz is None and self.stuck_hz is None and not (self._tones and self._tones[0][0] < start + count):
             return None
+        tones, end = self._tones, start + count
         samples, at = np.zeros(count, np.float32), start
         while at < end:
             if tones and tones[0][0] <= at:

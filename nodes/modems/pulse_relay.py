@@ -25,11 +25,14 @@ def carrier_bank(carrier_hz: float) -> ToneBank:
 class PulseRelay:
     def __init__(self, carrier_hz: float, pick_up_rms: float, drop_share: float, recovery_s: float | None) -> None:
         """With `recovery_s` there is gain control, which falls at once and recovers in that time."""
-        self._bank = carrier_bank(carrier_hz)
-        self._pick_up, self._drop_share = pick_up_rms * math.sqrt(2), drop_share
-        self._share = GAIN_CONTROL_SHARE if recovery_s else 0.0
+        from peregon.nodes.modems.kernels import relay_moves
+
+        self._relay_moves, self._bank = relay_moves, carrier_bank(carrier_hz)
+        self._pick_up = pick_up_rms * math.sqrt(2)
+        self._drop, self._has_gain_control = self._pick_up * drop_share, bool(recovery_s)
         self._recovery = GAIN_CONTROL_RANGE ** (-HOP / TRACK_RATE_HZ / recovery_s) if recovery_s else 0.0
-        self._raised = 0.0
+        self._figures = self._pick_up, float(drop_share), GAIN_CONTROL_SHARE if recovery_s else 0.0, self._recovery
+        self._raised, self._moves = 0.0, np.zeros(0, np.int64)
         self.up = False
         self.stuck: bool | None = None
         self.peak_rms = 0.0
@@ -47,26 +50,20 @@ class PulseRelay:
                 if self._raised:
                     self._raised *= self._recovery ** (bank.readings - first)
                 return []
-            return self._follow([0.0] * (bank.readings - first), first)
-        if (rms := bank.greatest * RMS_OF_PEAK) > self.peak_rms:
-            self.peak_rms = rms
-        stays = bank.least > self._pick_up * self._drop_share if self.up else bank.greatest <= self._pick_up
-        if stays and not self._share and self.stuck is None:
-            return []
-        return self._follow(amplitudes.ravel().tolist(), first)
-
-    def _follow(self, envelope: list[float], first: int) -> list[tuple[float, bool]]:
+            amplitudes = np.zeros((bank.readings - first, 1), np.float32)
+        else:
+            if bank.greatest * RMS_OF_PEAK > self.peak_rms:
+                self.peak_rms = bank.greatest * RMS_OF_PEAK
+            stays = bank.least > self._drop if self.up else bank.greatest <= self._pick_up
+            if stays and not self._has_gain_control and self.stuck is None:
+                return []
+        if len(self._moves) < len(amplitudes):
+            self._moves = np.empty(len(amplitudes), np.int64)
+        found, self._raised = self._relay_moves(amplitudes, self.up, self._raised, self._figures, self._moves)
+        if self.stuck is not None:
+            found, self._moves[:1] = int(self.stuck is not self.up and len(amplitudes) > 0), 0
         moves = []
-        up, raised, pick_up, stuck = self.up, self._raised, self._pick_up, self.stuck
-        share, recovery, drop_share, needed = self._share, self._recovery, self._drop_share, pick_up
-        for reading, amplitude in enumerate(envelope, first):
-            if share:
-                raised *= recovery
-                if amplitude * share > raised:
-                    raised = amplitude * share
-                needed = raised if raised > pick_up else pick_up
-            if (amplitude > (needed * drop_share if up else needed) if stuck is None else stuck) is not up:
-                up = not up
-                moves.append((self._bank.time_of(reading - 0.5) / TRACK_RATE_HZ, up))
-        self.up, self._raised = up, raised
+        for number in range(found):
+            self.up = not self.up
+            moves.append((bank.time_of(first + self._moves.item(number) - 0.5) / TRACK_RATE_HZ, self.up))
         return moves

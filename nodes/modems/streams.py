@@ -1,6 +1,7 @@
 """Filters that keep their state from one frame to the next."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,46 +30,57 @@ class ToneBank:
         self.readings = 0
         self.leader, self.least, self.greatest = -1, 0.0, 0.0
         """Of the last amplitudes given: the tone that led in all of them, or -1, and the range of the leading ones."""
-        self._taps = np.zeros((2 * self.tones, self.window + -self.window % VECTOR_TAPS), np.float32)
-        self._taps[0::2, : self.window], self._taps[1::2, : self.window] = kernels.real, kernels.imag
+        self._taps = _taps_of(np.asarray(kernels, np.complex128).tobytes(), self.tones)
         self._line: Samples = np.zeros(self.window, np.float32)
         self._amplitudes: Samples = np.zeros((0, self.tones), np.float32)
-        self._kept, self._silent_for, self._room = self.window - hop, self.window, -1
+        self._kept = self._keeps = self.window - hop
+        """The samples that are kept before this frame, and after it."""
+        self._silent_for, self._hops, self._ready_for = self.window, 0, -1
 
     def feed(self, samples: Samples | None, count: int) -> Samples | None:
         """[reading, tone] for `count` more samples, good until the next call. None is silence, in and out.
 
         `readings` counts them either way.
         """
-        kept, hop = self._kept, self.hop
-        hops = (kept + count - self.window) // hop + 1
-        self.readings += hops
-        self._kept += count - hops * hop
+        if count != self._ready_for:
+            self._get_ready(count)
+        self.readings += self._hops
         if samples is None:
-            silent_for = self._silent_for
             self._silent_for += count
-            if silent_for >= self.window:
-                if count != hops * hop:
-                    self._line[:] = 0
+            if self._silent_for - count >= self.window:
                 return None
             samples = np.zeros(count, np.float32)
         elif len(samples) == count:
             self._silent_for = 0
         else:
             raise ValueError(f"{len(samples)} samples were given as {count}")
-        if count > self._room:
-            self._line = np.append(self._line[: self.window], np.zeros(count + VECTOR_TAPS, np.float32))
-            self._room = count
-        if len(amplitudes := self._amplitudes) != hops:
-            amplitudes = self._amplitudes = np.empty((hops, self.tones), np.float32)
         self.leader, self.least, self.greatest = self._tone_amplitudes(
-            self._taps, self._line, kept, samples, hop, amplitudes
+            self._taps, self._line, self._kept, samples, self.hop, self._amplitudes
         )
-        return amplitudes
+        return self._amplitudes
+
+    def _get_ready(self, count: int) -> None:
+        """Once is enough for frames that are all the same whole number of hops."""
+        self._kept = self._keeps
+        self._hops = (self._kept + count - self.window) // self.hop + 1
+        self._keeps += count - self._hops * self.hop
+        self._line = np.append(self._line[: self._kept], np.zeros(count + self.hop + VECTOR_TAPS, np.float32))
+        self._amplitudes = np.empty((self._hops, self.tones), np.float32)
+        self._ready_for = count if self._keeps == self._kept else -1
 
     def time_of(self, reading: float) -> float:
         """The sample at the middle of a reading's window."""
         return (reading + 1) * self.hop - self.window / 2
+
+
+@lru_cache(maxsize=64)
+def _taps_of(kernels: bytes, tones: int) -> Samples:
+    """Banks that are alike share them, so that they stay in the processor's cache."""
+    given = np.frombuffer(kernels, np.complex128).reshape(tones, -1)
+    window = given.shape[1]
+    taps = np.zeros((2 * tones, window + -window % VECTOR_TAPS), np.float32)
+    taps[0::2, :window], taps[1::2, :window] = given.real, given.imag
+    return taps
 
 
 def windowed_tones(hz: Sequence[float], window: NDArray[np.floating], rate_hz: int) -> NDArray[np.complex128]:

@@ -48,14 +48,13 @@ class ToneRuns:
 
     def feed(self, samples: Samples | None, count: int) -> Iterable[Run]:
         """Lazy, so that the caller can set `hurry_hops` between runs."""
-        bank, silence = self._bank, self._silence
-        reading = bank.readings
+        bank, reading = self._bank, self._bank.readings
         amplitudes = self._amplitudes = bank.feed(samples, count)
         if amplitudes is None or bank.greatest <= self._sensitivity:
-            tone = silence
+            tone = self._silence
         elif (tone := bank.leader) < 0 or bank.least <= self._sensitivity:
             return self._runs(self._leads(amplitudes), reading)
-        if tone == self._tone == self._rival:  # as in most frames
+        if tone == self._tone and tone == self._rival:  # as in most frames
             return ()
         return self._runs([(tone, bank.readings - reading)], reading)
 

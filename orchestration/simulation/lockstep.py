@@ -3,6 +3,7 @@
 from bisect import insort
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from operator import itemgetter
 from typing import cast
 
@@ -201,9 +202,9 @@ class Simulation:
         if self._starting or self._desks or self._handles:
             for name in self._starting & frames.keys():
                 self._starting.remove(name)
-                frames[name].start = self._memory[name]
+                frames[name] = replace(frames[name], start=self._memory[name])
             for name in self._desks.keys() & frames.keys():
-                frames[name].orders = tuple(self._desks.pop(name))
+                frames[name] = replace(frames[name], orders=tuple(self._desks.pop(name)))
             for name in self._handles & frames.keys():
                 frames[name].contacts |= {contacts.HANDLE}
         if frames:
@@ -218,19 +219,25 @@ class Simulation:
         for name in stepping if self._losses else ():
             if cause := self._losses.pop((tick, name), None):
                 replies[name] = FrameMissed(cause)
-        stand_ins = self.stand_ins.names
-        for name, sent in replies.items():
-            if isinstance(sent, FrameMissed):
-                sent = replies[name] = self._lose(name, sent.cause, tick)
-            elif name in stand_ins and name not in self.down:
-                self.stand_ins.vet(name, sent)
+        needs_care = self.stand_ins.names or FrameMissed in map(type, replies.values())
+        frames = cast("dict[str, Sent]", replies)
+        for name, sent in frames.items():
+            if needs_care:
+                sent = frames[name] = self._vetted(name, replies[name], tick)
             if sent.events:
                 self._events += [_stamped(name, event, tick) for event in sent.events]
             if sent.readings is not None:
                 self.readings[name] = sent.readings
             if sent.memory is not None:
                 self._memory[name] = sent.memory
-        self.bus.accept(tick, cast("dict[str, Sent]", replies))
+        self.bus.accept(tick, frames)
+
+    def _vetted(self, name: str, reply: Sent | FrameMissed, tick: int) -> Sent:
+        if isinstance(reply, FrameMissed):
+            return self._lose(name, reply.cause, tick)
+        if name in self.stand_ins.names and name not in self.down:
+            self.stand_ins.vet(name, reply)
+        return reply
 
     def _lose(self, name: str, cause: str, tick: int) -> Sent:
         if name == TRAFFIC:

@@ -82,7 +82,8 @@ class RelayRoom:
         has_moved, shown = (self.state, self.inputs, self._expired) != before, (self.contacts, self.objects)
         if has_moved:
             driven = drive(table, self.state, self.inputs, expired)
-            self.contacts = frozenset(closed_contacts(table, self.state, self.inputs, driven))
+            if (closed := frozenset(closed_contacts(table, self.state, self.inputs, driven))) != self.contacts:
+                self.contacts = closed
             self.objects = frozenset(indicated(table, self.state, self.inputs, self._expired, driven))
             events += self._changes(driven)
         if shown == (self.contacts, self.objects) and not self._is_waiting():
