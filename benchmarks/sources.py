@@ -28,7 +28,9 @@ def with_libzmq(folder: Path) -> Path:
     supervisor = folder / "libzmq/peregon/orchestration/runtime/launch/supervisor.py"
     before, plain, after = supervisor.read_text().partition('PlainLink(job["bus"])')
     if not plain:
-        raise SystemExit("The supervisor no longer makes its plain link as this benchmark expects. Bring it up to date.")
+        raise SystemExit(
+            "The supervisor no longer makes its plain link as this benchmark expects. Bring it up to date."
+        )
     supervisor.write_text(f'{before}Link(job["bus"], watchful=False){after}')
     return _importable(folder / "libzmq")
 

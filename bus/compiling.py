@@ -6,30 +6,34 @@ kernels is imported only by the constructors that need it, and commands such as 
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-GIVEN = "Array(float32, 1, 'A', readonly=True)"
-"""The type of samples that come from elsewhere. A kernel's own arrays are contiguous."""
+GIVEN = ("f4[::1]", "Array(float32, 1, 'A', readonly=True)")
+"""The types of samples that come from elsewhere: the usual one, which is quickest to pass, and one that takes any."""
 TRIED_NUMBA = "0.68."
 
 
-def kernel(signature: str, exact: bool = False) -> Callable[[Function], Function]:
+def kernel(*signatures: str, exact: bool = False) -> Callable[[Function], Function]:
     """It is compiled at once, so that forked nodes share it. Its indexes are not checked: the caller sizes the arrays.
 
     Unless it is `exact`, sums may be reordered for the processor's vectors, alike in every process of one machine.
     """
 
     def compiled(function: Function) -> Function:
-        options = {"fastmath": not exact and {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
+        options: dict[str, Any] = {
+            "fastmath": not exact and {"reassoc", "contract"},
+            "error_model": "numpy",
+            "_nrt": False,
+        }
         try:
             with _compiler_only_if_needed():
-                return cast(Function, numba.njit(signature, cache=True, **options)(function))
+                return cast(Function, numba.njit(list(signatures), cache=True, **options)(function))
         except (RuntimeError, OSError):  # there is nowhere to keep it
-            return cast(Function, numba.njit(signature, **options)(function))
+            return cast(Function, numba.njit(list(signatures), **options)(function))
 
     return compiled
 
@@ -43,8 +47,9 @@ def _compiler_only_if_needed() -> Iterator[None]:
         return
     from numba.core.caching import FunctionCache
 
-    FunctionCache.load_overload = FunctionCache._load_overload
+    cache: Any = FunctionCache
+    cache.load_overload = cache._load_overload
     try:
         yield
     finally:
-        del FunctionCache.load_overload
+        del cache.load_overload

@@ -154,7 +154,7 @@ class Bus:
         for node in nodes:
             frames[node] = heard = kept[node]
             heard.tick = tick
-            heard.samples = arrived[node] if node in arrived else {}
+            heard.samples = arrived.get(node) or {}
             heard.contacts = inputs[node]
         for node in self._transport.faulty:
             if node in frames:

@@ -74,7 +74,7 @@ class Sent:
 
 
 def emptied(sent: Sent) -> Sent:
-    """The bus is done with a frame before the node's next step. So the commonest nodes use one again, which is quicker."""
+    """The bus is done with a frame before the node's next step, so the commonest nodes save time and use it again."""
     sent.samples, sent.contacts, sent.events = {}, NO_CONTACTS, []
     sent.readings = sent.memory = None
     return sent

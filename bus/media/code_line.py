@@ -4,8 +4,10 @@ The network's response between each two taps becomes a short filter. Only the ta
 one product and one inverse transform then serve every listener (overlap-save).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from numpy import fft
@@ -30,6 +32,9 @@ PASSBAND_HZ = 3400
 _JUST_INSIDE = 1e-4
 _BLOCK = 2 * LINE_FRAME_TICKS
 _DESIGN_POINTS = 2 * _BLOCK
+_rfft = cast(Callable[..., NDArray[np.complex64]], fft.rfft)
+_irfft = cast(Callable[..., Samples], fft.irfft)
+"""NumPy's annotations do not know that it keeps single precision."""
 Damage = tuple[tuple[int, SpanDamage], ...]
 
 
@@ -136,9 +141,9 @@ class CodeLine:
         if self._live or self._ringing:
             senders = np.array(sorted(self._live | self._ringing), np.int64)
             # With any other norm NumPy makes the forward transform in double precision.
-            spectra = fft.rfft(self._sending.take(senders, 0), norm="ortho", out=self._spectra[: len(senders)])
+            spectra = _rfft(self._sending.take(senders, 0), norm="ortho", out=self._spectra[: len(senders)])
             self._mix_spectra(self._filters, senders, spectra, self._total)
-            self._add_ends(fft.irfft(self._total, norm="ortho", out=self._signal), heard)
+            self._add_ends(_irfft(self._total, norm="ortho", out=self._signal), heard)
             self._move_on(self._sending, senders, LINE_FRAME_TICKS)
         self._ringing, self._live = self._live, set()
         if self.clips:

@@ -10,14 +10,14 @@ from peregon.bus.frames import Samples
 LAYERS, SIZES = 256, 2**23
 TAIL = 3.6541528853610088
 """Where the lowest layer of the ziggurat ends, so that all have the same area."""
-FRAMES_AT_ONCE = 8
+FRAMES_AT_ONCE = 2
 
 
 class Noise:
     def __init__(self, seed: int, rms: float) -> None:
         from peregon.bus.media.kernels import gaussian
 
-        self._gaussian, self._source, self._rms = gaussian, np.random.SFC64(seed), np.float32(rms)
+        self._gaussian, self._source, self._rms = gaussian, np.random.SFC64(seed), float(rms)
         self._cores, self._widths, self._heights = _ziggurat()
         self._words, self._used = np.zeros(0, np.uint32), 0
 
@@ -33,7 +33,7 @@ class Noise:
 
 
 def _ziggurat() -> tuple[NDArray[np.uint32], Samples, Samples]:
-    """For each layer: the size that is surely under the curve, the width of one size with either sign, and its height."""
+    """For each layer: the size that is surely under the curve, the width of a size with either sign, and a height."""
     area = TAIL * _curve(TAIL) + math.sqrt(math.pi / 2) * math.erfc(TAIL / math.sqrt(2))
     rising = [TAIL]
     while len(rising) < LAYERS - 1:

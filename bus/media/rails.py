@@ -170,7 +170,9 @@ class Rails:
             paths += row, direct, lagged
         return listeners, paths
 
-    def _taps(self, circuit: TrackCircuit, at_m: float, own: Listener | None) -> Iterator[tuple[Listener, float, float]]:
+    def _taps(
+        self, circuit: TrackCircuit, at_m: float, own: Listener | None
+    ) -> Iterator[tuple[Listener, float, float]]:
         """A transmitter's relay cuts off the receiver at its own end."""
         turn = self._lag_turn
         found = gains(circuit, at_m, self._constants)

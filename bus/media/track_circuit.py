@@ -46,7 +46,8 @@ class RailConstants:
 
 def gains(circuit: TrackCircuit, source_m: float, rails: RailConstants) -> dict[Listener, complex]:
     """The amperes in each receiver, and ahead of each locomotive, for one ampere fed in at a place."""
-    admittance, receivers = 0j, []
+    admittance = 0j
+    receivers: list[Listener] = []
     found: dict[Listener, tuple[complex, complex]] = {}
     for flow in _FLOWS:
         if ladder := _ladder(circuit.joined, source_m, flow, rails):

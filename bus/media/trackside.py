@@ -22,6 +22,8 @@ class Trackside:
         self._stuck: set[str] = set()
         self._lies = {0: Lie.NORMAL, self._throw_frames: Lie.REVERSE}
         self._seen_changes = -1
+        self.changes = 0
+        """How often a switch's blades or a latching relay have moved."""
         self.moving: list[str] = []
         """The switches whose blades moved in the last frame."""
         latches: dict[str, str] = {site.disconnector(side): ON for site in layout.stations for side in site.sides}
@@ -69,9 +71,11 @@ class Trackside:
                 if moved != travel:
                     self._travel[switch] = moved
                     self.moving.append(switch)
+                    self.changes += 1
                     contacts.close(switch, frozenset(filter(None, [self.lie(switch)])))
         for name in self._latches:
-            if len(coils := contacts.inputs(name)) == 1:
+            if len(coils := contacts.inputs(name)) == 1 and coils != contacts.closed_by(name):
+                self.changes += 1
                 contacts.close(name, coils)
 
 

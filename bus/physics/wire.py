@@ -59,7 +59,9 @@ def wire_constants(line: Line, hz: Floats, weather: str | None = None) -> tuple[
     omega, radius_m = 2 * np.pi * hz, wire.diameter_m / 2
     # The skin effect in a round conductor, which in steel rules both resistance and inductance.
     k = np.sqrt(-1j * omega * MU_0 * wire.permeability / wire.resistivity_ohm_m)
-    internal = k * wire.resistivity_ohm_m / (2 * np.pi * radius_m) * bessel_ratio(k * radius_m)
+    internal = (
+        k * wire.resistivity_ohm_m / (2 * np.pi * radius_m) * bessel_ratio(np.asarray(k * radius_m, np.complex128))
+    )
     geometry = math.log(wire.spacing_m / radius_m)
     series = 1000 * (2 * internal + 1j * omega * MU_0 / np.pi * geometry)
 

@@ -122,7 +122,10 @@ class NodeDesk:
     def _take_frames(self, peer: Peer, data: bytes) -> bool:
         try:
             message = _OWN.decode(data)
-            (self._take if type(message) is NodeFrame else self._take_pack)(peer, message)
+            if isinstance(message, NodeFrame):
+                self._take(peer, message)
+            else:
+                self._take_pack(peer, message)
         except (Refusal, ValueError, RecursionError):
             return False
         return True

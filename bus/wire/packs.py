@@ -19,9 +19,9 @@ Ports = list[tuple[str, str, int]]
 def _joined(frames: Iterable[tuple[str, Heard | Sent]]) -> tuple[Ports, bytes]:
     ports, parts = [], []
     for name, frame in frames:
-        for port, samples in frame.samples.items():
+        for port in frame.samples:
+            parts.append(samples := frame.samples[port])
             ports.append((name, port, len(samples)))
-            parts.append(samples)
     return ports, np.concatenate(parts, dtype=SAMPLE_TYPE).tobytes() if parts else b""
 
 
@@ -32,7 +32,12 @@ def to_pack(frames: Mapping[str, Heard], ends: Mapping[str, BusEnd]) -> Message:
 
 
 def from_bus(message: Message, ends: Mapping[str, NodeEnd]) -> dict[str, Heard]:
-    tick, news, piece, at = message["tick"], message["news"], np.frombuffer(message["samples"], SAMPLE_TYPE), 0
+    tick, news, piece, at = (
+        message["tick"],
+        message["news"],
+        np.frombuffer(bytearray(message["samples"]), SAMPLE_TYPE),
+        0,
+    )
     frames = {name: ends[name].heard(tick, {}, news.get(name)) for name in message["names"]}
     for name, port, count in message["ports"]:
         frames[name].samples[port] = piece[at : (at := at + count)]

@@ -16,6 +16,7 @@ _GREETING = b"\xff" + bytes(8) + b"\x7f\x03\x01" + _MECHANISM + bytes(32)
 _OWN_TYPE = b"\x0bSocket-Type\0\0\0\x06DEALER"
 _PEER_TYPES = (b"ROUTER", b"DEALER", b"REP")
 _MORE, _LONG, _COMMAND = 1, 2, 4
+_ALONE = _, _LONG_ALONE = b"\0", bytes([_LONG])
 _SHORT_HEAD, _LONG_HEAD = struct.Struct(">BB"), struct.Struct(">BQ")
 """A frame's flags, and the size of its body."""
 _LARGEST_FRAME_BYTES = 1 << 30
@@ -46,6 +47,13 @@ class PlainLink:
 
     def receive(self) -> Message:
         """Raises `BusError` for a refusal too."""
+        if not self._unread:  # nearly always, one read brings one whole message
+            self._read()
+            data: bytes = self._unread
+            start = _LONG_HEAD.size if data[:1] == _LONG_ALONE else _SHORT_HEAD.size
+            if data[:1] in _ALONE and len(data) > start and int.from_bytes(data[1:start]) == len(data) - start:
+                self._unread = b""
+                return unless_refused(unpack_reply(data[start:]))
         flags, body = self._frame()
         while flags & _COMMAND:
             name, data = self._command(body)
@@ -109,7 +117,8 @@ class PlainLink:
         try:
             data = self._socket.recv(_READ_BYTES)
         except BlockingIOError:
-            return self.while_waiting()
+            self.while_waiting()
+            return
         except OSError:
             data = b""
         if not data:

@@ -142,7 +142,10 @@ class BusEnd:
         return sent
 
     def sent(self, news: News) -> Sent:
-        spec, sent = self._spec, Sent({}, self.closed if news.contacts is None else news.contacts, [], None, news.memory)
+        spec, sent = (
+            self._spec,
+            Sent({}, self.closed if news.contacts is None else news.contacts, [], None, news.memory),
+        )
         if news.events:
             sent.events = _events(news.events, spec.places_trains)
         if news.readings is not None:
@@ -175,7 +178,7 @@ class NodeEnd:
     def decode(self, message: Message) -> Heard:
         samples = {}
         for port, data in message["samples"].items():
-            samples[port] = np.frombuffer(data, SAMPLE_TYPE)
+            samples[port] = np.frombuffer(bytearray(data), SAMPLE_TYPE)  # kernels take a writable array sooner
         return self.heard(message["tick"], samples, message)
 
     def heard(self, tick: int, samples: dict[str, Samples], news: Message | None) -> Heard:

@@ -65,7 +65,10 @@ class CodedBlock:
 
     def send(self, code: Code | None, heard: Heard, now: int, sent: Sent) -> None:
         if self._behind:
-            self._transmitting, self._transmitter.speed = code is not None, clock_speed(heard) if heard.conditions else 1.0
+            self._transmitting, self._transmitter.speed = (
+                code is not None,
+                clock_speed(heard) if heard.conditions else 1.0,
+            )
             samples = self._transmitter.render(code, self._behind.feed_amps, now, TRACK_FRAME_SAMPLES)
             if samples is not None:
                 sent.samples[self._port] = samples

@@ -56,7 +56,10 @@ class CodeTransmitter:
 
     def _key(self, amps_rms: float, start: int) -> None:
         """All the pulses that are queued, at once."""
-        keyed, wave = np.zeros(self._pulses[-1][1] - start + TRACK_RATE_HZ, np.float32), _carrier(self._carrier_hz, amps_rms)
+        keyed, wave = (
+            np.zeros(self._pulses[-1][1] - start + TRACK_RATE_HZ, np.float32),
+            _carrier(self._carrier_hz, amps_rms),
+        )
         for on, off in self._pulses:
             for at in range(max(on, start), off, TRACK_RATE_HZ):
                 phase, length = at % TRACK_RATE_HZ, min(off - at, TRACK_RATE_HZ)

@@ -31,7 +31,7 @@ IDLE_CONTRAST = 2.7
 GUARD_CONTRAST = 2.3
 """The least ratio of a burst to the silence before it. A piece of one, being less sure, needs twice this."""
 FEWEST_PULSES = 4
-SPARE_READINGS = 2048
+SPARE_READINGS = 1024
 """The history is moved back to the start of its arrays once this many readings have been added."""
 
 

@@ -9,7 +9,7 @@ from peregon.bus.compiling import GIVEN, kernel
 from peregon.bus.frames import Samples
 
 
-@kernel(f"Tuple((i8, f4, f4))(f4[:, ::1], f4[::1], i8, {GIVEN}, i8, f4[:, ::1])")
+@kernel(*(f"Tuple((i8, f4, f4))(f4[:, ::1], f4[::1], i8, {samples}, i8, f4[:, ::1])" for samples in GIVEN))
 def tone_amplitudes(
     taps: Samples, line: Samples, kept: int, samples: Samples, hop: int, amplitudes: Samples
 ) -> tuple[int, float, float]:
@@ -102,7 +102,7 @@ def sine(samples: Samples, start: int, count: int, peak: float, phase: float, st
 def relay_moves(
     envelope: Samples, up: bool, raised: float, figures: tuple[float, float, float, float], moves: NDArray[np.int64]
 ) -> tuple[int, float]:
-    """Lists in `moves` the readings at which a relay moves. Returns how many, and the pick-up that gain control has set."""
+    """Lists the readings at which a relay moves. Returns how many, and the pick-up that gain control has set."""
     (pick_up, drop_share, control_share, recovery), found = figures, 0
     for reading in range(len(envelope)):
         amplitude = float(envelope[reading, 0])

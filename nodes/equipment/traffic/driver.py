@@ -208,7 +208,9 @@ class Driver:
         warned = self._cab.speed_check and self._last_passed is Aspect.YELLOW and self._seen not in PROCEED_ASPECTS
         if cab is Aspect.RED_YELLOW or warned:
             limits_kmh.append(rules.red_yellow_kmh)
-        if place.tracks and any(track not in self._view.layout.station[name].main_tracks for name, track in place.tracks.items()):
+        if place.tracks and any(
+            track not in self._view.layout.station[name].main_tracks for name, track in place.tracks.items()
+        ):
             limits_kmh.append(rules.loop_kmh)
         return min(limits_kmh) / 3.6
 

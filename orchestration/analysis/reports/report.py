@@ -3,14 +3,13 @@
 from itertools import groupby
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from peregon.bus import events
-from peregon.config.file.units import clock_text
 from peregon.orchestration.analysis.call_sheet import HEADS, cells, punctuality_text
 from peregon.orchestration.analysis.reports import charts
 from peregon.orchestration.analysis.reports.figures import house_style, inline_svg
 from peregon.orchestration.analysis.reports.history import AFTERMATH_S, History
+from peregon.orchestration.analysis.reports.pages import PAGES
 from peregon.orchestration.analysis.reports.train_graph import sheets, train_graph
 from peregon.orchestration.analysis.verdict import never_arose, remarks_of
 from peregon.orchestration.exits import CLEAN, FAILED
@@ -26,11 +25,8 @@ COUNTED = (
 )
 
 
-_PAGES = Environment(
-    loader=PackageLoader(__package__, ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-)
-_PAGES.globals |= {"charts": charts, "train_graph": train_graph, "sheets": sheets, "cells": cells}
-_PAGES.filters |= {"svg": inline_svg, "length_of_time": clock_text, "punctuality": punctuality_text}
+PAGES.globals |= {"charts": charts, "train_graph": train_graph, "sheets": sheets, "cells": cells}
+PAGES.filters |= {"svg": inline_svg, "punctuality": punctuality_text}
 
 
 def report_html(history: History) -> str:
@@ -47,7 +43,7 @@ def report_html(history: History) -> str:
         for name, heard in zip(history.plan.layout.station, snr, strict=True)
     ]
     with house_style():
-        return _PAGES.get_template("report.html").render(
+        return PAGES.get_template("report.html").render(
             history=history,
             section=section,
             summary=summary,

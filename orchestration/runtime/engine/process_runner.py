@@ -4,7 +4,7 @@ A process whose nodes are all resting is ended. It is started again with the fir
 frame is held until the process has joined. A track frame is awaited only as it ends, which leaves time for the fork.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -86,7 +86,7 @@ class ProcessRunner:
         self._wait_joined(self._needed())
 
     def begin(self, frames: Mapping[str, Heard]) -> None:
-        packs: dict[_Process, dict[str, Heard]] = {}
+        packs: dict[_Process, dict[str, Heard]] = defaultdict(dict)
         for name, heard in frames.items():
             process = self._process_of[name]
             if process in self._held or not (process.ticket or process.loss):
@@ -98,7 +98,7 @@ class ProcessRunner:
             if not process.packed:
                 self._nodes.begin(name, heard)
                 continue
-            gathered = packs.setdefault(process, {})
+            gathered = packs[process]
             gathered[name] = heard
             if len(gathered) == len(process.names):
                 self._nodes.begin_together(packs.pop(process))

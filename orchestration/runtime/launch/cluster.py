@@ -1,6 +1,7 @@
 """Places a supervisor on each worker of a Dask cluster. After that Dask has no part in the run."""
 
 import importlib.metadata
+import json
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,20 +31,20 @@ class Tls:
 
 class Cluster:
     def __init__(self, scheduler: str, tls: Tls) -> None:
-        self._client: Any = _connect(scheduler, tls)
+        self.client: Any = _connect(scheduler, tls)
         try:
-            self._client.wait_for_workers(1, timeout=WORKERS_S)
+            self.client.wait_for_workers(1, timeout=WORKERS_S)
         except TimeoutError:
             self.close()
             raise InputError(f"{scheduler}: the scheduler has no workers. Start some with `dask worker`.") from None
-        known = self._client.sync(self._client.scheduler.identity, n_workers=-1)["workers"]
+        known = self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"]
         names = {address: str(worker["name"]).rpartition("://")[2] for address, worker in sorted(known.items())}
         repeats = Counter(names.values())
         self._names = {address: name if repeats[name] == 1 else address for address, name in names.items()}
         self._hosts = {address: str(urlsplit(address).hostname) for address in known}
 
     def close(self) -> None:
-        self._client.close()
+        self.client.close()
 
     @property
     def workers(self) -> dict[str, list[str]]:
@@ -54,10 +55,17 @@ class Cluster:
         addresses = [address_facing(host) for host in self._hosts.values()]
         return next((address for address in addresses if not is_loopback(address)), addresses[0])
 
-    def check(self, plan: Plan) -> None:
+    def threads(self) -> int:
+        """Of all the workers that there are now."""
+        try:
+            return sum(self.client.sync(self.client.scheduler.ncores, callback_timeout=CONNECT_S).values())
+        except Exception as error:  # Dask raises many kinds as its connection goes
+            raise RunBroken(f"The Dask scheduler is lost ({error!r:.200}).") from None
+
+    def check(self, plan: Plan, places_nodes: bool = True) -> None:
         """Asks with a function of the standard library, so that a worker without the package can answer."""
         ours = importlib.metadata.version("peregon")
-        theirs = self._client.run(importlib.metadata.version, "peregon", workers=list(self._names), on_error="return")
+        theirs = self.client.run(importlib.metadata.version, "peregon", workers=list(self._names), on_error="return")
         problems = [
             f"Worker {self._names[address]} has {f'Peregon {version}' if isinstance(version, str) else 'no Peregon'}, "
             f"and this is {ours}. Install the same version there."
@@ -68,14 +76,14 @@ class Cluster:
         problems += [
             f'node {number}, host: no worker matches "{entry.host}". The workers are: {", ".join(self.workers)}.'
             for number, entry in enumerate(plan.section.nodes, 1)
-            if entry.host and not any(matches(entry.host, alias) for alias in known)
+            if places_nodes and entry.host and not any(matches(entry.host, alias) for alias in known)
         ]
         if problems:
             raise InputError("\n".join(problems))
 
     def place(self, job: Message) -> None:
         """Returns when every supervisor has reached the bus."""
-        results = self._client.run(start_supervisor, job, self._names, workers=list(self._names), on_error="return")
+        results = self.client.run(start_supervisor, job, self._names, workers=list(self._names), on_error="return")
         self.close()
         if failed := [f"Worker {self._names[address]}: {error}" for address, error in results.items() if error]:
             remedy = f"If it could not reach {job['bus']}, check --bind, --advertise and the firewall."
@@ -94,9 +102,39 @@ def _connect(scheduler: str, tls: Tls) -> Any:
         name for name in (*given.values(), where.get("scheduler_file")) if name and not Path(name).is_file()
     ]:
         raise InputError(f"{missing[0]}: there is no such file. Check the --scheduler and --tls options.")
+    security = _security(distributed, scheduler, given)
     try:
-        security = distributed.Security(require_encryption=True, **given) if given else None  # type: ignore[no-untyped-call]
         return distributed.Client(**where, security=security, timeout=CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except Exception as error:
         remedy = "Give the address that `dask scheduler` printed, and for tls:// the --tls options."
         raise InputError(f"{scheduler}: no Dask scheduler answered ({error}). {remedy}") from None
+
+
+def _security(distributed: Any, scheduler: str, given: dict[str, str]) -> Any:
+    """Dask itself would try to connect for a long while before it found any of this out."""
+    address = scheduler
+    if scheduler.endswith(".json"):
+        try:
+            address = str(json.loads(Path(scheduler).read_bytes())["address"])
+        except (OSError, ValueError, LookupError, TypeError):
+            raise InputError(
+                f"{scheduler}: is not a scheduler file. Give the one that `dask scheduler` wrote."
+            ) from None
+    if not given and not address.startswith("tls://"):
+        return None
+    if "://" in address and not address.startswith(("tls://", "wss://")):
+        raise InputError(f"{scheduler}: does not use TLS. Give its tls:// address, or leave the --tls options out.")
+    security = distributed.Security(require_encryption=True, **given)
+    needed = {"--tls-ca-file": security.tls_ca_file, "--tls-cert": security.tls_client_cert}
+    if missing := [option for option, value in needed.items() if not value]:
+        raise InputError(
+            f"{scheduler}: uses TLS. Give {' and '.join(missing)}, with --tls-key for the certificate's key."
+        )
+    try:
+        security.get_connection_args("client")
+    except (OSError, ValueError) as error:
+        remedy = (
+            "Give --tls-ca-file, --tls-cert and --tls-key as PEM files, with the key that belongs to the certificate."
+        )
+        raise InputError(f"{scheduler}: the TLS files cannot be used ({error}). {remedy}") from None
+    return security

@@ -31,8 +31,7 @@ from peregon.bus.wire.stepping import run_node, run_pack
 from peregon.config.file.problems import InputError
 from peregon.config.file.toml_file import Document
 from peregon.config.file.units import TRACK_FRAME_TICKS
-from peregon.nodes.equipment.building import Powered
-from peregon.nodes.modems import kernels  # noqa: F401 - loaded before any fork, so that the nodes share them
+from peregon.nodes.equipment.building import Powered, warm_up
 from peregon.orchestration.plan.loader import plan_from
 from peregon.orchestration.runtime.engine.packing import title
 from peregon.orchestration.runtime.launch.usage import usage_of
@@ -51,6 +50,7 @@ class Supervisor:
         self._job = job
         self._plan = plan_from(Document("the section", job["section"]))
         self._plan.derive_all()
+        warm_up(self._plan)
         self._children: dict[int, str] = {}
         """The ticket of each node's process."""
         self._prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None

@@ -104,7 +104,9 @@ class PermissiveCab(Rule):
         if signal is None:
             return True
         own = {circuit for circuit, _, _ in self.truth.way(train).cover(*train.extent_m, train.tracks)}
-        ahead = self.truth.way(train).cover(*sorted((train.head_m, signal.at_m)), train.tracks)
+        ahead = self.truth.way(train).cover(
+            min(train.head_m, signal.at_m), max(train.head_m, signal.at_m), train.tracks
+        )
         return all(len(self.truth.bus.rails.circuits[name].trains) <= (name in own) for name, _, _ in ahead)
 
     def _listen(self, loco: str, coils: _Coils) -> None:
@@ -170,7 +172,12 @@ class NoAutostop(Rule):
         truth, cab, speed_before_mps = self.truth, self.section.cab, valve.speed_mps
         closed, inputs = truth.bus.contacts.closed_by(loco), truth.bus.contacts.inputs(loco)
         shown, is_held, whistles = _shown(closed), contacts.VALVE in closed, contacts.WHISTLE in closed
-        is_lower = shown is not valve.shown and shown and valve.shown and CAB_ASPECTS.index(shown) < CAB_ASPECTS.index(valve.shown)
+        is_lower = (
+            shown is not valve.shown
+            and shown
+            and valve.shown
+            and CAB_ASPECTS.index(shown) < CAB_ASPECTS.index(valve.shown)
+        )
         if (is_lower and not truth.inductor_runs_out(loco)) or (whistles and not valve.whistles):
             valve.is_due = True
         is_pressed = contacts.HANDLE in inputs or loco in truth.handles

@@ -35,8 +35,7 @@ class PassedAtStop(Rule):
         truth, found, ahead = self.truth, [], self.truth.ahead
         if not truth.is_still or ahead != self._ahead:
             self.count({(number, signal) for number, signal in ahead.items() if signal not in truth.showing})
-            for signal in self._showing:
-                self._proceed_at_s[signal] = self._looked_s
+            self._proceed_at_s |= dict.fromkeys(self._showing, self._looked_s)
             self._showing = list(truth.showing)
         self._looked_s = truth.now_s
         for lamp in truth.calling_on:  # only a train that is slow enough may count on the lamp

@@ -30,7 +30,9 @@ class SwitchInRoute(Rule):
         if self._called_on:
             self._called_on -= {throat_of(site, route) for site, routes in truth.locked.items() for route in routes}
         if truth.sealed:
-            self._called_on |= {throat_of(site, order.route) for site, order in truth.sealed if order.action == "call-on"}
+            self._called_on |= {
+                throat_of(site, order.route) for site, order in truth.sealed if order.action == "call-on"
+            }
         for switch in truth.bus.trackside.moving:
             site, throat = self._places[switch]
             why, limit_s = self._why_held(site, throat), 0.0

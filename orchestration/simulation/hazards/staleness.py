@@ -87,7 +87,9 @@ class StaleIndication(Rule):
                 self._judged[site, "age"] = 0.0, Finding(POST, detail)
             return
         truth = self.truth
-        if self._fields.get(site, (None,))[0] != (closed := list(map(truth.bus.contacts.closed_by, self._sources[site]))):
+        if self._fields.get(site, (None,))[0] != (
+            closed := list(map(truth.bus.contacts.closed_by, self._sources[site]))
+        ):
             self._fields[site] = closed, list(self._field(site))
         for name, value in self._fields[site][1]:
             if (name in on) is not value:

@@ -67,7 +67,7 @@ class Truth:
         self._closed: dict[str, frozenset[str]] = {}
         self.is_still = False
         """Nothing has happened in the frame but that trains have moved, each within the circuits that it was in."""
-        self._changes = -1, -1
+        self._changes = -1, -1, -1
         self._why_stop: dict[Signal, str | None] = {}
 
     def look(self, events: list[Event]) -> None:
@@ -77,12 +77,14 @@ class Truth:
         if self._has_inductors:
             locos = (loco_of(train.number) for train in self.trains)
             self._inductor_s |= {loco: self.now_s for loco in locos if INDUCTOR_PORT in self.bus.arriving_at(loco)}
-        before, self._changes = self._changes, (self.bus.contacts.changes, self.bus.rails.changes)
-        self.is_still = before == self._changes and not (events or self.local_orders or self.bus.trackside.moving)
+        bus, before = self.bus, self._changes
+        self._changes = bus.contacts.changes, bus.rails.changes, bus.trackside.changes
+        self.is_still = before == self._changes and not (events or self.local_orders)
         if self.is_still:
             self.orders, self.sealed = [], []
             return
-        self._why_stop = {}
+        if before[1:] != self._changes[1:]:  # no lamp has a part in it
+            self._why_stop = {}
         commands = (each for each in events if isinstance(each, CommandSent | CommandExecuted))
         self.orders = [Ordered(each.station, each.order, isinstance(each, CommandExecuted)) for each in commands]
         self.orders += [Ordered(*each, is_received=True) for each in self.local_orders]

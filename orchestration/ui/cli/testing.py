@@ -1,7 +1,6 @@
 """`test` and `soak`."""
 
 import shlex
-import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -10,9 +9,9 @@ import typer
 
 from peregon.bus.events import Hazard, Record
 from peregon.config.file.problems import InputError
-from peregon.config.file.units import clock_text, number_parser
+from peregon.config.file.units import number_parser
 from peregon.orchestration.analysis.junit import write_junit
-from peregon.orchestration.analysis.verdict import never_arose, problems_of, remarks_of
+from peregon.orchestration.analysis.verdict import problems_of, remarks_of
 from peregon.orchestration.exits import CLEAN, FAILED
 from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.summary import Summary
@@ -63,7 +62,7 @@ def test(
     failed = sum(bool(summary["exit_status"]) for summary in results.values())
     print(f"{len(results) - failed} of {len(results)} scenarios passed.")
     if junit:
-        write_junit(junit, "peregon.scenarios", results)
+        write_junit(junit, "peregon.scenarios", results.items)
     raise typer.Exit(max(summary["exit_status"] for summary in results.values()))
 
 
@@ -82,12 +81,15 @@ def _test_one(plan: "Plan", place: Place) -> Summary:
 
 @app.command()
 def soak(
+    context: typer.Context,
     section: options.SectionArgument,
     duration: Annotated[str, typer.Option(help="Simulated time, for each seed.")] = "1h",
     seed: options.SeedOption = None,
     start_time: options.StartOption = None,
     seeds: Annotated[int, typer.Option(min=1, max=10000, help="How many seeds, counting up from the first.")] = 1,
-    jobs: Annotated[int | None, typer.Option(min=1, help="How many seeds run side by side; one for each core.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="How many seeds run side by side; one for each core, or worker thread.")
+    ] = None,
     mix: Annotated[
         Literal["stock", "harsh"],
         typer.Option(case_sensitive=False, help="Harsh goes beyond what the equipment survives."),
@@ -104,6 +106,7 @@ def soak(
     junit: options.JunitOption = None,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the campaign in --out.")] = False,
     inline: options.InlineOption = False,
     pack: options.PackOption = 1,
     scheduler: options.SchedulerOption = None,
@@ -115,44 +118,44 @@ def soak(
     http_bind: options.HttpBindOption = "127.0.0.1",
     http_port: options.HttpPortOption = 0,
 ) -> None:
-    """Run endless traffic under seeded random faults at full speed, then check that the section recovers."""
+    """Run endless traffic under seeded random faults at full speed, then check that the section recovers.
+
+    Several seeds make a campaign. With --inline and --scheduler, Dask's workers each run whole seeds.
+    """
+    from peregon.orchestration.analysis.soak.campaign import Settings
     from peregon.orchestration.analysis.soak.mixes import soak_plan
-    from peregon.orchestration.analysis.soak.seeds import run_seeds
     from peregon.orchestration.plan.advice.warnings import warnings_of
     from peregon.orchestration.plan.loader import load, with_external
-    from peregon.orchestration.ui.cli.progress import progress_bar
 
-    options.check_placing(inline, pack, scheduler)
-    duration_s, shrink_s = options.duration_s("--duration", duration), options.duration_s("--shrink-for", shrink_for)
-    plan = soak_plan(load(section, seed=seed, start=start_time), duration_s, mix, faults_per_hour)
+    options.check_placing(inline, pack, None)
+    settings = Settings(options.duration_s("--duration", duration), mix, faults_per_hour, provoke)
+    shrink_s, given = options.duration_s("--shrink-for", shrink_for), load(section, seed=seed, start=start_time)
+    plan = soak_plan(given, settings.duration_s, mix, faults_per_hour)
     plan, first = with_external(plan, external) if external else plan, plan.section.seed
-    if seeds == 1:
-        tls = tls_ca_file, tls_cert, tls_key
-        place = Place(out, overwrite, inline, pack, http_bind, http_port, scheduler, tls, bind, advertise)
-        results = {first: _soak_one(plan, place, shrink_s, provokes=provoke, aims_faults=faults_per_hour != 0)}
-    elif http_port:
+    tls = tls_ca_file, tls_cert, tls_key
+    place = Place(out, overwrite, inline, pack, http_bind, http_port, scheduler, tls, bind, advertise)
+    if seeds == 1 and not resume and not (inline and scheduler):
+        summary = _soak_one(plan, place, shrink_s, provokes=provoke, aims_faults=faults_per_hour != 0)
+        if junit:
+            write_junit(junit, f"peregon.soak.{plan.section.name}", {f"seed {first}": summary}.items)
+        raise typer.Exit(summary["exit_status"])
+
+    from peregon.orchestration.ui.cli import campaigns
+
+    if http_port:
         raise InputError("--http-port cannot serve several seeds at once. Leave it out, or soak one seed.")
-    else:
-        arguments = [f"--duration={duration}", f"--mix={mix}", f"--pack={pack}", f"--shrink-for={shrink_for}"]
-        arguments += ["--inline"] * inline + ["--overwrite"] * overwrite + ["--no-provoke"] * (not provoke)
-        arguments += [f"--external={name}" for name in external or ()]
-        passed: dict[str, object] = {
-            "faults-per-hour": faults_per_hour,
-            "start": start_time,
-            "scheduler": scheduler,
-            "bind": bind,
-            "advertise": advertise,
-        }
-        passed |= {"tls-ca-file": tls_ca_file, "tls-cert": tls_cert, "tls-key": tls_key, "http-bind": http_bind}
-        arguments += [f"--{option}={value}" for option, value in passed.items() if value is not None]
-        options.print_warnings(warnings_of(plan))  # what each seed's process prints is not shown
-        with progress_bar(f"{seeds} seeds") as show:
-            arguments += ["--", section]
-            results = run_seeds(arguments, range(first, first + seeds), jobs, out, overwrite, plan, show)
-        _print_seeds(results)
-    if junit:
-        write_junit(junit, f"peregon.soak.{plan.section.name}", {f"seed {n}": each for n, each in results.items()})
-    raise typer.Exit(max(summary["exit_status"] for summary in results.values()))
+    if inline and scheduler and plan.external:
+        raise InputError(f"{plan.external[0]} is external, and cannot join seeds on workers. Leave --scheduler out.")
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite exclude each other. Keep one.")
+    typed = {name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"}
+    again = {key: getattr(settings, key) for key in campaigns.OPTIONS if key.removesuffix("_s") in typed}
+    wanted = resume and campaigns.resumed(out, given, again, seed, seeds if "seeds" in typed else None)
+    options.print_warnings(warnings_of(plan))  # what each seed's process prints is not shown
+    passed = [f"--shrink-for={shrink_for}", *(f"--external={name}" for name in external or ())]
+    source = [f"--start={start_time}"] * (start_time is not None) + ["--", section]
+    campaign = campaigns.conduct(given, wanted or (range(first, first + seeds), settings), place, jobs, passed, source)
+    raise typer.Exit(campaigns.tell(campaign, junit))
 
 
 def _soak_one(plan: "Plan", place: Place, shrink_s: float, **job: bool) -> Summary:
@@ -200,26 +203,3 @@ def _shrink(plan: "Plan", hazard: Record, folder: RunFolder, limit_s: float) -> 
         )
         print(f"  {what} at {clock.cite(row['at'])}")
     print(f"Repeat it with: peregon test {shlex.quote(str(folder.hazard))}")
-
-
-def _print_seeds(results: dict[int, Summary]) -> None:
-    def row(seed: int, summary: Summary) -> list[object]:
-        counts = [summary.get(key, "-") for key in ("faults_injected", "node_restarts", "trains_arrived", "hazards")]
-        memory = f"{summary['memory_growth']:+.1%}" if "memory_growth" in summary else "-"
-        return [seed, summary["outcome"], clock_text(summary.get("simulated_s", 0)), *counts, memory, summary["folder"]]
-
-    heads = ("SEED", "OUTCOME", "TIME", "FAULTS", "RESTARTS", "ARRIVALS", "HAZARDS", "MEMORY", "FOLDER")
-    options.print_table(heads, (row(seed, summary) for seed, summary in results.items()))
-    totals: dict[str, float] = {}
-    for seed, summary in results.items():
-        for name, value in summary.get("degradations", {}).items():
-            totals[name] = max(totals.get(name, 0), value) if name.startswith("worst") else totals.get(name, 0) + value
-        for problem in problems_of(summary) + ([] if summary.get("recovered") else remarks_of(summary)):
-            print(f"Seed {seed}: {problem}", file=sys.stderr)
-        if (scenario := RunFolder(Path(summary["folder"])).hazard).exists():
-            print(f"Seed {seed}: repeat it with: peregon test {shlex.quote(str(scenario))}", file=sys.stderr)
-    judged = [summary for summary in results.values() if "coverage" in summary]
-    if judged:
-        never = [name for name in never_arose(judged[0]) if all(name in never_arose(each) for each in judged)]
-        print(f"Never arose: {'; '.join(never) or 'nothing'}")
-    print("Degradations: " + ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in totals.items()))

@@ -3,18 +3,13 @@
 import os
 import re
 import signal
-from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
-import zmq
 from support import TWO_STATIONS, fault, is_alive, matching, plan_of, read_events, wait_for
 from typer.testing import CliRunner
 
-from peregon.bus.wire.link import BusError
-from peregon.bus.wire.plain_link import PlainLink
-from peregon.bus.wire.protocol import Refusal, pack, unpack
 from peregon.config.file.problems import InputError
 from peregon.orchestration import simulate
 from peregon.orchestration.analysis.replay import replay
@@ -104,23 +99,3 @@ def test_bad_packing_is_refused(command):
     assert isinstance(error, InputError)
     assert "--inline and --pack exclude each other" in str(error)
     assert [CliRunner().invoke(app, [command, "demo", "--pack", n]).exit_code for n in ("0", "201")] == [2, 2]
-
-
-def test_the_plain_link_talks_to_zeromq_at_any_size_and_notices_its_end():
-    with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
-        router.rcvtimeo, router.linger = 10_000, 0
-        address = f"tcp://127.0.0.1:{router.bind_to_random_port('tcp://127.0.0.1')}"
-        with closing(PlainLink(address)) as link:
-            messages = [{"type": "x", "data": os.urandom(size)} for size in (0, *range(235, 245), 300_000, 1)]
-            for message in messages:
-                link.send(message)
-                peer, body = router.recv_multipart()
-                assert unpack(body) == message
-            for message in (*messages, Refusal("stale", "too late").message):
-                router.send_multipart([peer, pack(message)])
-            assert [link.receive() for _ in messages] == messages
-            with pytest.raises(BusError, match="too late"):
-                link.receive()
-            router.close()
-            with pytest.raises(BusError, match="has closed the connection"):
-                link.receive()

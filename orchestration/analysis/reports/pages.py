@@ -1,0 +1,8 @@
+"""The templates of the HTML pages. Users' text is escaped in all of them."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from peregon.config.file.units import clock_text
+
+PAGES = Environment(loader=PackageLoader(__package__, ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+PAGES.filters["length_of_time"] = clock_text
