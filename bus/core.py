@@ -75,9 +75,9 @@ class Bus:
                 line.cut_at([tap for node, tap in self._on_line.items() if contacts.LINE_CUT in closed[node]])
         if TRAFFIC in frames and (trains := frames[TRAFFIC].trains) is not None:
             self.trains = trains
-        if self.on_accept:
+        if show := self.on_accept:
             for node, sent in frames.items():
-                self.on_accept(node, tick, sent)
+                show(node, tick, sent)
 
     def _inlet(self, node: str, port: str) -> Callable[[Samples], None]:
         terminals = self._beside.get(node, node)

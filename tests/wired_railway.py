@@ -117,6 +117,7 @@ class WiredRailway:
             self._memory = sent.memory or self._memory
             self._tell(event for event in sent.events if event["event"] != "indication_changed")
             self.truth.now_s, self.truth.trains = self.time_s, self.trains
+            self.truth.ahead = {t.number: self.truth.way(t).signal_ahead(t.head_m, t.tracks) for t in self.trains}
             found = [(rule.name, finding) for rule in self.rules for finding in rule.check()]
             self._tell({"event": "hazard", "rule": rule, "detail": finding.detail} for rule, finding in found)
         self.tick += TRACK_FRAME_TICKS

@@ -9,7 +9,7 @@ import msgpack
 import msgspec
 import numpy as np
 
-from peregon.bus.events import EVENTS, Record, RunEvent
+from peregon.bus.events import EVENTS, Record, RunEvent, TrainEvent
 from peregon.bus.frames import NO_CONTACTS, Heard, Samples, Sent, TrainPlace
 from peregon.bus.wire.messages import News, NodeFrame, Train
 from peregon.config.file.units import LINE_RATE_HZ
@@ -238,6 +238,11 @@ def _events(events: list[Record], moves_trains: bool) -> list[Record]:
         name = plain(event, depth=1).get("event")
         if type(name) is not str or type(event.get("node", "")) is not str or "t" in event:
             raise Refusal("malformed", 'an event has its name under "event", and no "t", which the bus adds')
-        if name in _NOT_FROM_NODES or (not moves_trains and ("node" in event or name.startswith("train_"))):
+        if name in _NOT_FROM_NODES or (not moves_trains and ("node" in event or _moves_a_train(name))):
             raise Refusal("forbidden", f"this node may not report {name!r:.60}, or speak for another")
     return events
+
+
+def _moves_a_train(name: str) -> bool:
+    """A made-up name that looks like one of those events is taken for one."""
+    return name.startswith("train_") and issubclass(EVENTS.get(name, TrainEvent), TrainEvent)

@@ -30,7 +30,9 @@ def imports(layer):
 def test_nodes_have_no_socket_clock_or_thread_and_see_nothing_of_the_media():
     used = set(imports("nodes"))
     assert not used & {"zmq", "socket", "time", "datetime", "threading", "asyncio", "os", "pathlib"}
-    allowed = {f"peregon.bus.{name}" for name in ("frames", "events", "plan", "faults.kinds", "physics.wire")}
+    allowed = {
+        f"peregon.bus.{name}" for name in ("compiling", "frames", "events", "plan", "faults.kinds", "physics.wire")
+    }
     assert {name for name in used if name.startswith("peregon.bus") and name != "peregon.bus"} == allowed
 
 

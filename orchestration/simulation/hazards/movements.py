@@ -86,7 +86,8 @@ class Collision(Rule):
         if not truth.is_still:
             stretches = Counter(signal.stretch for signal in truth.ahead.values() if signal)
             self.count({stretch for stretch, trains in stretches.items() if trains > 1})
-            self._share_a_circuit = any(len(trains) > 1 for trains in truth.bus.rails.occupied.values())
+            covered = [part[0] for each in truth.trains for part in truth.way(each).cover(*each.extent_m, each.tracks)]
+            self._share_a_circuit = len(set(covered)) < len(covered)
         wheels: dict[str, list[tuple[str, float, float]]] = {}
         for train in truth.trains:
             if not self._share_a_circuit and truth.ahead[train.number]:  # the buffers are beyond the last signal

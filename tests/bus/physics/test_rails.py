@@ -29,7 +29,7 @@ def currents(plan, *trains):
     for frame in range(2):
         turns = 2 * np.pi * hz * np.arange(128 * frame, 128 * frame + 128) / 1000
         feed = (plan.feed_amps(BLOCK) * 2**0.5 * np.cos(turns)).astype(np.float32)
-        bus.accept(bus.tick, {"coder:Alder-Birch/2": Sent({"low": feed}, trains=places)})
+        bus.accept(bus.tick, {"coder:Alder-Birch/2": Sent({"low": feed}), "traffic": Sent(trains=places)})
         for _ in range(4):
             bus.advance()
     heard = {key: bus.arriving_at(node)[port] for key, (node, port) in listeners.items()}

@@ -17,10 +17,9 @@ READY = b"\x04\x1c\x05READY\x0bsocket-TYPE\0\0\0\x06ROUTER"
 
 
 @contextmanager
-def libzmq(kind=zmq.ROUTER, address="tcp://127.0.0.1:*", **options):
-    with zmq.Context() as context, context.socket(kind) as peer:
-        for name, value in ({"rcvtimeo": 10_000, "linger": 0} | options).items():
-            setattr(peer, name, value)
+def libzmq(address):
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as peer:
+        peer.rcvtimeo, peer.linger = 10_000, 0
         peer.bind(address)
         yield peer, peer.last_endpoint.decode()
 
@@ -47,7 +46,7 @@ def scripted(data):
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:*", f"ipc://@peregon-test-{os.getpid()}"], ids=["tcp", "ipc"])
 def test_it_talks_to_libzmq_at_any_size_and_notices_its_end(address):
-    with libzmq(address=address) as (router, address), closing(PlainLink(address)) as link:
+    with libzmq(address) as (router, address), closing(PlainLink(address)) as link:
         messages = [{"type": "x", "data": os.urandom(size)} for size in (0, *range(235, 245), 300_000, 1)]
         for message in messages:
             link.send(message)
@@ -71,16 +70,11 @@ def test_it_answers_a_ping_with_its_context():
     assert heard.endswith(b"\x04\x08\x04PONGabc")
 
 
-def test_it_refuses_another_mechanism():
-    curve = {"curve_secretkey": zmq.curve_keypair()[1], "curve_server": True}
-    with libzmq(**curve) as (_, address), pytest.raises(BusError, match="it needs a key"):
-        PlainLink(address)
-
-
 @pytest.mark.parametrize(
     ("data", "problem"),
     [
         (b"HTTP/1.1 400 Bad Request", "does not speak ZMTP 3"),
+        (GREETING.replace(b"NULL\0", b"CURVE"), "it needs a key"),
         (GREETING[:10] + b"\x01\x06", "does not speak ZMTP 3"),
         (GREETING + b"\x04\x0a\x05ERROR\x03400", "refused the connection: b'400'"),
         (GREETING + READY + b"\x04\x09\x05ERROR\x02no", "refused the connection: b'no'"),

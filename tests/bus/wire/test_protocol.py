@@ -9,9 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import plan_of
 
+from peregon.bus.events import EVENTS
 from peregon.bus.frames import Heard, Sent
 from peregon.bus.wire.messages import NodeFrame
 from peregon.bus.wire.protocol import BusEnd, NodeEnd, Refusal, read, unpack
+from peregon.nodes.equipment.kinds import reporters
 from peregon.orchestration.simulation.journal import as_lines
 
 PLAN = plan_of()
@@ -92,3 +94,9 @@ def test_a_bad_frame_is_refused_for_its_reason(fields, reason):
 def test_msgspec_alone_would_let_a_number_that_is_not_finite_through():
     """That is why `plain` is written by hand."""
     assert np.isnan(read({"tick": 0, "readings": {"level": float("nan")}}, NodeFrame).readings["level"])
+
+
+@pytest.mark.parametrize("node", ["post", "point:Birch", "coder:Alder-Birch/1", "loco:2001", "traffic"])
+def test_the_bus_takes_every_event_that_a_kind_of_node_is_declared_to_report(node):
+    events = [{"event": name} for name in EVENTS if PLAN.nodes[node].kind in reporters(name)]
+    assert BusEnd(PLAN, node).decode(NodeFrame(0, events=events)).events == events != []

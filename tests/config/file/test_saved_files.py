@@ -141,8 +141,7 @@ def test_the_notice_reaches_the_user_from_each_command_and_the_run_replays():
 
 def test_a_soak_of_several_seeds_shows_the_notice_itself(monkeypatch):
     saved(named("Берёзки"), "cp1251")
-    summary = {"outcome": "finished", "exit_status": 0, "folder": "seed"}
-    monkeypatch.setattr("peregon.orchestration.analysis.soak.seeds.run_seeds", lambda *_: {1: summary})
+    monkeypatch.setattr("peregon.orchestration.ui.cli.campaigns.run_seeds", lambda *_: None)
     assert "is read as Windows-1251" in cli("soak", "s.toml", "--seeds", 2).stderr
 
 

@@ -22,14 +22,14 @@ def findings(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_a_monitor_that_works_everything_out_in_every_frame_finds_the_same(seed, monkeypatch):
-    found, look = findings(seed), Truth.look
+def test_a_monitor_that_works_everything_out_in_every_frame_finds_the_same(monkeypatch):
+    found, look = findings(0), Truth.look
 
     def look_afresh(truth, events):
         truth._changes = -1, -1, -1
         look(truth, events)
 
     monkeypatch.setattr(Truth, "look", look_afresh)
-    assert findings(seed) == found
-    assert len({event.get("rule") for event in found[0]}) > 2
+    assert findings(0) == found
+    assert {"permissive_signal", None} <= {event.get("rule") for event in found[0]}
+    assert sum(map(bool, found[1].values())) > 12

@@ -84,7 +84,7 @@ def test_the_cab_the_graph_and_the_oscilloscope(page, live):
     page.add_init_script(COUNT_SOUNDS)
     open_panel(page, run)
     empty = page.evaluate(INK, "graph")
-    while not run.get("/api/state")["events"].get("whistle"):
+    while not matching(read_events(run.folder), "whistle"):  # the state that HTTP gives may be a moment old
         run.post("step", frames=30)
     expect(page.locator("#cab-lamps [aria-current=true]")).to_have_text("yellow")
     expect(page.locator("#cab-whistle")).to_have_text("WHISTLE")
