@@ -14,6 +14,7 @@ Step = tuple[State, float]
 COMMAND, INDICATION = "command", "indication"
 BOUNCE_MS = 12
 """A relay does not follow anything shorter."""
+SHORT_FRAME = 64
 
 
 class Word(NamedTuple):
@@ -77,12 +78,24 @@ class LoopReader:
         given = [None if each is None else each.tobytes() for each in circuits]
         if given == self._last:
             return []
+        if count and all(map(self._stays, circuits, self.raw)):
+            self._last = given
+            return []
         silence = np.zeros(count, np.float32)
         amps = np.array([silence if each is None else each for each in circuits])
         states = (amps > self._pick_up).astype(int) - (amps < -self._pick_up)
         moved = np.flatnonzero(np.diff(states, prepend=np.array(self.raw)[:, None]).any(axis=0))
         self.raw, self._last = tuple(states[:, -1].tolist()), [] if len(moved) else given
         return [(tuple(states[:, at].tolist()), self.now + at) for at in moved.tolist()]
+
+    def _stays(self, samples: Samples | None, state: int) -> bool:
+        """A quick look at a short frame, which is enough for most."""
+        if samples is None or len(samples) > SHORT_FRAME:
+            return samples is None and not state
+        amps, margin = samples.tolist(), self._pick_up * 1e-6
+        if state:
+            return bool((min(amps) if state > 0 else -max(amps)) > self._pick_up + margin)
+        return bool(max(max(amps), -min(amps)) < self._pick_up - margin)
 
     def _settle(self, now: int, found: list[Read]) -> None:
         if self._rival != self.state:

@@ -12,12 +12,14 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from prometheus_client.parser import text_string_to_metric_families
 from support import TWO_STATIONS, cli, needs
+from typer.testing import CliRunner
 
 from peregon.config import InputError
 from peregon.config.file.problems import MOST_PROBLEMS, suggest
 from peregon.config.file.text_encoding import UTF8_LINE, decode_text
 from peregon.orchestration.plan.advice.warnings import warnings_of
 from peregon.orchestration.plan.loader import as_toml, load
+from peregon.orchestration.ui.cli import app
 
 TEXT = TWO_STATIONS.read_text()
 
@@ -142,7 +144,7 @@ def test_the_notice_reaches_the_user_from_each_command_and_the_run_replays():
 def test_a_soak_of_several_seeds_shows_the_notice_itself(monkeypatch):
     saved(named("Берёзки"), "cp1251")
     monkeypatch.setattr("peregon.orchestration.ui.cli.campaigns.run_seeds", lambda *_: None)
-    assert "is read as Windows-1251" in cli("soak", "s.toml", "--seeds", 2).stderr
+    assert "is read as Windows-1251" in CliRunner().invoke(app, ["soak", "s.toml", "--seeds=2"]).stderr
 
 
 SCRIPT = """

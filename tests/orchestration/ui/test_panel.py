@@ -8,7 +8,7 @@ import pytest
 import tomli_w
 from browser import control, open_panel
 from playwright.sync_api import expect
-from support import TWO_STATIONS, cli, fetch, needs, peregon, stations, train
+from support import TWO_STATIONS, cli, fetch, matching, needs, peregon, read_events, stations, train
 
 NAME = '<b>"x"'
 PHONE = {"width": 390, "height": 844}
