@@ -1,0 +1,100 @@
+"""Soak campaigns on a Dask cluster of this machine's own, with a worker for each core.
+
+python benchmarks/campaign.py scaling          the same seeds on one worker, and then on all
+python benchmarks/campaign.py week FOLDER      seven simulated days, with a worker killed; it goes on where it stopped
+
+A number after the folder runs only that many seeds of each section.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from distributed import Client
+from tables import print_table
+
+from peregon.nodes.systems.registry import BUILT_IN
+from peregon.orchestration.analysis.soak.campaign import MANIFEST, Campaign
+from peregon.orchestration.analysis.soak.campaign_totals import COUNTS, CampaignTotals
+
+WORKERS = len(os.sched_getaffinity(0))
+SEEDS, HOURS = dict.fromkeys((*BUILT_IN, "timetable"), 10) | {"neva": 4}, 2
+"""`neva` has eight stations, and the others have three."""
+KILL_AFTER_S = 20
+QUIET = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+class Cluster:
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self._folder, self._stack, self.file = folder, stack, str(folder / "scheduler.json")
+        self._start("scheduler", "--port", "0")
+        self._client = stack.enter_context(Client(scheduler_file=self.file))  # type: ignore[no-untyped-call]
+
+    def add_worker(self, making: int) -> subprocess.Popen[bytes]:
+        worker = self._start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", str(self._folder))
+        self._client.wait_for_workers(making, timeout=60)
+        return worker
+
+    def soak(self, section: str, out: Path, *options: str) -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-m", "peregon.orchestration", "soak", section, "--inline", f"--out={out}"]
+        return subprocess.Popen([*command, f"--scheduler={self.file}", *options], stdout=sys.stderr)
+
+    def _start(self, *words: str) -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-m", "dask", *words, *QUIET, "--scheduler-file", self.file]
+        process = self._stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        self._stack.callback(process.kill)
+        return process
+
+
+@contextmanager
+def cluster() -> Iterator[Cluster]:
+    with ExitStack() as stack:
+        yield Cluster(Path(stack.enter_context(tempfile.TemporaryDirectory())), stack)
+
+
+def scaling() -> int:
+    seeds, rows, status = 3 * WORKERS, [], 0
+    with cluster() as dask, tempfile.TemporaryDirectory() as folder:
+        for workers in range(1, WORKERS + 1):
+            dask.add_worker(workers)
+            if workers in (1, WORKERS):
+                began_s, out = time.monotonic(), Path(folder, str(workers))
+                status |= dask.soak("neva", out, f"--seeds={seeds}", "--duration=25m").wait()
+                rows.append((workers, f"{seeds * 3600 / (time.monotonic() - began_s):.0f}"))
+    print_table(("Workers", "Seeds an hour"), rows)
+    return status
+
+
+def week(folder: str, most_seeds: int) -> int:
+    rows, status = [], 0
+    with cluster() as dask:
+        workers = [dask.add_worker(making + 1) for making in range(WORKERS)]
+        for number, section in enumerate(SEEDS):
+            out, seeds = Path(folder, section), min(SEEDS[section], most_seeds)
+            resume = ["--resume"] * (out / MANIFEST).exists()
+            soak = dask.soak(section, out, f"--seeds={seeds}", f"--duration={HOURS}h", *resume)
+            if number == 0:
+                time.sleep(KILL_AFTER_S)
+                workers[0].kill()
+                dask.add_worker(WORKERS)
+            status |= soak.wait()
+            totals = CampaignTotals(Campaign.open(out))
+            hours, counts = f"{totals.simulated_s / 3600:.1f}", (f"{totals.counts[key]:,}" for key in COUNTS)
+            rows.append((f"`{section}`", hours, *counts, f"{totals.clean} of {seeds}"))
+    print_table(("Section", "Hours", *(key.replace("_", " ").capitalize() for key in COUNTS), "Clean"), rows)
+    return status
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["scaling"]:
+            sys.exit(scaling())
+        case ["week", path, *most] if all(map(str.isdigit, most)):
+            sys.exit(week(path, int(most[0]) if most else max(SEEDS.values())))
+        case _:
+            sys.exit(__doc__)
