@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from peregon.bus.frames import Samples
 from peregon.config.file.units import LINE_RATE_HZ
+from peregon.nodes.modems.interruptions import Interruptions
 from peregon.nodes.modems.streams import ToneBank, low_pass, windowed_tones
 
 HOPS_IN_A_PULSE = 16
@@ -30,6 +31,10 @@ IDLE_CONTRAST = 2.7
 """The least ratio of a burst's keyed tones to its idle ones. Noise alone gives 1.8, and a burst at 12 dB gives 3.7."""
 GUARD_CONTRAST = 2.3
 """The least ratio of a burst to the silence before it. A piece of one, being less sure, needs twice this."""
+END_SHARE, CLICK_SHARE, CLICKING_JUMP = 0.8, 0.25, 2.0
+"""A break in the line cuts the command tone too, and that click can stand in for a first or last pulse that was lost.
+So a burst is refused if the command tone jumped by twice the burst's amplitude at such a pulse, unless the pulse is
+whole and its two tones were never both loud."""
 FEWEST_PULSES = 4
 SPARE_READINGS = 1024
 """The history is moved back to the start of its arrays once this many readings have been added."""
@@ -64,11 +69,13 @@ class BurstReceiver:
         self._stronger: Samples = np.zeros((len(pairs_hz), self._kept), np.float32)
         self._sums = self._stronger.copy()
         self._peaks = np.zeros((0, 2), np.int64)
+        self._interruptions = Interruptions(self._kept * self._bank.hop + self._bank.window)
         self._busy_until = [-self._kept] * len(pairs_hz)
 
     def feed(self, samples: Samples | None, count: int) -> list[Burst]:
         before = self._bank.readings
         fresh = self._bank.feed(samples, count)
+        self._interruptions.feed(samples, count)
         hops, guard = self._bank.readings - before, self._guard
         if not hops:
             return []
@@ -83,7 +90,7 @@ class BurstReceiver:
         bursts = []
         for peak, channel in self._peaks[:found].tolist() if found else ():
             first = peak - self._span + HOPS_IN_A_PULSE
-            around = tones[first - guard : peak + guard : HOPS_IN_A_PULSE, 2 * channel : 2 * channel + 2]
+            around = tones[first - guard : peak + guard, 2 * channel : 2 * channel + 2]
             if burst := self._read(channel, before - start + first, around):
                 bursts.append(burst)
         return bursts
@@ -95,8 +102,9 @@ class BurstReceiver:
         self._stronger, self._sums = (np.hstack((each[:, history], spare)) for each in (self._stronger, self._sums))
         self._peaks, self._end = np.empty((readings * channels, 2), np.int64), self._kept
 
-    def _read(self, channel: int, reading: int, around: Samples) -> Burst | None:
-        """`around` holds both tones at each pulse of the burst and of its guards; `reading` is the first pulse's."""
+    def _read(self, channel: int, reading: int, readings: Samples) -> Burst | None:
+        """`readings` has both tones through the burst and its guards; `reading` is the first pulse's number."""
+        around = readings[::HOPS_IN_A_PULSE]
         active, passive = around[GUARD_PULSES:-GUARD_PULSES].T.tolist()
         lead, trail = around[:GUARD_PULSES].tolist(), around[-GUARD_PULSES:].tolist()
         winners, losers = list(map(max, active, passive)), list(map(min, active, passive))
@@ -116,10 +124,21 @@ class BurstReceiver:
             flaw = f"cut short: {len(present)} of {self._pulses} pulses"
         elif min(max(pair) for pair in trail) > 0.6 * amplitude:
             flaw = f"longer than {self._pulses} pulses"
+        elif self._ends_in_a_click(reading, readings, amplitude):
+            flaw = "cut short: the line was interrupted at its first or last pulse"
         self._busy_until[channel] = reading + (present[-1] + 2) * HOPS_IN_A_PULSE
         start = round(self._bank.time_of(reading) + (present[0] - 0.5) * self._pulse)
         bits = "".join(map("01".__getitem__, map(gt, active, passive)))
         return Burst(channel, start, bits, flaw, amplitude, noise)
+
+    def _ends_in_a_click(self, reading: int, readings: Samples, amplitude: float) -> bool:
+        for at, outwards in ((0, -1), ((self._pulses - 1) * HOPS_IN_A_PULSE, 1)):
+            slope = readings[self._guard + at :: outwards][:HOPS_IN_A_PULSE].tolist()
+            if max(slope[0]) < END_SHARE * amplitude or max(map(min, slope)) > CLICK_SHARE * amplitude:
+                middle, reach = round(self._bank.time_of(reading + at)), 5 * self._pulse // 4
+                if self._interruptions.jump(middle - reach, middle + reach) > CLICKING_JUMP * amplitude:
+                    return True
+        return False
 
 
 def _kernel(hz: float, pair: Sequence[float], pulse: int) -> NDArray[np.complex128]:
