@@ -92,7 +92,11 @@ def step(
         throats.append(throat)
     throats = with_unseen_runs_through(throats)
     entries = {throat.route.track: throat.route for throat in throats if throat.route and throat.route.entry}
-    tracks = (_work_track(table, n, track, inputs, entries.get(n)) for n, track in enumerate(state.tracks, 1))
+    left = {n for new, old in zip(throats, state.throats, strict=True) for n in new.passages ^ old.passages}
+    tracks = (  # a track circuit that has failed would never tell that the train from the yard has left
+        _work_track(table, n, replace(track, ready=None) if n in left else track, inputs, entries.get(n))
+        for n, track in enumerate(state.tracks, 1)
+    )
     return Step(StationState(tuple(throats), tuple(tracks), controls), expired, frozenset(restarted), events)
 
 

@@ -36,6 +36,14 @@ def test_a_train_is_called_on_through_a_failed_throat_and_its_route_is_released_
     assert (reasons(story), story.hazards) == (["the throat is occupied", "a train is in the route"], [])
 
 
+def test_a_train_that_leaves_a_failed_track_is_no_longer_shown_ready_on_it():
+    story = by_hand().order("A", "odd train 1", 6)
+    story.fail("broken_rail", "rails:A/track1")
+    story.order("A", "odd exit 1").until("indication_changed", 90, object="high passage 1")
+    shown = story.run(story.time_s + 6).all("indication_changed", station="A", object="high ready 1")
+    assert [event["value"] for event in shown] == [True, False]
+
+
 @pytest.mark.parametrize("system", BUILT_IN)
 def test_a_call_on_crosses_every_line_as_two_commands(system):
     story = by_hand(system=system).order("B", "odd call-on 1")
