@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from peregon.bus.frames import Samples
 from peregon.config.file.units import LINE_RATE_HZ
-from peregon.nodes.modems.interruptions import Interruptions
-from peregon.nodes.modems.streams import ToneBank, low_pass, windowed_tones
+from peregon.nodes.modems.interruptions import jump_in_command_tone
+from peregon.nodes.modems.streams import Recent, ToneBank, low_pass, windowed_tones
 
 HOPS_IN_A_PULSE = 16
 CHANNEL_TAPS = 97
@@ -69,13 +69,13 @@ class BurstReceiver:
         self._stronger: Samples = np.zeros((len(pairs_hz), self._kept), np.float32)
         self._sums = self._stronger.copy()
         self._peaks = np.zeros((0, 2), np.int64)
-        self._interruptions = Interruptions(self._kept * self._bank.hop + self._bank.window)
+        self._heard = Recent(self._kept * self._bank.hop + self._bank.window)
         self._busy_until = [-self._kept] * len(pairs_hz)
 
     def feed(self, samples: Samples | None, count: int) -> list[Burst]:
         before = self._bank.readings
         fresh = self._bank.feed(samples, count)
-        self._interruptions.feed(samples, count)
+        self._heard.feed(samples, count)
         hops, guard = self._bank.readings - before, self._guard
         if not hops:
             return []
@@ -136,7 +136,7 @@ class BurstReceiver:
             slope = readings[self._guard + at :: outwards][:HOPS_IN_A_PULSE].tolist()
             if max(slope[0]) < END_SHARE * amplitude or max(map(min, slope)) > CLICK_SHARE * amplitude:
                 middle, reach = round(self._bank.time_of(reading + at)), 5 * self._pulse // 4
-                if self._interruptions.jump(middle - reach, middle + reach) > CLICKING_JUMP * amplitude:
+                if jump_in_command_tone(self._heard, middle - reach, middle + reach) > CLICKING_JUMP * amplitude:
                     return True
         return False
 

@@ -89,6 +89,29 @@ def windowed_tones(hz: Sequence[float], window: NDArray[np.floating], rate_hz: i
     return kernels
 
 
+class Recent:
+    """The latest samples of a stream, for a receiver that may want another look at them."""
+
+    def __init__(self, kept: int) -> None:
+        """This many are kept before the last ones that it was given."""
+        self._kept = self._end = kept
+        self._samples: Samples = np.zeros(kept, np.float32)
+        self.now = 0
+
+    def feed(self, samples: Samples | None, count: int) -> None:
+        if (end := self._end) + count > len(self._samples):
+            room = np.empty(max(count, self._kept), np.float32)
+            self._samples, end = np.concatenate((self._samples[end - self._kept : end], room)), self._kept
+        self._end, self.now = end + count, self.now + count
+        self._samples[end : self._end] = 0 if samples is None else samples
+
+    def between(self, first: int, last: int) -> Samples:
+        """Before the stream began there was silence."""
+        offset = self._end - self.now
+        assert 0 <= first + offset <= last + offset <= self._end
+        return self._samples[first + offset : last + offset]
+
+
 class Filter:
     def __init__(self, taps: NDArray[np.floating]) -> None:
         from peregon.nodes.modems.kernels import convolve

@@ -37,9 +37,10 @@ class ToneRuns:
         settle_hops: int = SETTLE_HOPS,
     ) -> None:
         """`sensitivity` is the least peak amplitude that counts as a tone."""
-        self._bank = ToneBank(windowed_tones(tones_hz, np.hanning(window + 1)[:-1], LINE_RATE_HZ), hop)
+        self.filters = windowed_tones(tones_hz, np.hanning(window + 1)[:-1], LINE_RATE_HZ)
+        self._bank = ToneBank(self.filters, hop)
         self._names: list[float | None] = [*tones_hz, None]
-        self._sensitivity = sensitivity
+        self.sensitivity = sensitivity
         self._tone = self._rival = self._silence = len(tones_hz)
         self._start = self._left_at = self._rival_hops = 0
         self._amplitudes: Samples | None = None
@@ -50,9 +51,9 @@ class ToneRuns:
         """Lazy, so that the caller can set `hurry_hops` between runs."""
         bank, reading = self._bank, self._bank.readings
         amplitudes = self._amplitudes = bank.feed(samples, count)
-        if amplitudes is None or bank.greatest <= self._sensitivity:
+        if amplitudes is None or bank.greatest <= self.sensitivity:
             tone = self._silence
-        elif (tone := bank.leader) < 0 or bank.least <= self._sensitivity:
+        elif (tone := bank.leader) < 0 or bank.least <= self.sensitivity:
             return self._runs(self._leads(amplitudes), reading)
         if tone == self._tone and tone == self._rival:  # as in most frames
             return ()
@@ -83,8 +84,8 @@ class ToneRuns:
     def _leads(self, amplitudes: Samples) -> list[tuple[int, int]]:
         """Each tone that leads in turn, with its number of readings."""
         leaders = amplitudes.argmax(1)
-        if self._bank.least <= self._sensitivity:
-            leaders[amplitudes.max(1) <= np.float64(self._sensitivity)] = self._silence
+        if self._bank.least <= self.sensitivity:
+            leaders[amplitudes.max(1) <= np.float64(self.sensitivity)] = self._silence
         return [(tone, len(list(alike))) for tone, alike in groupby(leaders.tolist())]
 
     @property

@@ -63,7 +63,7 @@ class Chdc(OnDemandSystem[ChdcFigures]):
             reader=lambda sensitivity: word_reader(seizure_codes.ToneCommandReceiver(words, sensitivity).feed, fields),
             pulses=words.code.pulses,
             pulse_ticks=self.figures.pulse_ms * MS,
-            gap_ticks=seizure.GAP_TICKS,
+            gap_ticks=seizure_codes.GAP_TICKS,
             idle_hz=seizure_codes.FREE_HZ,
         )
         addresses = written(indications.addresses)

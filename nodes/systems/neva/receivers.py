@@ -6,7 +6,9 @@ from typing import NamedTuple
 from peregon.bus.frames import Samples
 from peregon.config.railway.code_plan import COMMAND_TONES_HZ
 from peregon.nodes.modems.bursts import Burst, BurstReceiver
+from peregon.nodes.modems.matched_words import Framing, Slot
 from peregon.nodes.modems.pulse_words import MS, PulseCounter, Pulses
+from peregon.nodes.modems.second_reading import SecondReading
 from peregon.nodes.modems.tone_runs import Run, ToneRuns
 from peregon.nodes.systems.neva import codes
 from peregon.nodes.systems.neva.codes import IDLE_HZ, Command
@@ -25,11 +27,12 @@ class Sync(NamedTuple):
 class Received(NamedTuple):
     start: int
     command: Command
+    flaw: None = None
 
 
 class Rejected(NamedTuple):
     start: int
-    reason: str
+    flaw: str
     pulses: int
     """How many pulses after the start pulse were read."""
     active: frozenset[int]
@@ -41,18 +44,24 @@ class CommandReceiver:
         self.tones = ToneRuns(COMMAND_TONES_HZ, sensitivity)
         self._counter = PulseCounter(self._code)
         self._after_idle = False
+        start, pulse = (codes.START_HZ,), neva.pulse_ms * MS
+        lead = Slot(start, neva.start_pulse_ms * MS - pulse), Slot(start, pulse)
+        framing = Framing(lead, (Slot((IDLE_HZ,), min(pulse, neva.idle_gap_ms * MS)),), starts_before=True)
+        self._again = SecondReading(self._code, framing, self.tones, self._judge)
 
     def feed(self, samples: Samples | None, count: int) -> list[Sync | Received | Rejected]:
-        found: list[Sync | Received | Rejected] = []
+        found: list[Received | Rejected] = []
+        syncs: list[Sync] = []
         counter = self._counter
         for run in self.tones.feed(samples, count):
+            self._again.note(run)
             if counter.start is not None and (pulses := counter.count(run)):
                 found.append(self._judge(pulses))
             if counter.start is None:
                 if run.hz == codes.START_HZ and self._code.fits(run, self._neva.start_pulse_ms, at_an_end=True):
                     counter.begin(run.start)
                 elif self._is_sync(run):
-                    found.append(Sync(run.end))
+                    syncs.append(Sync(run.end))
             self._after_idle = run.hz == IDLE_HZ and run.end - run.start >= IDLE_BEFORE_SYNC_TICKS
             if self._after_idle and run.next_hz == codes.SYNC_HZ:
                 self.tones.hurry_hops = SYNC_SETTLE_HOPS
@@ -60,7 +69,7 @@ class CommandReceiver:
                 found.append(self._judge(counter.end("cut short")))
         if counter.start is not None and self.tones.lasted() > 2 * self._neva.start_pulse_ms * MS:
             found.append(self._judge(counter.end("cut short")))
-        return found
+        return [*self._again.review(samples, count, found), *syncs]
 
     def _is_sync(self, run: Run) -> bool:
         in_time = abs(run.end - run.start - codes.SYNC_TICKS) <= SYNC_TOLERANCE * codes.SYNC_TICKS

@@ -40,7 +40,7 @@ class NevaStation:
             elif isinstance(found, Received):
                 orders += self._execute(found.command, sent)
             elif self._could_be_own(found):
-                reason = found.reason.partition(":")[0]
+                reason = found.flaw.partition(":")[0]
                 sent.events.append(CommandRejected(self._name, reason).record())
         if self._due and self._due[0][0] < now + LINE_FRAME_TICKS:
             start, names = self._due.popleft()

@@ -97,7 +97,7 @@ class Neva(DispatchSystem[NevaFigures]):
         return lambda samples: [
             Found(each.start, each.command._asdict())
             if isinstance(each, Received)
-            else Found(each.start, {}, each.reason)
+            else Found(each.start, {}, each.flaw)
             for each in receiver.feed(samples, len(samples))
             if not isinstance(each, Sync)
         ]
@@ -124,7 +124,7 @@ class CommandLabels:
             if isinstance(found, Received):
                 pulses, text = len(codes.PULSES), "station {}, group {}, {}".format(*found.command)
             else:
-                pulses, text = found.pulses, found.reason
+                pulses, text = found.pulses, found.flaw
             labels.append(
                 Label("command", seconds(found.start), seconds(found.start) + start_s + pulses * pulse_s, text)
             )

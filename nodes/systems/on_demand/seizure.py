@@ -23,9 +23,11 @@ from peregon.nodes.modems.streams import command_filter
 from peregon.nodes.systems.codes import ToneCode, word_reader
 from peregon.nodes.systems.on_demand.seizure_codes import (
     FREE_HZ,
+    GAP_TICKS,
     INDICATION_TONES_HZ,
     PERMIT_HZ,
     REQUEST_HZ,
+    RESPONSE_TICKS,
     ChdcCommands,
     Indications,
     SeizureFigures,
@@ -39,9 +41,7 @@ Commands = ChdcCommands | Terminal
 NO_BRANCHES = "a station cuts off those beyond it, which a branch would get round"
 RECEIPT_TICKS = 150 * MS
 """The free tone must return this soon after a word. The post holds the permit for twice as long after a bad one."""
-RESPONSE_TICKS = 96 * MS
 REQUEST_LIMIT_TICKS = 1000 * MS
-GAP_TICKS = 48 * MS
 OTHER_SIDE_TICKS = 160 * MS
 """Stations on two sides of the post cannot cut each other off, so the low side waits for the other to be permitted."""
 

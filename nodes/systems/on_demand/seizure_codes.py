@@ -1,17 +1,22 @@
 """The tone codes of ChDC, and PChDTs's indications, which are assumed to use ChDC's tones."""
 
 from collections.abc import Callable
+from functools import partial
 
 from peregon.bus.frames import Samples
 from peregon.config.railway.code_plan import COMMAND_TONES_HZ, constant_weight
 from peregon.config.schema.fields import assumed
 from peregon.nodes.modems.loop_codes import COMMAND, INDICATION, Read, Word
+from peregon.nodes.modems.matched_words import Framing, Slot
 from peregon.nodes.modems.pulse_words import MS, Keying, PulseCode, PulseCounter, Pulses, active_in, bits_of
+from peregon.nodes.modems.second_reading import SecondReading
 from peregon.nodes.modems.tone_runs import Run, ToneRuns
 from peregon.nodes.systems.on_demand.system import ToneFigures
 
 FREE_HZ, PERMIT_HZ, START_HZ, REQUEST_HZ = 500.0, 600.0, 700.0, 1950.0
 INDICATION_TONES_HZ = (1650.0, 1950.0, 2250.0, 2550.0)
+GAP_TICKS = 48 * MS
+RESPONSE_TICKS = 96 * MS
 STATIONS = constant_weight(6, 3, unused=("135", "246"))
 GROUPS = [frozenset(pulses) for pulses in ((7, 8), (7, 9), (7, 18), (8, 9), (8, 18), (9, 18))]
 
@@ -28,6 +33,8 @@ class ChdcCommands:
     def __init__(self, start_ms: int, pulse_ms: int, tolerance: float) -> None:
         self._start_ms = start_ms
         self.code = PulseCode((500.0, 600.0), (700.0, 800.0), 18, pulse_ms, tolerance, FREE_HZ)
+        lead = Slot((START_HZ,), (start_ms - pulse_ms) * MS), Slot((START_HZ,), pulse_ms * MS)
+        self.framing = Framing(lead, (Slot((FREE_HZ,), min(pulse_ms * MS, GAP_TICKS)),), starts_before=True)
 
     def keying(self, word: Word) -> Keying:
         active = STATIONS[word.station - 1] | GROUPS[word.group - 1] | active_in(word.bits, 10)
@@ -61,6 +68,8 @@ class Indications:
             (2250.0, 2550.0), (1650.0, 1950.0), 20, figures.indication_pulse_ms, figures.pulse_tolerance
         )
         self.addresses = addresses
+        request = Slot((REQUEST_HZ,), min(figures.indication_pulse_ms * MS, RESPONSE_TICKS // 2))
+        self.framing = Framing((request, request))
 
     def keying(self, word: Word) -> Keying:
         return self.code.keying(self._active(word))
@@ -96,20 +105,24 @@ class ToneCommandReceiver:
 
     def __init__(self, commands: ChdcCommands | None, sensitivity: float) -> None:
         self._commands, self.tones = commands, ToneRuns(COMMAND_TONES_HZ, sensitivity)
-        self._counter = PulseCounter(commands.code) if commands else None
+        if commands:
+            self._counter, judge = PulseCounter(commands.code), partial(_read, word=commands.word)
+            self._again = SecondReading(commands.code, commands.framing, self.tones, judge)
 
     def feed(self, samples: Samples | None, count: int) -> list[Read]:
-        runs, found, counter, commands = list(self.tones.feed(samples, count)), [], self._counter, self._commands
-        if counter is None or commands is None:
+        runs, found, commands = list(self.tones.feed(samples, count)), [], self._commands
+        if commands is None:
             return []
+        counter = self._counter
         for run in runs:
+            self._again.note(run)
             if counter.start is not None and (pulses := counter.count(run)):
                 found.append(_read(pulses, commands.word))
             if counter.start is None and commands.begins(run):
                 counter.begin(run.start)
         if counter.start is not None and self.tones.lasted() > 3 * commands.code.pulse_ms * MS:
             found.append(_read(counter.end("cut short"), commands.word))
-        return found
+        return self._again.review(samples, count, found)
 
 
 class ToneIndicationReceiver:
@@ -117,10 +130,13 @@ class ToneIndicationReceiver:
         self._indications, self._counter = indications, PulseCounter(indications.code)
         self.tones = ToneRuns(INDICATION_TONES_HZ, sensitivity, window=80, hop=8, settle_hops=4)
         self._after: Run | None = None
+        judge = partial(_read, word=indications.word)
+        self._again = SecondReading(indications.code, indications.framing, self.tones, judge)
 
     def feed(self, samples: Samples | None, count: int) -> list[Read]:
         found, counter, code = [], self._counter, self._indications.code
         for run in self.tones.feed(samples, count):
+            self._again.note(run)
             before, self._after = self._after, run
             after_a_pause = before is None or before.hz is None or before.end - before.start > 1.5 * code.pulse_ms * MS
             if counter.start is None and run.hz in code.odd_hz and after_a_pause:
@@ -129,4 +145,4 @@ class ToneIndicationReceiver:
                 found.append(_read(pulses, self._indications.word))
         if counter.start is not None and self.tones.lasted() > 3 * code.pulse_ms * MS:
             found.append(_read(counter.end("cut short"), self._indications.word))
-        return found
+        return self._again.review(samples, count, found)

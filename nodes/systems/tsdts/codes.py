@@ -12,7 +12,9 @@ from peregon.config.schema.fields import choice, sourced
 from peregon.config.schema.figures import ToneLevels
 from peregon.nodes.modems.bursts import Burst, BurstReceiver
 from peregon.nodes.modems.loop_codes import COMMAND, Read, Word
-from peregon.nodes.modems.pulse_words import MS, Keying, PulseCode, PulseCounter, active_in, bits_of
+from peregon.nodes.modems.matched_words import Framing, Slot
+from peregon.nodes.modems.pulse_words import MS, Keying, PulseCode, PulseCounter, Pulses, active_in, bits_of
+from peregon.nodes.modems.second_reading import SecondReading
 from peregon.nodes.modems.tone_runs import Run, ToneRuns
 from peregon.nodes.systems.cyclic.plan import OBJECTS_IN_A_GROUP
 
@@ -63,14 +65,22 @@ class PulseTrainReceiver:
         self.tones = ToneRuns(COMMAND_TONES_HZ, sensitivity)
         self._runs: deque[Run] = deque(maxlen=20)
         self._slot: int | None = None
+        long = Slot(self._code.even_hz, SHORT_MS * MS)
+        self._again = SecondReading(self._code, Framing((long, long), (long, long)), self.tones, self._judge)
 
-    def feed(self, samples: Samples | None, count: int) -> Iterator[Read | SlotStep]:
+    def feed(self, samples: Samples | None, count: int) -> list[Read | SlotStep]:
+        reads: list[Read] = []
+        steps = list(self._step(samples, count, reads))
+        return [*self._again.review(samples, count, reads), *steps]
+
+    def _step(self, samples: Samples | None, count: int, reads: list[Read]) -> Iterator[SlotStep]:
         code = self._code
         for run in self.tones.feed(samples, count):
+            self._again.note(run)
             is_long = run.hz in code.even_hz and code.fits(run, LONG_MS, at_an_end=True)
             if is_long or not code.fits(run, SHORT_MS, at_an_end=not self._runs):
                 if read := self._train(is_long):
-                    yield read
+                    reads.append(read)
                 whole = is_long and len(self._runs) == code.pulses
                 self._slot = 0 if is_long and run.hz == SYNC_HZ else self._slot if whole else None
                 self._runs.clear()
@@ -83,7 +93,7 @@ class PulseTrainReceiver:
                 yield SlotStep(run.end, self._slot)
         if self._runs and self.tones.lasted() > 2 * (LONG_MS if self.tones.hz in code.even_hz else SHORT_MS) * MS:
             if read := self._train(ended_by_a_long_pulse=False):
-                yield read
+                reads.append(read)
             self._slot = None
             self._runs.clear()
 
@@ -97,6 +107,11 @@ class PulseTrainReceiver:
         pulses = next(filter(None, map(counter.count, runs)), None) or counter.end("cut short")
         if pulses.flaw or not ended_by_a_long_pulse or len(runs) > code.pulses:
             return Read(pulses.start, None, pulses.flaw or "cut short: no long pulse ends it")
+        return self._judge(pulses)
+
+    def _judge(self, pulses: Pulses) -> Read | None:
+        if not pulses.active:
+            return None
         if (address := pulses.active & set(range(1, 10))) not in self._addresses:
             return Read(pulses.start, None, f"wrong weight: {len(address)} active address pulses")
         return Read(

@@ -86,7 +86,7 @@ def test_one_wrong_address_pulse_is_rejected_for_its_weight(pulse):
     hz[pulse] = {500: 600, 600: 500, 700: 800, 800: 700}[hz[pulse]]
     (found,) = commands_in(command(hz))
     assert isinstance(found, Rejected)
-    assert found.reason.startswith("wrong weight")
+    assert found.flaw.startswith("wrong weight")
 
 
 @pytest.mark.parametrize("kept", range(1, 19))
@@ -94,7 +94,7 @@ def test_one_wrong_address_pulse_is_rejected_for_its_weight(pulse):
 def test_a_command_cut_short_is_rejected(kept, then_hz):
     (found,) = commands_in(command(WORKED_HZ[:kept], after=[(then_hz, 500)]))
     assert isinstance(found, Rejected)
-    assert found.reason.startswith("cut short")
+    assert found.flaw.startswith("cut short")
 
 
 @pytest.mark.parametrize("pitch", [0.99, 1.01])
