@@ -14,6 +14,9 @@ from peregon.nodes.systems.neva.figures import NevaFigures
 from peregon.nodes.systems.neva.receivers import IndicationReceiver
 from peregon.nodes.systems.neva.transmitters import CommandTransmitter
 
+UNSURE_TICKS = SYNC_TICKS + 2 * SLOT_TICKS
+"""When the post comes back, stations may still be sending by its old cycle. So it ignores its first two slots."""
+
 
 class NevaPost:
     unanswering: set[str] | None = None
@@ -28,7 +31,7 @@ class NevaPost:
         self._queue: deque[tuple[str, str]] = deque()
         self._on_line: tuple[str, int] = ("", 0)
         self._first_tick: int | None = None
-        self._now = self._free_at = self._sync_at = 0
+        self._now = self._free_at = self._sync_at = self._trusts_from = 0
         self.groups = self._slots.groups
         self.cycles = 0
 
@@ -48,9 +51,13 @@ class NevaPost:
             # Stations that lost the idle tone need to hear it again before they will take a sync.
             self._first_tick = heard.tick - LINE_FRAME_TICKS
             self._free_at = self._sync_at = heard.tick + 2 * self._neva.idle_gap_ms * MS
+            self._trusts_from = self._sync_at - self._first_tick + UNSURE_TICKS if heard.tick else 0
         self._transmit(heard, sent)
         groups = self._receiver.feed(heard.samples.get(self._port), LINE_FRAME_TICKS)
-        return self._slots.place(groups, self._first_tick, self._transmitter.keyer.speed, sent) if groups else []
+        if not groups:
+            return []
+        trusted = [group for group in groups if group.start >= self._trusts_from]
+        return self._slots.place(trusted, self._first_tick, self._transmitter.keyer.speed, sent)
 
     def readings(self) -> Meters:
         return {"queued": len(self._queue), **self._slots.readings()}

@@ -248,3 +248,15 @@ def test_compare_measures_each_system_that_can_carry_a_section():
     assert "not measured" in Path("c.svg").read_text()
     assert "loop Alder 2" in peregon("levels", "rsk").stdout
     assert "reports on demand" in peregon("check", "rvk", "--tables").stdout
+
+
+def test_a_restarted_post_does_not_read_the_slots_in_which_its_old_cycle_meets_its_new_one():
+    """Two groups that collide there are mostly refused, but now and then one is taken for the other."""
+    plan = plan_of(station=stations(2, 3, 2, 3), train=[], dispatch={"automatic": False}, neva={"channels": [2]})
+    story = Story(plan).run(8)
+    for spell in range(12):
+        story.fail("power", "post", 0.128)
+        story.run(story.time_s + 0.828 + 0.128 * spell)
+    story.run(story.time_s + 8)
+    assert (story.hazards, story.all("indication_rejected")) == ([], [])
+    assert story.all("station_heard", station="A")[-1]["t"] > story.all("node_joined")[-1]["t"]
