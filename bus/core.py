@@ -121,8 +121,17 @@ class Bus:
     def inject(self, target: str, position: float, port: str, start_tick: int, samples: Samples) -> None:
         if target in self.rails.circuits:
             self.rails.clips.append(Clip(target, position, start_tick // TICKS_PER_TRACK_SAMPLE, samples))
+        elif port in self.loops.circuits:
+            self.loops.circuits[port].clips.append(
+                Clip(target, position, start_tick // TICKS_PER_TRACK_SAMPLE, samples)
+            )
         else:
             self.lines[port].clips.append(Clip(target, position, start_tick, samples))
+
+    def has_clips_on_the_line(self) -> bool:
+        return any(line.clips for line in self.lines.values()) or any(
+            each.clips for each in self.loops.circuits.values()
+        )
 
     def arriving_at(self, node: str) -> dict[str, Samples]:
         """At its terminals, in the frame that has just ended, whether or not it is there to hear."""

@@ -12,10 +12,11 @@ from peregon.bus.faults.effects import Induced
 from peregon.bus.faults.interference import Source
 from peregon.bus.faults.schedule import Injected, acting, span_damage
 from peregon.bus.frames import Samples
+from peregon.bus.media.clip import Clip
 from peregon.bus.plan import Plan
 from peregon.config.file.units import LINE_FRAME_TICKS, TICKS_PER_TRACK_SAMPLE, TRACK_RATE_HZ
 from peregon.config.railway.code_plan import Loop
-from peregon.config.railway.layout import WHOLE_LINE
+from peregon.config.railway.layout import WHOLE_LINE, Layout
 
 FRAME_SAMPLES = LINE_FRAME_TICKS // TICKS_PER_TRACK_SAMPLE
 WET_LEAKAGE = 5
@@ -23,18 +24,22 @@ SETTLED_AMPS = 1e-6
 _SILENCE = np.zeros(FRAME_SAMPLES, np.float32)
 
 
+def spans_between(layout: Layout, node: str, other: str) -> set[str]:
+    one, two = (set(layout.line.paths[layout.taps[each]]) for each in (node, other))
+    return {layout.line.spans[index].name for index in one ^ two}
+
+
 class Circuit:
     def __init__(self, plan: Plan, loop: Loop) -> None:
         self._plan, self.loop = plan, loop
         self._sent: dict[str, Samples] = {}
         self._amps = 0.0
+        self.clips: list[Clip] = []
         self._steady: tuple[dict[str, bytes], dict[str, Samples]] | None = None
         self.apply([])
 
     def _spans_to(self, node: str) -> set[str]:
-        layout = self._plan.layout
-        one, other = (set(layout.line.paths[layout.taps[each]]) for each in (self.loop.battery, node))
-        return {layout.line.spans[index].name for index in one ^ other}
+        return spans_between(self._plan.layout, self.loop.battery, node)
 
     def apply(self, active: list[Injected]) -> None:
         loop, figures = self.loop, self.loop.relays
@@ -54,6 +59,16 @@ class Circuit:
 
     def send(self, node: str, samples: Samples) -> None:
         self._sent[node] = self._sent[node] + samples if node in self._sent else samples
+
+    def play_clips(self, first: int) -> None:
+        """While a clip plays it takes the battery's place. A sample of 1 is the line's working voltage."""
+        self.clips = [clip for clip in self.clips if clip.end_sample > first]
+        if playing := [clip for clip in self.clips if clip.first_sample < first + FRAME_SAMPLES]:
+            volts = self._sent[self.loop.battery] = self._sent.get(self.loop.battery, _SILENCE).copy()
+            for clip in playing:
+                volts[max(clip.first_sample - first, 0) : clip.end_sample - first] = 0
+            for clip in playing:
+                volts += clip.window(first, FRAME_SAMPLES) * np.float32(self.loop.volts)
 
     def carry(self, induced: Samples | None) -> dict[str, Samples]:
         sent, self._sent = self._sent, {}
@@ -103,6 +118,8 @@ class DirectLines:
             for each, source in self._sources.items()
         }
         for port, circuit in self.circuits.items():
+            if circuit.clips:
+                circuit.play_clips(start_tick // TICKS_PER_TRACK_SAMPLE)
             induced = [waves[each] for each in circuit.faults if each in waves]
             for node, samples in circuit.carry(np.sum(induced, axis=0) if induced else None).items():
                 arrived.setdefault(node, {})[port] = samples

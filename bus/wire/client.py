@@ -49,7 +49,7 @@ def locate(run: Where, key: Where | None = None) -> tuple[str, ClientKey | None]
     try:
         endpoints = json.loads(Path(run, "endpoints.json").read_bytes())
         address = endpoints["local_bus" if endpoints["host"] == socket.gethostname() else "bus"]
-    except (OSError, ValueError, LookupError, TypeError):
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
         raise InputError(f"{run}: holds no run that is up. Give a live run's folder, or tcp://HOST:PORT.") from None
     if Path(run, "summary.json").exists():
         raise InputError(f"{run}: the run has ended. Give a live run's folder.")
@@ -197,7 +197,8 @@ class Client(_Requests[Message]):
         at_s: float | str | None = None,
         wait: bool = False,
     ) -> Message:
-        """Plays volts at 8 kHz into the line, or amperes at 1 kHz into the rails.
+        """Plays volts at 8 kHz into the line, or amperes at 1 kHz into the rails. A direct-current line takes 1 kHz,
+        as a share of its battery's voltage.
 
         They start at `at_s`, which is seconds of the run or a clock time, or else follow whatever this client has
         already played there. Returns once the last piece is within 4 s of playing, or with `wait` once it has played.

@@ -13,7 +13,7 @@ from peregon.bus.wire import packs
 from peregon.bus.wire.hub import Hub, Peer
 from peregon.bus.wire.messages import NodeFrame, NodeHello, PackFrames
 from peregon.bus.wire.protocol import BusEnd, Message, Refusal, pack, read
-from peregon.config.file.problems import suggest
+from peregon.config.file.problems import harmless, suggest
 from peregon.config.railway.wiring import NodeSpec
 from peregon.config.schema.fields import as_data
 
@@ -104,7 +104,7 @@ class NodeDesk:
         elif node.peer is not None and not self._hub.is_gone(node.peer):
             raise Refusal("duplicate", f"{name} has already joined")
         for each in taken:
-            each.pid, each.host = greeting.pid if 0 < greeting.pid < 2**31 else None, greeting.host[:200]
+            each.pid, each.host = greeting.pid if 0 < greeting.pid < 2**31 else None, harmless(greeting.host[:200])
             each.peer, each.codec, each.awaited_tick = peer, BusEnd(plan, each.spec.name), None
         spec, peer.take_frames = node.spec, None if name in plan.external else self._take_frames
         welcome = {"kind": spec.kind, "period_ticks": spec.period_ticks, "hears": spec.hears, "sends": spec.sends}

@@ -3,6 +3,7 @@
 import secrets
 import sys
 import time
+import traceback
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from peregon.bus.wire.keys import BusKeys
 from peregon.bus.wire.messages import Hello, Version
 from peregon.bus.wire.protocol import LARGEST_MESSAGE_BYTES, PROTOCOL_VERSION, Message, Refusal, pack, read, unpack
+from peregon.bus.wire.sockets import Connection, Connections
 from peregon.config.file.problems import InputError
 
 WAIT_MS = 50
@@ -23,6 +25,8 @@ QUEUE_MESSAGES = 256
 """The most that ZeroMQ holds for, or from, one peer."""
 BATCH_MESSAGES = 256
 MOST_TOOLS = 64
+"""In each role, so that one role cannot shut another out."""
+LOOK_S = 0.02
 MOST_MESSAGES_A_SECOND = 1000
 """From one connection. The frames that the clock asks a node for do not count."""
 ZAP_DOMAIN = "peregon"
@@ -42,6 +46,8 @@ class Peer:
     """Set once it has been welcomed."""
     take_frames: Callable[["Peer", bytes], bool] | None = None
     """A quicker way in for the run's own nodes. What it does not take goes the usual way, which says why."""
+    connection: Connection | None = None
+    """None for the run's own processes, which are lost in other ways."""
     gone: bool = False
 
 
@@ -70,7 +76,10 @@ class Hub:
         """With keys, only listed clients get in, and each only in its own roles."""
         self.desks: dict[str, Desk] = {}
         self.refusals: Counter[str] = Counter()
-        self.awake_s = 0.0
+        self.dropped_bytes = 0
+        """Of messages that were too large."""
+        self.log: Callable[[str], None] = lambda _: None
+        self.awake_s = self._looked_s = 0.0
         """A clock for time limits. It leaves out any time for which this process was itself stopped or starved."""
         self._last_s = time.monotonic()
         self._peers: dict[bytes, Peer] = {}
@@ -86,6 +95,10 @@ class Hub:
         socket.setsockopt(zmq.BACKLOG, 4096)
         socket.setsockopt(zmq.MAXMSGSIZE, 2 * LARGEST_MESSAGE_BYTES)
         socket.hwm = QUEUE_MESSAGES
+        # A client that reconnects under its old id must not wait for ZeroMQ to notice that the old connection closed.
+        # With keys, that would let one client put another out.
+        socket.setsockopt(zmq.ROUTER_HANDOVER, int(keys is None))
+        self._connections = Connections(socket)
         if keys:
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()
@@ -115,6 +128,7 @@ class Hub:
         return None
 
     def close(self) -> None:
+        self._connections.close()
         self._socket.close(linger=500)
         if self._authenticator:
             self._authenticator.stop()
@@ -122,6 +136,11 @@ class Hub:
 
     def send(self, peer: Peer, data: bytes) -> bool:
         """Never blocks. False if the peer has gone, or is not reading."""
+        if peer.connection:
+            self._connections.catch_up()
+            if not peer.connection.is_open:  # its routing id may be another's by now
+                self.forget(peer)
+                return False
         try:
             self._send(peer.identity, _MORE_NOW)
             self._send(data, _NOW)
@@ -170,6 +189,11 @@ class Hub:
             self._this_second.clear()
         self.awake_s += min(now_s - self._last_s, 0.25)
         self._last_s = now_s
+        if self.awake_s > self._looked_s + LOOK_S and not self._get(_EVENTS) & _READABLE:
+            self._looked_s = self.awake_s
+            for size in self._connections.close_overfull(self.port):
+                self.refusals["oversized"] += 1
+                self.dropped_bytes += size
 
     def _serve(self, flags: int) -> bool:
         socket = self._socket
@@ -183,10 +207,14 @@ class Hub:
         peer = self._peers.get(identity)
         if peer is None or peer.key != key:
             peer = Peer(identity, key)
-        if body.more:
-            socket.recv_multipart()
-        elif peer.take_frames and peer.take_frames(peer, body.bytes):
+        if not body.more and peer.take_frames and peer.take_frames(peer, body.bytes):
             return True
+        if peer.connection or not peer.role:
+            peer = self._on_its_connection(peer, body)
+        part, size = body, len(body)
+        while part.more:
+            size += len(part := socket.recv(0, False))
+        self.dropped_bytes += size * (body.more or size > LARGEST_MESSAGE_BYTES)
         message: Message = {}
         try:
             if peer.role not in PART_OF_THE_RUN and self._floods(peer):
@@ -198,7 +226,20 @@ class Hub:
         except Refusal as refusal:
             if peer.role not in PART_OF_THE_RUN or not self._floods(peer):
                 self.answer(peer, message, refusal)
+        except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
+            if not peer.connection:
+                raise
+            self.log(f"A client's message could not be handled:\n{traceback.format_exc()}")
+            self.answer(peer, message, Refusal("invalid", "the bus could not act on this message; see run.log"))
         return True
+
+    def _on_its_connection(self, peer: Peer, body: zmq.Frame) -> Peer:
+        """A role belongs to a connection. What was sent just before one closed still counts."""
+        connection = self._connections.of(body)
+        if peer.connection and (connection is peer.connection or not connection.is_open):
+            return peer
+        self.forget(peer)
+        return Peer(peer.identity, peer.key, connection=connection)
 
     def _floods(self, peer: Peer) -> bool:
         """Over the limit, a peer is told once a second, and the rest of what it sends is dropped."""
@@ -220,10 +261,15 @@ class Hub:
             raise Refusal("malformed", "the role must be watch, inject, node or control")
         if self._roles is not None and role not in self._roles.get(peer.key or "", ()):
             raise Refusal("forbidden", f"this key may not take the role {role}")
-        tools = [each for each in self._peers.values() if each.role not in PART_OF_THE_RUN]
+        tools = [each for each in self._peers.values() if each.role == role]
         if role not in PART_OF_THE_RUN and len(tools) >= MOST_TOOLS and not any(list(map(self.is_gone, tools))):
-            raise Refusal("flooding", f"{MOST_TOOLS} tools are already connected")
+            raise Refusal("flooding", f"{MOST_TOOLS} tools already have the role {role}")
         peer.name, desk = greeting.name[:200], self.desks[role]
         welcome = desk.welcome(peer, hello)
+        if peer.connection and (peer.take_frames or role == "host"):
+            self._connections.trust(peer.connection)
+            peer.connection = None
+        if before := self._peers.get(peer.identity):
+            self.forget(before)
         peer.role, peer.receive, self._peers[peer.identity] = role, desk.receive, peer
         self.answer(peer, hello, {"type": "welcome", "protocol": PROTOCOL_VERSION, **welcome})

@@ -79,7 +79,7 @@ def _read(path: Path, kind: type[Keys]) -> Keys:
         data = json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). `peregon keys` makes key files.") from None
-    except ValueError:
+    except (ValueError, RecursionError):
         data = None
     if not isinstance(data, dict) or data.get("format") != KEY_FORMAT:
         raise InputError(f"{path}: is not a key file in format {KEY_FORMAT}. Give one that `peregon keys` made.")

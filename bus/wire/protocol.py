@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 PROTOCOL_VERSION = 1
 LARGEST_MESSAGE_BYTES = 1 << 20
 MOST_EVENTS_IN_A_FRAME = 4096
+DEEPEST = 32
 GREATEST_SAMPLE = 1e6
 SAMPLE_TYPE = np.dtype("<f4")
 
@@ -71,7 +72,18 @@ def unpack(data: bytes) -> Message:
         raise Refusal("malformed", f"the message is not valid msgpack ({type(error).__name__})") from None
     if type(message) is not dict or type(message.get("type")) is not str:
         raise Refusal("malformed", 'a message must be a map with a string under "type"')
+    _check_depth(message)
     return message
+
+
+def _check_depth(message: Message) -> None:
+    """Whatever quotes, copies or stores a value recurses into it."""
+    level: list[Any] = [message]
+    for _ in range(DEEPEST):
+        within = (each.values() if type(each) is dict else each for each in level)
+        if not (level := [item for items in within for item in items if type(item) in (dict, list)]):
+            return
+    raise Refusal("malformed", f"a message is nested at most {DEEPEST} deep")
 
 
 def read(message: Message, kind: Any) -> Any:

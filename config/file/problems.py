@@ -8,12 +8,21 @@ from heapq import nsmallest
 from itertools import pairwise
 
 KeyPath = tuple[str | int, ...]
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 MOST_PROBLEMS = 50
 """No more are shown, so a search may stop at the next one."""
 
 
 class InputError(Exception):
     """Bad input. The text is complete and meant for the user: it names the file, the place and the remedy."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(harmless, super().__str__().split("\n")))
+
+
+def harmless(text: str) -> str:
+    """With every character that a terminal would obey, rather than show, written as its escape."""
+    return _CONTROLS.sub(lambda control: repr(control[0])[1:-1], text)
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,9 @@ class LineProblem(Problem):
 
 def place(path: KeyPath) -> str:
     """("station", 1, "km") reads "station 2, km"."""
-    return "".join(f" {part + 1}" if isinstance(part, int) else f", {part}" for part in path).removeprefix(", ")
+    return "".join(
+        f" {part + 1}" if isinstance(part, int) else f", {harmless(part[:100])}" for part in path
+    ).removeprefix(", ")
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:
@@ -46,7 +57,7 @@ def listing(names: Sequence[str], most: int = 12) -> str:
 
 def suggest(given: str, known: Iterable[str], most: int = 12) -> str:
     """The remedy for a name that is not among the known ones."""
-    by_folded, folded = {name.casefold(): name for name in known}, given.casefold()
+    by_folded, folded = {name.casefold(): name for name in known}, given[:300].casefold()
     words = sorted(re.findall(r"\w+", folded))
     # The same words in another order, or without their prefix, are surer than any mere likeness.
     sure = [name for name in by_folded if sorted(re.findall(r"\w+", name)) == words or name.endswith(f":{folded}")]

@@ -22,8 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
-PROSE = re.compile(r'(?s:""".*?"""|' + r"'''.*?'''" + r""")|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*""")
-"""Strings and comments."""
+PROSE = re.compile(r'(?s:""".*?(?:"""|\Z)|' + r"'''.*?(?:'''|\Z))" + r"""|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*'|#.*""")
+"""Strings and comments. One that is never closed counts too, or each of its quotes would start a new search."""
 
 
 @dataclass(frozen=True)

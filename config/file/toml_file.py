@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from peregon.config.file.problems import MOST_PROBLEMS, InputError, KeyPath, Problem, place
 from peregon.config.file.text_encoding import PROSE, as_printable, decode_text
+from peregon.config.file.toml_limits import bare, check_limits
 
 Data = dict[str, Any]
 """A table as it is in a file, before it is validated."""
@@ -100,7 +100,7 @@ def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> 
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Headers are folded before parsing, so that [[Station]] and [[station]] make one list.
     folded = re.sub(r"(?m)^[ \t]*\[\[?[A-Za-z_. ]+\]", lambda header: header[0].lower(), text)
-    _check_counts(folded, label, most or {})
+    check_limits(folded, label, most or {})
     _check_lists(folded, label)
     if re.search(r"=[\s\[]*(T[Rr]|F[Aa])", folded):
         folded = re.sub(rf"({PROSE.pattern})|(?i:\b(?:true|false)\b)", lambda at: at[1] or at[0].lower(), folded)
@@ -117,39 +117,25 @@ def parse_toml(text: str, label: str, most: Mapping[str, int] | None = None) -> 
         raise InputError(f"{label}:{number}: not valid TOML ({cause}): {as_printable(line)}\n{remedy}") from None
 
 
-def _bare(text: str) -> str:
-    """Without its strings and comments, but with all its lines."""
-    return PROSE.sub(lambda prose: '""' + "\n" * prose[0].count("\n"), text)
-
-
 def _comma_hint(line: str) -> str:
-    comma = _DECIMAL_COMMA.search(_bare(line[:500]))
+    comma = _DECIMAL_COMMA.search(bare(line[:500]))
     return f"If {comma[0]} has a decimal comma, write {comma[1]}.{comma[2]}." if comma else ""
 
 
 def _syntax_hint(line: str) -> str:
     for pattern, hint in _SYNTAX_HINTS:
-        if found := re.search(pattern, _bare(line)):
+        if found := re.search(pattern, bare(line)):
             return hint.format(**found.groupdict())
     return "Correct that line."
-
-
-def _check_counts(text: str, label: str, most: Mapping[str, int]) -> None:
-    """Counting takes a small part of the time that parsing does."""
-    for table, count in Counter(re.findall(r"(?m)^[ \t]*\[\[ *(\w+) *\]\]", text)).items():
-        if count > most.get(table, count):
-            raise InputError(
-                f"{label}: has {count} [[{table}]] tables, and the limit is {most[table]}. Remove some, or split it."
-            )
 
 
 def _check_lists(text: str, label: str) -> None:
     """[3,5, 4] is valid TOML for three numbers, but was probably meant as two."""
     if not re.search(r",(?<=\d,)\d", text):
         return
-    for numbers in re.finditer(r'\[[-\d.,\s"]*\]', bare := _bare(text)):
+    for numbers in re.finditer(r'\[[-\d.,\s"]*\]', code := bare(text)):
         if re.search(r"\d,[ \t]+-?\d", numbers[0]) and (hint := _comma_hint(numbers[0])):
-            line = bare.count("\n", 0, numbers.start()) + 1
+            line = code.count("\n", 0, numbers.start()) + 1
             raise InputError(
                 f"{label}:{line}: this list can be read in two ways. {hint} If not, put a space after every comma."
             )

@@ -45,6 +45,10 @@ class StationCode:
     """In a system that reports on demand, the line of each group."""
     order_lines: dict[str, str] = field(default_factory=dict)
 
+    def address_of(self, group: int) -> int:
+        """The slot or the address of one of its groups, counted from 0. Groups are numbered along each line."""
+        return self.first_slot + (self.lines[:group].count(self.lines[group]) if self.lines else group)
+
 
 @dataclass(frozen=True)
 class Loop:

@@ -29,6 +29,7 @@ WEAK_SHARE = 0.3
 """A pulse under this share of the burst's amplitude is missing."""
 IDLE_CONTRAST = 2.7
 """The least ratio of a burst's keyed tones to its idle ones. Noise alone gives 1.8, and a burst at 12 dB gives 3.7."""
+SURE_CONTRAST = 3.2
 GUARD_CONTRAST = 2.3
 """The least ratio of a burst to the silence before it. A piece of one, being less sure, needs twice this."""
 END_SHARE, CLICK_SHARE, CLICKING_JUMP = 0.8, 0.25, 2.0
@@ -50,6 +51,23 @@ class Burst(NamedTuple):
     amplitude: float
     noise: float
     """The rms amplitude that a tone filter gave just before the burst."""
+    pulses: Sequence[float] = ()
+    """The amplitude of each pulse that is there."""
+    idle: float = 0.0
+    """The mean amplitude of the tones that were not keyed."""
+
+    @property
+    def likeness(self) -> float:
+        """1 if only keying could have made it: its pulses are level, and stand well clear of all else.
+
+        A piece of a burst must also change its tone several times, which a note or a vowel does not.
+        """
+        is_level = np.std(self.pulses) < min(0.1 * self.amplitude + self.noise, 0.24 * self.amplitude)
+        is_clear = self.amplitude > SURE_CONTRAST * max(self.idle, self.noise)
+        is_keyed = not self.flaw or (
+            self.bits.count("01") + self.bits.count("10") >= 4 and self.noise < self.amplitude / 8
+        )
+        return min(len(self.pulses) / len(self.bits), 1.0) if is_level and is_clear and is_keyed else 0.0
 
 
 class BurstReceiver:
@@ -129,7 +147,7 @@ class BurstReceiver:
         self._busy_until[channel] = reading + (present[-1] + 2) * HOPS_IN_A_PULSE
         start = round(self._bank.time_of(reading) + (present[0] - 0.5) * self._pulse)
         bits = "".join(map("01".__getitem__, map(gt, active, passive)))
-        return Burst(channel, start, bits, flaw, amplitude, noise)
+        return Burst(channel, start, bits, flaw, amplitude, noise, list(compress(winners, are_present)), idle)
 
     def _ends_in_a_click(self, reading: int, readings: Samples, amplitude: float) -> bool:
         for at, outwards in ((0, -1), ((self._pulses - 1) * HOPS_IN_A_PULSE, 1)):

@@ -32,6 +32,8 @@ class Read(NamedTuple):
     start: int
     word: Word | None
     flaw: str | None = None
+    share: float = 1.0
+    """How much of a word came before its flaw."""
 
 
 class LoopCode(Protocol):
@@ -105,7 +107,7 @@ class LoopReader:
             if self._steps is not None:
                 self._steps.append((self.state, self._rival_since - self._since))
                 if len(self._steps) > self._code.length(self._steps[0]):
-                    self._end("too many steps", found)
+                    self._end("too many steps", found, 0.0)
             elif self._armed:
                 self._steps, self._start = [], self._rival_since
             self.state, self._since, self._armed = self._rival, self._rival_since, False
@@ -118,12 +120,16 @@ class LoopReader:
             self._end(code.parse(steps), found)
             self._armed = True
         elif steps is not None and lasted > code.longest_ms:
-            self._end(f"cut short: after {len(steps)} steps", found)
+            self._end(
+                f"cut short: after {len(steps)} steps", found, len(steps) / code.length(steps[0]) if steps else 0.0
+            )
         # After a spoilt word it waits for a true rest. At switching on, any current that comes first is that rest.
         self._armed |= self._steps is None and resting and (lasted > code.longest_ms or self._since < 2 * BOUNCE_MS)
 
-    def _end(self, outcome: Word | str, found: list[Read]) -> None:
-        found.append(Read(self._start, None, outcome) if isinstance(outcome, str) else Read(self._start, outcome))
+    def _end(self, outcome: Word | str, found: list[Read], share: float = 1.0) -> None:
+        found.append(
+            Read(self._start, None, outcome, share) if isinstance(outcome, str) else Read(self._start, outcome)
+        )
         self._steps = None
 
 

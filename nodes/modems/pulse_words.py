@@ -50,6 +50,8 @@ class Pulses(NamedTuple):
     read: int
     flaw: str | None
     """None if all its pulses came."""
+    share: float = 1.0
+    """How much of the word they were."""
 
 
 class PulseCounter:
@@ -78,7 +80,13 @@ class PulseCounter:
         assert self.start is not None
         start, self.start, read = self.start, None, len(self._active)
         active = frozenset(number for number, is_active in enumerate(self._active, 1) if is_active)
-        return Pulses(start, active, read, flaw and f"{flaw}: after {read} of {self._code.pulses} pulses")
+        return Pulses(
+            start,
+            active,
+            read,
+            flaw and f"{flaw}: after {read} of {self._code.pulses} pulses",
+            read / self._code.pulses,
+        )
 
 
 def active_in(bits: str, first: int) -> set[int]:

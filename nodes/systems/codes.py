@@ -25,9 +25,13 @@ class Found(NamedTuple):
     fields: Fields
     flaw: str | None = None
     amplitude: float = 1.0
+    likeness: float = 1.0
+    """From 0 to 1: how much of it was as a word is. Speech, music and noise seldom come to a half."""
 
 
 Reader = Callable[[Samples], list[Found]]
+SlotMarks = Callable[[Samples], list[tuple[int, int]]]
+"""From the post's tones: samples at which a word is due, each with the number of its slot."""
 
 
 class Label(NamedTuple):
@@ -85,6 +89,8 @@ class ToneCode(LineCode):
     """For a sweep, if the line does not always key a word in the same way."""
     labeller: Callable[[float], Labeller] | None = None
     """If it can name more than whole words."""
+    slot_marks: Callable[[float], SlotMarks] | None = None
+    """In a cyclic system, where only its slot tells whose a word is."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +112,7 @@ class CurrentCode(LineCode):
 
 def word_reader(feed: Callable[[Samples, int], Iterable[object]], fields: Callable[[Word], Fields]) -> Reader:
     return lambda samples: [
-        Found(read.start, fields(read.word) if read.word else {}, read.flaw)
+        Found(read.start, fields(read.word) if read.word else {}, read.flaw, likeness=read.share)
         for read in feed(samples, len(samples))
         if isinstance(read, Read)
     ]

@@ -69,6 +69,10 @@ class DispatchSystem(ABC, Generic[Figures]):
     def __init__(self, figures: Figures) -> None:
         self.figures = figures
 
+    def is_sent_inverted(self, name: str) -> bool:
+        """Whether a 0 in an indication means that this object is on."""
+        return False
+
     @abstractmethod
     def plan_code(self, railway: Railway) -> CodePlan:
         """Its addresses, tables and lines. What does not fit goes into the railway's problems."""

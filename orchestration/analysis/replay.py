@@ -10,7 +10,8 @@ import msgspec
 
 from peregon.bus.events import Record
 from peregon.bus.plan import Plan
-from peregon.bus.wire.protocol import Refusal, unpack_samples
+from peregon.bus.wire.inlets import check_place
+from peregon.bus.wire.protocol import LARGEST_MESSAGE_BYTES, Refusal, unpack_samples
 from peregon.config.file.problems import InputError
 from peregon.config.file.toml_file import Document
 from peregon.config.schema.fault_model import Fault
@@ -18,9 +19,17 @@ from peregon.config.schema.script_model import TimedOrder
 from peregon.orchestration.plan.loader import checked, load_stored
 from peregon.orchestration.plan.script_checks import check_fault, check_order
 from peregon.orchestration.runtime.engine.external_runner import RecordedRunner
-from peregon.orchestration.runtime.engine.injectors import check_place
-from peregon.orchestration.simulation.inputs import ClipPlayed, FaultAdded, Input, Lost, OrderGiven, Rejoined
+from peregon.orchestration.simulation.inputs import (
+    ClipPlayed,
+    FaultAdded,
+    Input,
+    Lost,
+    OrderGiven,
+    PackedClipPlayed,
+    Rejoined,
+)
 from peregon.orchestration.simulation.journal import as_lines
+from peregon.orchestration.simulation.packed_clips import unpacked
 from peregon.orchestration.simulation.run import Run
 from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.runners import InlineRunner, MixedRunner
@@ -97,9 +106,15 @@ def _checked(plan: Plan, folder: RunFolder, record: Record) -> Input:
             case ClipPlayed(target, position, port, _, samples):
                 check_place(plan, target, position, port)
                 unpack_samples(samples)
+            case PackedClipPlayed(target, position, port, _, step, _, offset, size):
+                check_place(plan, target, position, port)
+                with folder.clips.open("rb") as clips:
+                    clips.seek(offset)
+                    given.flac = clips.read(min(size, 2 * LARGEST_MESSAGE_BYTES))
+                unpacked(step, given.flac)
             case Lost(node) | Rejoined(node) if node not in plan.nodes:
                 raise ValueError("there is no such node")
-    except (Refusal, ValueError) as error:
+    except (Refusal, ValueError, OSError, OverflowError) as error:
         raise InputError(
             f"{label}: {record!r:.200} is not an input ({error}). Restore the file as the run wrote it."
         ) from None

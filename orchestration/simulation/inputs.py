@@ -27,11 +27,25 @@ class HandlePressed(_Input, tag="handle"):
 
 
 class ClipPlayed(_Input, tag="inject"):
+    """As release 0.1.0 stored a clip."""
+
     target: str
     position: float
     port: str
     start: int
     samples: bytes
+
+
+class PackedClipPlayed(_Input, tag="clip"):
+    target: str
+    position: float
+    port: str
+    start: int
+    step: float
+    flac: bytes = b""
+    """It is stored in a file of its own, from `offset` for `size` bytes."""
+    offset: int = 0
+    size: int = 0
 
 
 class Lost(_Input, tag="lost"):
@@ -43,4 +57,4 @@ class Rejoined(_Input, tag="joined"):
     node: str
 
 
-Input = OrderGiven | FaultAdded | FaultCleared | HandlePressed | ClipPlayed | Lost | Rejoined
+Input = OrderGiven | FaultAdded | FaultCleared | HandlePressed | ClipPlayed | PackedClipPlayed | Lost | Rejoined

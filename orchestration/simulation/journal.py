@@ -10,7 +10,7 @@ import msgspec
 
 from peregon.bus.events import Record
 from peregon.orchestration.exits import RunBroken
-from peregon.orchestration.simulation.inputs import Input
+from peregon.orchestration.simulation.inputs import Input, PackedClipPlayed
 from peregon.orchestration.simulation.run_folder import RunFolder
 
 LARGEST_LOG_BYTES = 10_000_000
@@ -69,7 +69,11 @@ class Journal:
 
     def record_input(self, given: Input) -> None:
         if self._folder:
-            self._files[self._folder.inputs].append(as_lines([msgspec.to_builtins(given)]))
+            record = msgspec.to_builtins(given, builtin_types=(bytes,) * isinstance(given, PackedClipPlayed))
+            if flac := record.pop("flac", None):
+                record |= {"offset": self._file(self._folder.clips).size, "size": len(flac)}
+                self._file(self._folder.clips).append(flac)
+            self._files[self._folder.inputs].append(as_lines([record]))
 
     def record_trend(self, sample: Record) -> None:
         if self._folder:
@@ -78,9 +82,13 @@ class Journal:
     def record_frame(self, packed: bytes) -> None:
         """An external node's frame."""
         if self._folder:
-            if self._folder.frames not in self._files:
-                self._files[self._folder.frames] = _Appender(self._folder.frames)
-            self._files[self._folder.frames].append(packed)
+            self._file(self._folder.frames).append(packed)
+
+    def _file(self, path: Path) -> _Appender:
+        """For those that most runs do not have."""
+        if path not in self._files:
+            self._files[path] = _Appender(path)
+        return self._files[path]
 
     def log(self, text: str) -> None:
         """For what depends on the host, which must stay out of the events."""

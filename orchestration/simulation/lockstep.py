@@ -34,8 +34,10 @@ from peregon.orchestration.simulation.inputs import (
     Input,
     Lost,
     OrderGiven,
+    PackedClipPlayed,
     Rejoined,
 )
+from peregon.orchestration.simulation.packed_clips import unpacked
 from peregon.orchestration.simulation.runners import FrameMissed, NodeRunner
 from peregon.orchestration.simulation.stand_ins import StandIns
 
@@ -125,6 +127,8 @@ class Simulation:
                 self._handles.add(loco_of(train))
             case ClipPlayed(target, position, port, start, samples):
                 self.bus.inject(target, position, port, start, unpack_samples(samples))
+            case PackedClipPlayed(target, position, port, start, step, flac):
+                self.bus.inject(target, position, port, start, unpacked(step, flac))
             case Rejoined(node) if node in self.down:
                 self._restore(node, "lost")
         self.on_input(msgspec.structs.replace(given, tick=tick))

@@ -9,7 +9,7 @@ import socket
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -24,7 +24,10 @@ from peregon.orchestration.simulation.summary import Summary
 
 RUN_FORMAT = 1
 FILES = ("run.json", "section.toml", "endpoints.json", "events.jsonl", "inputs.jsonl", "summary.json", "run.log")
-EXTRA_FILES = ("soak.json", "hazard.toml", "hazard-section.toml", "frames.msgpack", "report.html", "trends.jsonl")
+EXTRA_FILES = (
+    *("soak.json", "hazard.toml", "hazard-section.toml"),
+    *("frames.msgpack", "report.html", "trends.jsonl", "clips.bin"),
+)
 
 
 class RunFolder:
@@ -33,7 +36,7 @@ class RunFolder:
         self.manifest, self.section, self.endpoints, self.events, self.inputs, self.summary, self.log = (
             path / name for name in FILES
         )
-        self.soak, self.hazard, self.hazard_section, self.frames, self.report, self.trends = (
+        self.soak, self.hazard, self.hazard_section, self.frames, self.report, self.trends, self.clips = (
             path / name for name in EXTRA_FILES
         )
 
@@ -43,6 +46,7 @@ class RunFolder:
         try:
             folder = cls(fresh_folder(title) if path is None else path)
             folder.path.mkdir(parents=True, exist_ok=True)
+            folder._spare_other_files()
             if overwrite:
                 folder._clear()
             if any((folder.path / name).exists() for name in FILES):
@@ -85,7 +89,7 @@ class RunFolder:
 
         try:
             yield
-        except (LookupError, TypeError, ValueError, OverflowError, UndefinedError) as error:
+        except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, UndefinedError) as error:
             raise InputError(
                 f"{self.path}: its files are not as Peregon wrote them ({error!r:.200}). Restore them."
             ) from None
@@ -125,6 +129,19 @@ class RunFolder:
         except psutil.Error:
             return False
 
+    def _spare_other_files(self) -> None:
+        """Only a run's own files may be replaced, with or without --overwrite."""
+        if taken := [name for name in (*FILES, *EXTRA_FILES) if (self.path / name).exists()]:
+            with suppress(InputError):
+                if self.manifest.exists() and (
+                    not self.manifest.stat().st_size or "peregon" in self.read(self.manifest)
+                ):
+                    return
+            raise InputError(
+                f"{self.path}: is not a run's folder, and a run would replace its {taken[0]}. "
+                "Give --out a folder of its own, such as runs/first."
+            )
+
     def _clear(self) -> None:
         if self._is_live():
             raise InputError(f"{self.path}: its run is still going. End it first, with `peregon stop`.")
@@ -148,7 +165,7 @@ class RunFolder:
     def read(path: Path) -> Record:
         try:
             data = json.loads(path.read_bytes())
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RecursionError) as error:
             raise InputError(f"{path}: cannot be read ({error}). Restore it, or run the section again.") from None
         if not isinstance(data, dict):
             raise InputError(f"{path}: is not as Peregon wrote it. Restore it, or run the section again.")
@@ -162,7 +179,7 @@ class RunFolder:
                 for number, line in enumerate(file, 1):
                     try:
                         record = json.loads(line)
-                    except ValueError:
+                    except (ValueError, RecursionError):
                         record = None
                     if isinstance(record, dict):
                         yield record

@@ -72,7 +72,7 @@ def group_code(
     def reader(sensitivity: float) -> Reader:
         groups = feed(channels, sensitivity)
         return lambda samples: [
-            Found(each.start, {"channel": each.channel, "bits": each.bits}, each.flaw, each.amplitude)
+            Found(each.start, {"channel": each.channel, "bits": each.bits}, each.flaw, each.amplitude, each.likeness)
             for each in groups(samples, len(samples))
         ]
 

@@ -91,7 +91,7 @@ class IndicationReceiver:
     def feed(self, samples: Samples | None, count: int) -> list[Burst]:
         """Groups, with `channel` as Neva numbers it and `bits` the twenty objects alone."""
         return [
-            Burst(self._channels[burst.channel], burst.start, burst.bits[1:-1], _flaw(burst), *burst[-2:])
+            Burst(self._channels[burst.channel], burst.start, burst.bits[1:-1], _flaw(burst), *burst[4:])
             for burst in self._bursts.feed(samples, count)
         ]
 

@@ -1,6 +1,7 @@
 """Neva's declaration."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 from peregon.bus.frames import Samples
@@ -20,7 +21,7 @@ from peregon.config.railway.railway import Railway
 from peregon.nodes.modems.loop_codes import COMMAND, INDICATION
 from peregon.nodes.modems.pulse_words import MS
 from peregon.nodes.modems.tone_runs import ToneRuns
-from peregon.nodes.systems.codes import Found, Label, Reader, ToneCode, Variant
+from peregon.nodes.systems.codes import Found, Label, Reader, SlotMarks, ToneCode, Variant
 from peregon.nodes.systems.cyclic.plan import Cycle, allot
 from peregon.nodes.systems.cyclic.slots import group_code
 from peregon.nodes.systems.interface import DispatchSystem, PostSide, StationSide
@@ -90,14 +91,22 @@ class Neva(DispatchSystem[NevaFigures]):
             lambda channels, sensitivity: IndicationReceiver(neva, channels, sensitivity).feed,
             codes.SLOT_MS,
         )
-        return {COMMAND: commands, INDICATION: indications}
+        return {COMMAND: commands, INDICATION: replace(indications, slot_marks=self._slot_marks)}
+
+    def _slot_marks(self, sensitivity: float) -> SlotMarks:
+        receiver = CommandReceiver(self.figures, sensitivity)
+        return lambda samples: [
+            (each.end + codes.SILENCE_TICKS, 1)
+            for each in receiver.feed(samples, len(samples))
+            if isinstance(each, Sync)
+        ]
 
     def _command_reader(self, sensitivity: float) -> Reader:
         receiver = CommandReceiver(self.figures, sensitivity)
         return lambda samples: [
             Found(each.start, each.command._asdict())
             if isinstance(each, Received)
-            else Found(each.start, {}, each.flaw)
+            else Found(each.start, {}, each.flaw, likeness=each.pulses / len(codes.PULSES))
             for each in receiver.feed(samples, len(samples))
             if not isinstance(each, Sync)
         ]

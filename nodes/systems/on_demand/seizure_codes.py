@@ -97,7 +97,7 @@ class Indications:
 
 def _read(pulses: Pulses, word: Callable[[frozenset[int]], Word | str]) -> Read:
     outcome = pulses.flaw or word(pulses.active)
-    return Read(pulses.start, None, outcome) if isinstance(outcome, str) else Read(pulses.start, outcome)
+    return Read(pulses.start, None, outcome, pulses.share) if isinstance(outcome, str) else Read(pulses.start, outcome)
 
 
 class ToneCommandReceiver:

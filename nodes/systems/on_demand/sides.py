@@ -58,11 +58,6 @@ class Scheme:
         return Word(COMMAND, *own.commands[order], own.address * self.names_station)
 
 
-def _group_address(own: StationCode, number: int) -> int:
-    """Groups are numbered along each line."""
-    return own.first_slot + own.lines[:number].count(own.lines[number])
-
-
 @dataclass(eq=False)
 class _Area:
     """A station as one line reaches it."""
@@ -94,7 +89,7 @@ class OnDemandPost:
                 if order.endswith(CALL):
                     numbers = {number for number, each in enumerate(own.lines) if each == line}
                     self._areas[line].append(area := _Area(name, order, numbers, set(numbers)))
-                    self._owners |= {(line, _group_address(own, number)): (area, number) for number in numbers}
+                    self._owners |= {(line, own.address_of(number)): (area, number) for number in numbers}
         self._quiet_since: dict[str, int] = {}
         self._last_order: dict[str, str] = {}
         self.groups = {name: len(own.groups) for name, own in plan.code.stations.items()}
@@ -223,7 +218,7 @@ class OnDemandStation:
         number = self._sending[line] = self._news[line].popleft()
         self._told[number] = self._bits[number]
         bits = self._bits[number].ljust(self._scheme.group_bits - 1, "0") + "01"[bool(self._news[line])]
-        return Word(INDICATION, _group_address(self._own, number), bits)
+        return Word(INDICATION, self._own.address_of(number), bits)
 
     def _execute(self, line: str, word: Word, sent: Sent) -> list[str]:
         order = self._orders.get((line, word))

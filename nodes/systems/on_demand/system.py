@@ -128,6 +128,9 @@ class OnDemandSystem(DispatchSystem[Figures]):
         terminals = {line: self.terminal(LineEnd(plan, station, line)) for line in plan.code.stations[station].lines}
         return OnDemandStation(plan, station, terminals, self._scheme())
 
+    def is_sent_inverted(self, name: str) -> bool:
+        return self._scheme().is_inverted(name)
+
     def _scheme(self) -> Scheme:
         return Scheme(self.capacity().group_bits, self.capacity().addressing == "station", self.clear_is_long)
 

@@ -106,7 +106,7 @@ class PulseTrainReceiver:
         counter.begin(runs[0].start)
         pulses = next(filter(None, map(counter.count, runs)), None) or counter.end("cut short")
         if pulses.flaw or not ended_by_a_long_pulse or len(runs) > code.pulses:
-            return Read(pulses.start, None, pulses.flaw or "cut short: no long pulse ends it")
+            return Read(pulses.start, None, pulses.flaw or "cut short: no long pulse ends it", pulses.share)
         return self._judge(pulses)
 
     def _judge(self, pulses: Pulses) -> Read | None:

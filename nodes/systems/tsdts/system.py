@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from peregon.bus.plan import Plan
 from peregon.config.railway.code_plan import (
@@ -18,7 +19,7 @@ from peregon.config.railway.code_plan import (
 from peregon.config.railway.railway import Railway
 from peregon.nodes.modems.loop_codes import COMMAND, INDICATION
 from peregon.nodes.modems.pulse_words import MS, Keying
-from peregon.nodes.systems.codes import Fields, ToneCode, Variant, nine_pulse_addresses, word_reader, written
+from peregon.nodes.systems.codes import Fields, SlotMarks, ToneCode, Variant, nine_pulse_addresses, word_reader, written
 from peregon.nodes.systems.cyclic.plan import Cycle, allot
 from peregon.nodes.systems.cyclic.slots import group_code
 from peregon.nodes.systems.interface import DispatchSystem, PostSide, StationSide
@@ -90,4 +91,13 @@ class Tsdts(DispatchSystem[codes.TsdtsFigures]):
             lambda channels, sensitivity: codes.GroupReceiver(channels, sensitivity).feed,
             codes.SLOT_MS,
         )
-        return {COMMAND: commands, INDICATION: indications}
+
+        def slot_marks(sensitivity: float) -> SlotMarks:
+            receiver = codes.PulseTrainReceiver(train.tolerance, addresses, sensitivity)
+            return lambda samples: [
+                (each.at + codes.RESPONSE_TICKS, each.slot)
+                for each in receiver.feed(samples, len(samples))
+                if isinstance(each, codes.SlotStep)
+            ]
+
+        return {COMMAND: commands, INDICATION: replace(indications, slot_marks=slot_marks)}

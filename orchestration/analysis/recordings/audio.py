@@ -10,11 +10,13 @@ import soxr
 from peregon.bus.frames import Samples
 from peregon.config.file.units import decibels
 from peregon.orchestration.analysis.recordings.baseline import TRACE_S, Baseline
-from peregon.orchestration.analysis.recordings.sound_file import Sound
+from peregon.orchestration.analysis.recordings.source import Source
 from peregon.orchestration.analysis.recordings.spectrum import Spectrum
 
 MOST_BLOCK_SAMPLES = 1 << 20
 MOST_BLOCK_WINDOWS = 8
+LEAST_PEAK = 1e-20
+SHORTEST_CODE_S = 0.1
 LONGEST_STEP_S = 0.6
 """A shorter silence at an end of a recording may be a break that belongs to a direct-current code."""
 Progress = Callable[[float, float], None]
@@ -24,8 +26,10 @@ Progress = Callable[[float, float], None]
 class Recording:
     """Opening it reads it once, for each channel's range, baseline and spectrum."""
 
-    def __init__(self, sound: Sound, progress: Progress = lambda done, total: None, passes: int = 2) -> None:
+    def __init__(self, sound: Source, progress: Progress = lambda done, total: None, passes: int = 2) -> None:
         """`passes` is how many times it is expected to be read, this one included."""
+        self.goes_on = False
+        """It is part of a stream, so a code that its end cuts is neither read nor refused."""
         self.path, self.rate_hz, self.channels = sound.path, sound.rate_hz, sound.channels
         self._sound, self._progress, self._passes, self._passes_done = sound, progress, passes, 0
         self._spectrum = Spectrum(self.rate_hz, self.channels)
@@ -64,25 +68,31 @@ class Recording:
         """One channel at another rate. Without a gain, its offset is taken out and its peak brought to about 1."""
         if gain is not None:
             return self._resampled(channel, rate_hz, 0.0, gain)
-        offset = self._baselines[channel].offset
-        return self._resampled(channel, rate_hz, offset, 1 / (self._peak(channel, offset) or 1))
+        return self._resampled(channel, rate_hz, self._baselines[channel].offset, 1 / self.scale(channel))
+
+    def scale(self, channel: int) -> float:
+        """What a sample of 1 from `samples` was in the recording."""
+        return max(self._peak(channel, self._baselines[channel].offset), LEAST_PEAK)
 
     def levels(self, channel: int, rate_hz: int, polar: bool) -> Iterator[Samples]:
         """One channel of direct current: from -1 to 1 if `polar`, and otherwise from 0 when dead to 1 when live."""
         baseline = self._baselines[channel]
         dead, live = baseline.polar() if polar else baseline.keyed()
-        gain = 1 / (live - dead or 1)
+        gain = 1 / (live - dead if abs(live - dead) > LEAST_PEAK else 1)
         if polar:
             return self._resampled(channel, rate_hz, dead, gain)
         return (block + 1 for block in self._resampled(channel, rate_hz, live, gain, LONGEST_STEP_S))
 
     def noise(self, channel: int, width_hz: float) -> float:
         """What `samples` gives in a filter this wide where there is no tone."""
-        return self._spectrum.noise(channel, width_hz) / (self._peak(channel, self._baselines[channel].offset) or 1)
+        return self._spectrum.noise(channel, width_hz) / self.scale(channel)
 
     def contents(self) -> str:
         """What it holds, for when it does not hold what was asked for."""
         peak = max(self._peak(channel, 0.0) for channel in range(self.channels))
+        if 0 < self.duration_s < SHORTEST_CODE_S:
+            length = f"only {self.duration_s * 1000:.2g} ms" if self.duration_s > 0.001 else "less than 1 ms"
+            return f"{length}, which is shorter than any code"
         if not peak:
             return f"{self.duration_s:.1f} s of silence"
         if (self._most == self._least).all():

@@ -35,6 +35,7 @@ class Settings:
     aspect: str | None = None
     transmitter: str = "kpt5"
     cycles: int = 5
+    measure: bool = False
 
     @property
     def figures(self) -> Section:
@@ -59,6 +60,10 @@ class Codec(ABC):
     """The highest tone, which a file's rate must be able to hold."""
     plot_s: float
     passes = 2
+    longest_s: float
+    """From the start of a code until it is known."""
+    chosen = ""
+    """Where the last decoding looked, if it had a choice."""
 
     @abstractmethod
     def encode(self) -> Samples:

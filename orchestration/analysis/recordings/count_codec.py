@@ -2,30 +2,40 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import compress
 
 import numpy as np
 
 from peregon.bus.events import Record
 from peregon.bus.frames import Samples
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, listing
 from peregon.config.file.units import TRACK_RATE_HZ
 from peregon.config.railway.terms import Code
 from peregon.config.schema.equipment import Track
 from peregon.nodes.count_code.codes import PULSES_IN_CODE
-from peregon.nodes.count_code.counter import Counted, PulseCounter
 from peregon.nodes.count_code.transmitter import CodeTransmitter
 from peregon.nodes.modems.pulse_relay import PulseRelay, carrier_bank
 from peregon.orchestration.analysis.recordings.audio import Recording
 from peregon.orchestration.analysis.recordings.codec import CARRIERS_HZ, FAINTEST, Codec, Settings
+from peregon.orchestration.analysis.recordings.count_evidence import (
+    gap_after_s,
+    is_keyed_carrier,
+    is_sure,
+    transmitter_of,
+)
+from peregon.orchestration.analysis.recordings.count_meter import CountMeter, Measured
+from peregon.orchestration.analysis.recordings.credence import Finding, credible
 from peregon.orchestration.analysis.recordings.labels import RailLabels
+
+NEAR_S = 4.0
 
 
 class CountCodec(Codec):
-    rate_hz, top_hz, plot_s, passes = TRACK_RATE_HZ, 75, 8.0, 3
+    rate_hz, top_hz, plot_s, passes, longest_s = TRACK_RATE_HZ, 75, 8.0, 3, 6.0
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._track = settings, settings.figures.track
+        self._pick_ups: dict[int, float] = {}
 
     def encode(self) -> Samples:
         settings = self._settings
@@ -41,32 +51,61 @@ class CountCodec(Codec):
         lead = np.zeros(TRACK_RATE_HZ // 2, np.float32)
         return np.concatenate([lead, *(lead[:10] if frame is None else frame for frame in frames)])
 
-    def _relay(self, recording: Recording) -> tuple[int, PulseRelay]:
-        """The recording's channel, and a relay set for it."""
-        settings = self._settings
-        channel = recording.loudest_channel((settings.carrier or 25) - 10, (settings.carrier or 75) + 10)
-        carrier_hz, pick_up = _survey_carriers(
-            recording, channel, [settings.carrier] if settings.carrier else CARRIERS_HZ
-        )
-        recovery_s = 2 * settings.figures.cab.gain_recovery_s
-        return channel, PulseRelay(carrier_hz, pick_up / math.sqrt(2), self._track.drop_share, recovery_s)
+    def _meter(self, recording: Recording) -> tuple[int, CountMeter, list[bool]]:
+        """The recording's channel, the carrier on which most codes are beyond doubt, and which of its codes are."""
+        given, track = self._settings.carrier, self._track
+        channel = recording.loudest_channel((given or 25) - 10, (given or 75) + 10)
+        self._pick_ups = _pick_ups(recording, channel, [given] if given else CARRIERS_HZ)
+        meters = [CountMeter(track, hz, self._relay(hz)) for hz in self._pick_ups]
+        for block in filter(len, recording.samples(channel, TRACK_RATE_HZ)):
+            for meter in meters:
+                meter.feed(block)
+        sure = {
+            each: [is_sure(each.codes, at, each.carrier_hz, track) for at in range(len(each.codes))] for each in meters
+        }
+        best = max(meters, key=lambda each: sum(code.level for code in compress(each.codes, sure[each])))
+        return channel, best, sure[best]
+
+    def _relay(self, carrier_hz: int) -> PulseRelay:
+        recovery_s = 2 * self._settings.figures.cab.gain_recovery_s
+        return PulseRelay(carrier_hz, self._pick_ups[carrier_hz] / math.sqrt(2), self._track.drop_share, recovery_s)
 
     def decode(self, recording: Recording) -> Iterator[Record]:
-        channel, relay = self._relay(recording)
-        counter = PulseCounter(self._track)
-        blocks = (block for block in recording.samples(channel, TRACK_RATE_HZ) if len(block))
-        heard = (counted for block in blocks for counted in counter.feed(relay.feed(block, len(block)), relay.now_s))
-        for counted in _without_a_clipped_first(heard, self._track):
+        channel, meter, sure = self._meter(recording)
+        codes, findings = meter.codes, []
+        carriers = listing([str(hz) for hz in self._pick_ups]).replace(" and ", " or ")
+        self.chosen = f"on {meter.carrier_hz if any(sure) else carriers} Hz"
+        for at in range(_starts_inside_one(codes, self._track), len(codes)):
+            code, counted = codes[at], codes[at].counted
+            if counted.code and not is_keyed_carrier(code, meter.carrier_hz) and not code.rest < 0.5:
+                continue
             payload = {"rejected": counted.flaw} if counted.code is None else {"code": counted.code.value}
-            yield {"t": round(max(counted.start_s, 0.0), 3), **payload}
+            record: Record = {"t": round(max(counted.start_s, 0.0), 3), **payload}
+            if self._settings.measure and code.level:
+                if recording.goes_on and at + 1 == len(codes):  # its last gap has yet to end
+                    break
+                record |= self._measures(code, gap_after_s(codes, at), recording.scale(channel))
+            findings.append(Finding(record, sure[at], code.level or _level_beside(codes, at)))
+        return credible(findings, NEAR_S)
+
+    def _measures(self, code: Measured, gap_s: float | None, scale: float) -> Record:
+        elements_s = code.elements_s + ([gap_s] if gap_s else [])
+        return {
+            "carrier_hz": round(code.hz, 1),
+            "level_rms": float(f"{code.level * scale / math.sqrt(2):.3g}"),
+            "pulses_s": [round(each, 3) for each in elements_s[::2]],
+            "gaps_s": [round(each, 3) for each in elements_s[1::2]],
+            "cycle_s": gap_s and round(sum(elements_s), 3),
+            "transmitter": transmitter_of(code, gap_s, self._track),
+        }
 
     def listen(self, recording: Recording) -> tuple[Iterator[Samples], RailLabels]:
-        channel, relay = self._relay(recording)
-        return recording.samples(channel, TRACK_RATE_HZ), RailLabels(self._track, relay)
+        channel, meter, _ = self._meter(recording)
+        return recording.samples(channel, TRACK_RATE_HZ), RailLabels(self._track, self._relay(meter.carrier_hz))
 
 
-def _survey_carriers(recording: Recording, channel: int, carriers_hz: Sequence[int]) -> tuple[int, float]:
-    """The carrier that is keyed most deeply (hum is strong, but steady), and a pick-up level clear of its noise."""
+def _pick_ups(recording: Recording, channel: int, carriers_hz: Sequence[int]) -> dict[int, float]:
+    """A level clear of each carrier's noise."""
     banks, bins = {hz: carrier_bank(hz) for hz in carriers_hz}, np.geomspace(FAINTEST / 10, 2, 400)
     counts = {hz: np.zeros(len(bins) + 1) for hz in banks}
     for block in recording.samples(channel, TRACK_RATE_HZ):
@@ -77,17 +116,19 @@ def _survey_carriers(recording: Recording, channel: int, carriers_hz: Sequence[i
     def level(hz: int, share: float) -> float:
         return float(bins[min(counts[hz].cumsum().searchsorted(share * counts[hz].sum()), len(bins) - 1)])
 
-    best = max(banks, key=lambda hz: level(hz, 0.98) - level(hz, 0.25))
-    strong, floor = level(best, 0.995), level(best, 0.25)
-    return best, max(strong / 25, 3 * FAINTEST, min(5 * floor, max(strong / 2, 3.5 * floor)))
+    levels = {hz: (level(hz, 0.995), level(hz, 0.25)) for hz in banks}
+    return {
+        hz: max(strong / 25, 3 * FAINTEST, min(5 * floor, max(strong / 2, 3.5 * floor)))
+        for hz, (strong, floor) in levels.items()
+    }
 
 
-def _without_a_clipped_first(heard: Iterator[Counted], track: Track) -> Iterator[Counted]:
-    """A recording that starts inside a code holds only that code's last pulses, which would read as a lesser one."""
-    first, second = next(heard, None), next(heard, None)
-    clipped = first and second and first.start_s < track.code_gap_s and _pulses(first) < _pulses(second)
-    yield from chain(filter(None, [None if clipped else first, second]), heard)
+def _level_beside(codes: list[Measured], at: int) -> float:
+    """For pulses too short to be measured, which count as a fault of the code beside them."""
+    return max(each.level for each in codes[max(at - 1, 0) : at + 2])
 
 
-def _pulses(counted: Counted) -> int:
-    return PULSES_IN_CODE[counted.code] if counted.code else 0
+def _starts_inside_one(codes: list[Measured], track: Track) -> bool:
+    """A recording that does holds only that code's last pulses, which would read as a lesser one."""
+    pulses = [PULSES_IN_CODE[each.counted.code] if each.counted.code else 0 for each in codes[:2]]
+    return len(pulses) == 2 and codes[0].counted.start_s < track.code_gap_s and pulses[0] < pulses[1]

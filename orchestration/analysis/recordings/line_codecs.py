@@ -14,15 +14,18 @@ from peregon.config.file.units import LINE_RATE_HZ, TRACK_RATE_HZ
 from peregon.config.schema.model import Section
 from peregon.nodes.modems.keyer import Keyer
 from peregon.nodes.modems.loop_codes import LoopKey
-from peregon.nodes.modems.streams import command_filter
-from peregon.nodes.systems.codes import CurrentCode, Fields, Labeller, LineCode, Reader, ToneCode, Variant
+from peregon.nodes.modems.streams import Recent, command_filter
+from peregon.nodes.systems.codes import CurrentCode, Fields, Found, Labeller, LineCode, Reader, ToneCode, Variant
 from peregon.nodes.systems.registry import BUILT_IN, system_names, system_of
 from peregon.orchestration.analysis.recordings.audio import Recording
 from peregon.orchestration.analysis.recordings.codec import CARRIERS_HZ, FAINTEST, Codec, Settings
 from peregon.orchestration.analysis.recordings.count_codec import CountCodec
+from peregon.orchestration.analysis.recordings.credence import Finding, credible
 from peregon.orchestration.analysis.recordings.labels import WordLabels, tone_labels
 
 COUNT_CODE = "count-code"
+NEAR_S, SURE_LIKENESS = 6.0, 0.4
+SLOT_SLACK = 0.3
 SPILL = 0.1
 """Of the peak. A malformed group weaker than this, on a channel that nobody asked for, is another one's splash."""
 
@@ -72,9 +75,10 @@ def _chosen(key: str, value: str | int, values: Sequence[str | int]) -> str | in
 Declared = TypeVar("Declared", bound=LineCode)
 
 
-class _LineCodec(Codec, Generic[Declared]):
+class LineCodec(Codec, Generic[Declared]):
     def __init__(self, code: Declared, settings: Settings) -> None:
-        self._code, self._settings, self.plot_s = code, settings, max(1.5 * code.word_s, 0.7)
+        self._settings, self.plot_s = settings, max(1.5 * code.word_s, 0.7)
+        self.code, self.longest_s = code, 2.5 * code.word_s + 0.5
 
     @abstractmethod
     def _samples(self, recording: Recording) -> Iterator[Samples]: ...
@@ -83,22 +87,24 @@ class _LineCodec(Codec, Generic[Declared]):
     def _reader(self, recording: Recording) -> Reader: ...
 
     def _words(self) -> list[Fields]:
-        needed, choices = self._settings.needed, self._code.choices
+        needed, choices = self._settings.needed, self.code.choices
         fields = {key: _chosen(key, needed(key, _told(values)), values) for key, values in choices.items()}
-        return [fields | {"bits": bits} for bits in self._settings.words(self._code.bits)]
+        return [fields | {"bits": bits} for bits in self._settings.words(self.code.bits)]
 
     def decode(self, recording: Recording) -> Iterator[Record]:
-        for start, fields, flaw, amplitude in chain.from_iterable(
-            map(self._reader(recording), self._samples(recording))
-        ):
-            if not flaw or self._settings.channel or amplitude >= SPILL:
-                shown = (
-                    {key: fields[key] for key in fields if key == "channel"} | {"rejected": flaw} if flaw else fields
-                )
-                yield {"t": round(max(start, 0) / self.rate_hz, 3), **shown}
+        return credible(map(self._finding, self._found(recording)), max(NEAR_S, 2 * self.code.word_s))
+
+    def _found(self, recording: Recording) -> Iterator[Found]:
+        return chain.from_iterable(map(self._reader(recording), self._samples(recording)))
+
+    def _finding(self, found: Found) -> Finding:
+        start, fields, flaw, amplitude, likeness = found
+        shown = {key: fields[key] for key in fields if key == "channel"} | {"rejected": flaw} if flaw else fields
+        is_sure = likeness >= SURE_LIKENESS and bool(not flaw or self._settings.channel or amplitude >= SPILL)
+        return Finding({"t": round(max(start, 0) / self.rate_hz, 3), **shown}, is_sure, amplitude)
 
 
-class ToneCodec(_LineCodec[ToneCode]):
+class ToneCodec(LineCodec[ToneCode]):
     rate_hz = LINE_RATE_HZ
 
     def __init__(self, code: ToneCode, settings: Settings) -> None:
@@ -107,7 +113,7 @@ class ToneCodec(_LineCodec[ToneCode]):
         self._band_hz = min(tones_hz) - 50, max(tones_hz) + 50
 
     def encode(self) -> Samples:
-        code, low_pass = self._code, command_filter()
+        code, low_pass = self.code, command_filter()
         keyer, at = Keyer(LINE_RATE_HZ, 1.0, code.idle_hz), code.lead_ticks
         for keying in filter(None, [code.around, *map(code.keying, self._words()), code.around]):
             at = keyer.key(at, keying) + code.lead_ticks
@@ -116,30 +122,46 @@ class ToneCodec(_LineCodec[ToneCode]):
         return low_pass.feed(samples)[low_pass.delay :] if code.is_command else samples[:at]
 
     def listen(self, recording: Recording) -> tuple[Iterator[Samples], Labeller]:
-        return self._samples(recording), tone_labels(self._code, self._sensitivity(recording))
+        return self._samples(recording), tone_labels(self.code, self._sensitivity(recording))
 
     def _samples(self, recording: Recording) -> Iterator[Samples]:
         """With silence after, so that a code at the very end is heard out."""
         blocks = recording.samples(recording.loudest_channel(*self._band_hz), LINE_RATE_HZ)
-        return filter(len, chain(blocks, [np.zeros(LINE_RATE_HZ // 4, np.float32)]))
+        after = np.zeros(0 if recording.goes_on else round((self.code.word_s + 0.25) * LINE_RATE_HZ), np.float32)
+        return filter(len, chain(blocks, [after]))
+
+    def _found(self, recording: Recording) -> Iterator[Found]:
+        """With a section, each word of a cyclic system is given its slot, if the post's tones were recorded too."""
+        if not self.code.slot_marks or self._settings.section is None:
+            yield from super()._found(recording)
+            return
+        read, mark, marks = self._reader(recording), self.code.slot_marks(10 * FAINTEST), list[tuple[int, int]]()
+        slot_ticks = self.code.word_s * LINE_RATE_HZ + self.code.gap_ticks
+        for block in self._samples(recording):
+            marks = marks[-4:] + mark(block)
+            for found in read(block):
+                since = [((found.start - at) / slot_ticks, slot) for at, slot in marks]
+                slots, first = min((each for each in since if each[0] > -SLOT_SLACK), default=(0.5, 0))
+                is_in_slot = abs(slots - round(slots)) < SLOT_SLACK
+                yield found._replace(fields=found.fields | {"slot": first + round(slots)}) if is_in_slot else found
 
     def _reader(self, recording: Recording) -> Reader:
-        return self._code.reader(self._sensitivity(recording))
+        return self.code.reader(self._sensitivity(recording))
 
     def _sensitivity(self, recording: Recording) -> float:
-        if self._code.ends_in_silence:
+        if self.code.ends_in_silence:
             return min(max(20 * FAINTEST, 5 * recording.noise(recording.loudest_channel(*self._band_hz), 150)), 0.25)
-        return 10 * FAINTEST if self._code.is_command else FAINTEST
+        return 10 * FAINTEST if self.code.is_command else FAINTEST
 
 
-class CurrentCodec(_LineCodec[CurrentCode]):
+class CurrentCodec(LineCodec[CurrentCode]):
     """The file holds the current, with a channel for each circuit."""
 
     rate_hz, top_hz = TRACK_RATE_HZ, 90
 
     def encode(self) -> Samples:
-        code, key, parts = self._code.steps, LoopKey(self._code.steps), []
-        for word in map(self._code.word, self._words()):
+        code, key, parts = self.code.steps, LoopKey(self.code.steps), []
+        for word in map(self.code.word, self._words()):
             parts.append(key.render(round(2 * code.longest_ms)))
             key.send(word)
             parts.append(key.render(round(sum(ms for _, ms in code.steps(word)))))
@@ -147,15 +169,34 @@ class CurrentCodec(_LineCodec[CurrentCode]):
         return levels
 
     def listen(self, recording: Recording) -> tuple[Iterator[Samples], Labeller]:
-        return self._samples(recording), WordLabels(self._code, self._reader(recording), "code", TRACK_RATE_HZ)
+        return self._samples(recording), WordLabels(self.code, self._reader(recording), "code", TRACK_RATE_HZ)
 
     def _samples(self, recording: Recording) -> Iterator[Samples]:
-        if recording.channels < len(rest := self._code.steps.rest):
+        if recording.channels < len(rest := self.code.steps.rest):
             raise InputError(f"{recording.path}: has one channel, and this code has two circuits. Record it in stereo.")
         channels = range(len(rest)) if len(rest) > 1 else [recording.loudest_channel(0, 200)]
         circuits = zip(*(recording.levels(each, TRACK_RATE_HZ, polar=not any(rest)) for each in channels), strict=True)
-        after = np.tile(np.array(rest, np.float32), (2 * TRACK_RATE_HZ, 1))
+        after = np.tile(np.array(rest, np.float32), (0 if recording.goes_on else 2 * TRACK_RATE_HZ, 1))
         return filter(len, chain(map(np.column_stack, circuits), [after]))
 
     def _reader(self, recording: Recording) -> Reader:
-        return self._code.reader(0.5, rested=True)
+        return self.code.reader(0.5, rested=True)
+
+    def _found(self, recording: Recording) -> Iterator[Found]:
+        """A relay follows any slow wave. A key's current rests at two levels, and is seldom between them."""
+        read, heard = self._reader(recording), Recent(kept := round(self.longest_s * TRACK_RATE_HZ))
+        for block in self._samples(recording):
+            heard.feed(abs(block).min(axis=1), len(block))
+            for found in read(block):
+                first = max(found.start, heard.now - len(block) - kept)
+                last = min(first + round(self.code.word_s * TRACK_RATE_HZ * found.likeness), heard.now)
+                yield found if _is_keyed(heard.between(first, last)) else found._replace(likeness=0.0)
+
+
+def _is_keyed(current: Samples) -> bool:
+    smooth = np.convolve(current, np.ones(8) / 8) if len(current) else current
+    off, on = smooth[smooth < 0.5], smooth[smooth >= 0.5]
+    if not len(off) or not len(on):
+        return False
+    near = 0.12 * (np.median(on) - np.median(off))
+    return all(np.mean(abs(each - np.median(each)) < near) > 0.6 for each in (off, on))

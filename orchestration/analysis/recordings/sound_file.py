@@ -11,54 +11,53 @@ import soundfile
 
 from peregon.bus.frames import Samples
 from peregon.config.file.problems import InputError
+from peregon.orchestration.analysis.recordings.source import check_shape, check_values
 
-LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200, 384000
-MOST_CHANNELS = 32
 MOST_DAMAGED_BLOCKS = 8
 """If it cannot be read again this soon after an error, it is taken to end there."""
-_SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
-_STREAMING_SIZE = 0x7FFF0000
+SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
+STREAMING_SIZE = 0x7FFF0000
 """A program that writes WAV to a pipe states this many bytes of samples, or more."""
 _UNKNOWN_FRAMES = 2**62
+FULL_SCALE_NOTE = "Peregon: full scale is "
+"""The comment of a FLAC file from `tap`, which holds whole numbers and so cannot pass 1."""
+
+
+class NotSound(InputError):
+    pass
 
 
 class Sound:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            if path.exists() and not path.is_file():
-                raise InputError(f"{path}: is not an ordinary file, and is read twice. Save the sound to a file first.")
             path.open("rb").close()
             with soundfile.SoundFile(bytes(path)) as file:
-                self.rate_hz: int = file.samplerate
+                self.rate_hz: float = file.samplerate
                 self.channels: int = file.channels
                 self._subtype: str = file.subtype
                 self.frames: int | None = file.frames if file.frames < _UNKNOWN_FRAMES else None
-                """As far as can be told without reading it all."""
+                noted = re.fullmatch(rf"{FULL_SCALE_NOTE}(\d{{1,7}}(\.\d+)?)", file.comment)
+                self._full_scale = np.float32(noted[1] if noted else 1)
         except OSError as error:
             raise InputError(
-                f"{path}: cannot be read ({error.strerror}). Give the path of a WAV or FLAC file."
+                f"{path}: cannot be read ({error.strerror}). Give the path of a WAV, FLAC or CSV file."
             ) from None
-        except (soundfile.SoundFileError, TypeError):
-            raise InputError(f"{path}: is not a sound file that can be read. Convert it to WAV or FLAC.") from None
-        if not LOWEST_RATE_HZ <= self.rate_hz <= HIGHEST_RATE_HZ or self.channels > MOST_CHANNELS:
-            raise InputError(
-                f"{path}: has {self.channels} channel(s) at {self.rate_hz} Hz. "
-                f"Convert it to at most {MOST_CHANNELS}, at {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz."
-            )
+        except (soundfile.SoundFileError, TypeError, UnicodeError):
+            raise NotSound(f"{path}: is not a sound file that can be read. Convert it to WAV, FLAC or CSV.") from None
+        check_shape(path, self.rate_hz, self.channels)
         self._stated_frames, self.read_frames = self.frames, 0
         self._damaged_at: int | None = None
         self._bare_from: int | None = None
         """Where the samples start, if more follow than the header states. The library would stop short of them."""
-        if self._subtype in _SAMPLE_BYTES and (data := _wav_data(path)):
-            (start, size, runs_on), frame_bytes = data, _SAMPLE_BYTES[self._subtype] * self.channels
-            self._stated_frames = size // frame_bytes if 0 < size < _STREAMING_SIZE else None
+        if self._subtype in SAMPLE_BYTES and (data := _wav_data(path)):
+            (start, size, runs_on), frame_bytes = data, SAMPLE_BYTES[self._subtype] * self.channels
+            self._stated_frames = size // frame_bytes if 0 < size < STREAMING_SIZE else None
             if runs_on:
                 self._bare_from, self.frames = start, (path.stat().st_size - start) // frame_bytes
 
     @property
     def flaw(self) -> str | None:
-        """Known once it has been read through."""
         if self._damaged_at is not None:
             return f"it is damaged at {self._damaged_at / self.rate_hz:.3f} s; what cannot be read is taken as silence"
         if self._stated_frames is None or self._stated_frames == self.read_frames:
@@ -68,15 +67,12 @@ class Sound:
         return f"its header states {stated_s:.3f} s, but it holds {read_s:.3f} s, {outcome}"
 
     def blocks(self, frames: int) -> Iterator[Samples]:
-        """[channel, sample], from the start, and all but the last of this length."""
         done = 0
         for block in self._decoded(frames) if self._bare_from is None else self._bare(frames, self._bare_from):
-            if not np.isfinite(block).all():
-                at_s = (done + int(np.isfinite(block).all(axis=1).argmin())) / self.rate_hz
-                raise InputError(f"{self.path}: a sample at {at_s:.3f} s is not a finite number. Export it again.")
+            check_values(self.path, block, done, self.rate_hz)
             if len(block):
                 done += len(block)
-                yield np.ascontiguousarray(block.T)
+                yield np.ascontiguousarray(block.T) * self._full_scale
         self.read_frames = done
 
     def _decoded(self, frames: int) -> Iterator[Samples]:
@@ -110,13 +106,17 @@ class Sound:
         return file
 
     def _bare(self, frames: int, start: int) -> Iterator[Samples]:
-        raw = {"format": "RAW", "subtype": self._subtype, "endian": "LITTLE", "channels": self.channels}
         with self.path.open("rb") as file:
             file.seek(start)
-            while data := file.read(frames * self.channels * _SAMPLE_BYTES[self._subtype]):
-                yield soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True, samplerate=self.rate_hz, **raw)[
-                    0
-                ]
+            while data := file.read(frames * self.channels * SAMPLE_BYTES[self._subtype]):
+                yield bare_samples(data, self._subtype, self.channels)
+
+
+def bare_samples(data: bytes, subtype: str, channels: int) -> Samples:
+    """[sample, channel], from the bytes of a WAV file's samples."""
+    layout = {"format": "RAW", "subtype": subtype, "endian": "LITTLE", "channels": channels, "samplerate": 8000}
+    samples: Samples = soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True, **layout)[0]
+    return samples
 
 
 def _wav_data(path: Path) -> tuple[int, int, bool] | None:
@@ -135,18 +135,3 @@ def _wav_data(path: Path) -> tuple[int, int, bool] | None:
                 is_chunk = re.fullmatch(rb"[\w ]{4}", name) and after + 8 + next_size <= end
                 return start, size, not (is_chunk or name.startswith((b"ID3", b"TAG", b"LIST")))
     return None
-
-
-def create_sound(path: Path, rate_hz: int, subtype: str, overwrite: bool, channels: int = 1) -> soundfile.SoundFile:
-    """FLAC if the name ends so, and WAV otherwise."""
-    flac = path.suffix.lower() == ".flac"
-    try:
-        path.open("wb" if overwrite else "xb").close()
-        subtype = "PCM_24" if flac and subtype == "FLOAT" else subtype
-        return soundfile.SoundFile(bytes(path), "w", rate_hz, channels, subtype, format="FLAC" if flac else "WAV")
-    except FileExistsError:
-        raise InputError(f"{path}: already exists. Give another name, or add --overwrite.") from None
-    except (OSError, soundfile.SoundFileError) as error:
-        raise InputError(
-            f"{path}: cannot be written ({getattr(error, 'strerror', error)}). Give another path."
-        ) from None

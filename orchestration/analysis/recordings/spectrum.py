@@ -9,12 +9,14 @@ from peregon.bus.frames import Samples
 
 WINDOW_S = 0.5
 MOST_TONES = 6
+SHORTEST_PART = 8
+"""Fewer samples than this have no spectrum to speak of."""
 
 
 class Spectrum:
     """Powers are squared amplitudes, by [channel, frequency]."""
 
-    def __init__(self, rate_hz: int, channels: int) -> None:
+    def __init__(self, rate_hz: float, channels: int) -> None:
         self.window = round(rate_hz * WINDOW_S)
         self._taper = _taper(self.window)
         self._hz = np.fft.rfftfreq(self.window, 1 / rate_hz)
@@ -22,7 +24,7 @@ class Spectrum:
         self._windows = 0.0
 
     def add(self, block: Samples) -> None:
-        for start in range(0, block.shape[1], self.window):
+        for start in range(0, block.shape[1] - SHORTEST_PART + 1, self.window):
             part = block[:, start : start + self.window]
             share = part.shape[1] / self.window
             taper = self._taper if share == 1 else _taper(part.shape[1])
@@ -39,7 +41,7 @@ class Spectrum:
     def noise(self, channel: int, width_hz: float) -> float:
         """The amplitude that noise gives in a filter this wide, from the quieter parts of the line's band."""
         band = self._total[channel, (self._hz >= 300) & (self._hz <= 3400)] / (self._windows or 1)
-        return math.sqrt(np.quantile(band, 0.25) * width_hz / (1.5 * self._hz[1]))
+        return math.sqrt(np.quantile(band, 0.25) * width_hz / (1.5 * self._hz[1])) if len(band) else 0.0
 
     def tones(self) -> list[tuple[float, float]]:
         """The strongest, each with the level in dB of full scale that it has at its loudest."""

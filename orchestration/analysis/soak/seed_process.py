@@ -40,8 +40,8 @@ class SeedProcess:
             return float(json.loads(journal.read().splitlines()[-1])["t"])
         return 0.0
 
-    def interrupt(self) -> None:
-        self._process.send_signal(signal.SIGINT)
+    def interrupt(self, number: int = signal.SIGINT) -> None:
+        self._process.send_signal(number)
 
     def finish(self) -> tuple[str, bool]:
         """Stops it if need be. Returns the last of what it said, and whether it wrote the folder's summary."""

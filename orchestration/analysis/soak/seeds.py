@@ -32,6 +32,15 @@ class LocalPool:
     def __init__(self, campaign: Campaign, arguments: list[str], jobs: int | None) -> None:
         self._campaign, self._arguments, self._jobs = campaign, arguments, jobs or os.cpu_count() or 1
         self._running: dict[int, SeedProcess] = {}
+        signal.signal(signal.SIGTSTP, self._suspend)
+
+    def _suspend(self, *_: object) -> None:
+        """Ctrl-Z does not reach the seeds by itself."""
+        for process in self._running.values():
+            process.interrupt(signal.SIGTSTP)
+        os.kill(os.getpid(), signal.SIGSTOP)
+        for process in self._running.values():
+            process.interrupt(signal.SIGCONT)
 
     def has_room(self) -> bool:
         return len(self._running) < self._jobs

@@ -4,32 +4,20 @@ from collections import deque
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from peregon.bus.plan import Plan
 from peregon.bus.wire.hub import Hub, Peer
+from peregon.bus.wire.inlets import Inlet, check_place
 from peregon.bus.wire.messages import Inject
 from peregon.bus.wire.protocol import Message, Refusal, plain, read, unpack_samples
-from peregon.config.file.problems import suggest
-from peregon.config.file.units import TICKS_PER_TRACK_SAMPLE, seconds, ticks
-from peregon.config.railway.wiring import LINE_PORT, indication_port
-from peregon.orchestration.simulation.inputs import ClipPlayed
+from peregon.config.file.units import LINE_RATE_HZ, seconds, ticks
+from peregon.orchestration.simulation.inputs import PackedClipPlayed
 from peregon.orchestration.simulation.lockstep import Simulation
+from peregon.orchestration.simulation.packed_clips import packed
 
 LEAD_TICKS = ticks(4.0)
 """A clip is acknowledged when it is this near to playing, which holds a fast sender back."""
 FURTHEST_TICKS = ticks(3600.0)
 MOST_WAITING_CLIPS = 1024
 MOST_WAITING_BYTES = 64_000_000
-
-
-def check_place(plan: Plan, target: str, position: float, port: str) -> None:
-    tone_line = [*plan.layout.taps, *plan.layout.targets["span"]] if plan.code.tones else []
-    places = [*tone_line, *plan.layout.circuits]
-    if target not in places:
-        raise Refusal("unknown", f'nothing can be injected at "{target[:200]}". {suggest(target[:200], places)}')
-    if not 0 <= position <= 1:
-        raise Refusal("invalid", "the position must be between 0 and 1")
-    if port not in (LINE_PORT, indication_port(plan.section)):
-        raise Refusal("unknown", 'the port must be "line", or "return" on a four-wire line')
 
 
 @dataclass
@@ -41,12 +29,13 @@ class _Playing:
     start_tick: int
     end_tick: int
     size: int
+    inlet: Inlet
 
 
 class Injectors:
     def __init__(self, hub: Hub, simulation: Simulation) -> None:
         self._hub, self._simulation, self._clock = hub, simulation, simulation.plan.section.clock
-        self._arrived: deque[tuple[Peer, Message, Inject]] = deque()
+        self._arrived: deque[tuple[Peer, Message, Inject, Inlet]] = deque()
         self._playing: list[_Playing] = []
         self._bytes = 0
         self._ends: WeakKeyDictionary[Peer, dict[tuple[str, float, str], int]] = WeakKeyDictionary()
@@ -61,14 +50,16 @@ class Injectors:
             raise Refusal("forbidden", "an injector sends only inject messages")
         clip: Inject = read(message, Inject)
         clip.position = round(plain(clip.position, depth=0), 2)
-        check_place(self._simulation.plan, clip.target, clip.position, clip.port)
+        inlet = check_place(self._simulation.plan, clip.target, clip.position, clip.port)
         size = unpack_samples(clip.samples).nbytes
+        if size % (4 * len(inlet.ports)):
+            raise Refusal("malformed", f"this line has {len(inlet.ports)} circuits; interleave a sample for each")
         if None not in (clip.tick, clip.at):
             raise Refusal("invalid", "give either tick or at")
         if len(self._arrived) + len(self._playing) >= MOST_WAITING_CLIPS or self._bytes + size > MOST_WAITING_BYTES:
             raise Refusal("flooding", "too much is waiting to be played; wait for each clip's answer")
         self._bytes += size
-        self._arrived.append((peer, message, clip))
+        self._arrived.append((peer, message, clip, inlet))
 
     def between_frames(self) -> None:
         now = self._simulation.bus.tick
@@ -82,6 +73,8 @@ class Injectors:
                     **self._clock.fields(self._simulation.time_s),
                     "tick": clip.start_tick,
                     "end_tick": clip.end_tick,
+                    "rate_hz": clip.inlet.rate_hz,
+                    "channels": len(clip.inlet.ports),
                 }
                 self._hub.answer(clip.peer, clip.request, answer)
                 clip.request = None
@@ -103,7 +96,7 @@ class Injectors:
             raise Refusal("stale" if start < now else "invalid", too_far)
         return start
 
-    def _schedule(self, now: int, peer: Peer, message: Message, clip: Inject) -> None:
+    def _schedule(self, now: int, peer: Peer, message: Message, clip: Inject, inlet: Inlet) -> None:
         data, key, ends = clip.samples, (clip.target, clip.position, clip.port), self._ends[peer]
         try:
             start = self._start_tick(now, clip, max(ends.get(key, 0), now))
@@ -111,10 +104,10 @@ class Injectors:
             self._bytes -= len(data)
             self._hub.answer(peer, message, refusal)
             return
-        step = TICKS_PER_TRACK_SAMPLE if clip.target in self._simulation.plan.layout.circuits else 1
+        step, samples = LINE_RATE_HZ // inlet.rate_hz, unpack_samples(data).reshape(-1, len(inlet.ports))
         start += -start % step
-        end = ends[key] = start + step * len(data) // 4
-        if data:
-            self._simulation.act(ClipPlayed(*key, start, data))
+        end = ends[key] = start + step * len(samples)
+        for port, each in zip(inlet.ports, samples.T, strict=True) if data else ():
+            self._simulation.act(PackedClipPlayed(clip.target, clip.position, port, start, *packed(each)))
         answer_tick = end if clip.wait is True else start - LEAD_TICKS
-        self._playing.append(_Playing(peer, {"id": message.get("id")}, answer_tick, start, end, len(data)))
+        self._playing.append(_Playing(peer, {"id": message.get("id")}, answer_tick, start, end, len(data), inlet))

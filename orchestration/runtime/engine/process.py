@@ -52,6 +52,7 @@ class Engine:
         self._job, self._stopping, self._folder = job, stopping, RunFolder(Path(job.folder))
         self._journal = Journal(self._folder)
         self.hub = hub = Hub(job.bind, job.port, BusKeys(**job.keys) if job.keys else None)
+        hub.log = self._journal.log
         self.nodes = nodes = NodeDesk(hub, plan)
         self.hosts = Hosts(hub, job.ticket, self._journal.log)
         self.processes = (

@@ -76,6 +76,7 @@ def state(engine: "Engine") -> Message:
         "node_steps": run.simulation.node_steps,
         "step_time": engine.step_time.plain(),
         "refusals": dict(engine.hub.refusals),
+        "dropped_bytes": engine.hub.dropped_bytes,
         "warnings": list(run.simulation.warnings),
         "watch_drops": engine.watchers.dropped,
         "helpers": _helpers(engine),

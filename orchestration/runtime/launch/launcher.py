@@ -8,7 +8,7 @@ import socket
 import threading
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Protocol
 
 import uvloop
@@ -16,7 +16,7 @@ import uvloop
 from peregon.bus.plan import Plan
 from peregon.bus.wire.link import BusError
 from peregon.config.schema.fields import as_data
-from peregon.orchestration.exits import RunBroken
+from peregon.orchestration.exits import Abandoned, RunBroken
 from peregon.orchestration.runtime.engine.job import Job
 from peregon.orchestration.runtime.launch.children import Child, InlineBus, start_bus
 from peregon.orchestration.runtime.launch.cluster import Cluster
@@ -28,6 +28,8 @@ from peregon.orchestration.simulation.summary import Summary
 Observer = Callable[[LiveRun], Awaitable[None]]
 """Runs beside the section, from when it is up until it ends."""
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+LAST_CHANCE_S = 1.0
+"""After a second Ctrl-C, which may only be a double tap, the run still has this long to stop cleanly."""
 
 
 class HttpServer(Protocol):
@@ -50,7 +52,10 @@ class Launcher:
     cluster: Cluster | None
     observers: Sequence[Observer]
     _interrupted: bool = False
+    _abandoned: bool = False
+    _suspension: asyncio.Task[None] | None = None
     _live: LiveRun | None = None
+    _is_up: asyncio.Event = field(default_factory=asyncio.Event)
 
     def launch(self) -> Summary:
         """Returns the summary. Raises `RunBroken` if the bus gave none."""
@@ -75,6 +80,8 @@ class Launcher:
                 # nohup means what it says
                 if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:
                     asyncio.get_running_loop().add_signal_handler(number, self._interrupt, bus)
+            if signal.getsignal(signal.SIGTSTP) is not signal.SIG_IGN:
+                asyncio.get_running_loop().add_signal_handler(signal.SIGTSTP, self._suspend_soon)
         port = 0
         async for news in bus.news():
             if "port" in news:
@@ -83,6 +90,8 @@ class Launcher:
             elif "up" in news:
                 with contextlib.suppress(BusError):  # a very short run is over already
                     await self._open(port, cleanup)
+            elif "error" in news and self._abandoned:
+                break
             elif "error" in news:
                 raise RunBroken(news["error"])
             else:
@@ -90,14 +99,34 @@ class Launcher:
                 if self._live:
                     self._live.summary.set_result(summary)
                 return summary
+        if self._abandoned:
+            raise Abandoned(f"Stopped at once, with no summary. {self.folder.events} is whole up to its last event.")
         raise RunBroken(f"The bus process died. Its journal is whole up to its last event; see {self.folder.log}.")
 
     def _interrupt(self, bus: Child | InlineBus) -> None:
-        """The first signal stops the run cleanly; a second does not wait."""
+        """The first signal stops the run cleanly; a second does not wait for long."""
         if self._interrupted:
-            bus.kill()
+            self._abandoned = True
+            asyncio.get_running_loop().call_later(LAST_CHANCE_S, bus.kill)
         self._interrupted = True
         bus.stop()
+
+    def _suspend_soon(self) -> None:
+        if self._suspension is None or self._suspension.done():
+            self._suspension = asyncio.ensure_future(self._suspend())
+
+    async def _suspend(self) -> None:
+        """Ctrl-Z reaches the launcher alone, so it holds the clock for as long as it is stopped."""
+        await self._is_up.wait()
+        run, was_going = self._live, False
+        assert run is not None
+        with contextlib.suppress(BusError):
+            if was_going := not (await run.ask("status"))["paused"]:
+                await run.ask("pause")
+        os.kill(os.getpid(), signal.SIGSTOP)
+        with contextlib.suppress(BusError):
+            if was_going:
+                await run.ask("resume")
 
     async def _start_supervisors(self, local: Child | None, port: int, ipc: str | None) -> None:
         network = self.network
@@ -133,6 +162,7 @@ class Launcher:
             self.folder.endpoints, endpoints | ({"key": OPERATOR_KEY} if network.keys else {}), mode=0o600
         )
         await run.connect()
+        self._is_up.set()
         await server.start()
         cleanup.push_async_callback(server.stop)
         for observer in self.observers:

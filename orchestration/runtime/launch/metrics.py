@@ -53,6 +53,7 @@ class SectionMetrics(Collector):
         yield _counter("node_steps", "Frames that nodes have worked", [], [([], state["node_steps"])])
         yield _histogram("step_duration_seconds", "Wall time to work a 128 ms frame", state["step_time"])
         yield _counter("bus_refusals", "Messages that the bus refused", ["reason"], _by_key(state["refusals"]))
+        yield _counter("bus_dropped_bytes", "Bytes of messages that were too large", [], [([], state["dropped_bytes"])])
         yield _counter("watch_drops", "Messages dropped because a watcher was behind", [], [([], state["watch_drops"])])
 
     def _events(self) -> Iterator[Metric]:

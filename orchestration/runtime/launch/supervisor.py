@@ -39,6 +39,8 @@ from peregon.orchestration.runtime.launch.usage import usage_of
 ALIVE_MS = 500
 CONNECT_S = 20.0
 USAGE_S = 10.0
+LINGER_S = 4
+"""When the launcher dies the bus is let go too, and needs the nodes to finish its frame. The agent ends with it."""
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 TRACK_NICENESS = 10
@@ -66,7 +68,8 @@ class Supervisor:
         self._wake.setblocking(False)
         signal.set_wakeup_fd(self._wake.fileno(), warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda *_: None)
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+        for number in (signal.SIGTERM, signal.SIGALRM):
+            signal.signal(number, lambda *_: sys.exit())
         try:
             with contextlib.suppress(ConnectionError):
                 self._serve()
@@ -86,8 +89,11 @@ class Supervisor:
             while True:
                 for key, _ in selector.select():
                     if not (data := os.read(key.fd, 65536)):
-                        return
-                    if key.fileobj is self._channel:
+                        if key.fileobj is not sys.stdin or self._job["remote"]:
+                            return
+                        selector.unregister(sys.stdin)
+                        signal.alarm(LINGER_S)
+                    elif key.fileobj is self._channel:
                         orders.feed(data)
                         for order in orders:
                             self._obey(order)

@@ -22,7 +22,7 @@ class LineState:
         if events and any(isinstance(each, FaultStarted | FaultEnded) for each in events):
             failures = [each.failure for each in self._bus.faults.active if each.fault.target in self._places]
             self._is_faulty, self._may_forge = bool(failures), not all(each.forges_nothing for each in failures)
-        if self._may_forge or self._is_noisy or any(line.clips for line in self._bus.lines.values()):
+        if self._may_forge or self._is_noisy or self._bus.has_clips_on_the_line():
             self.faulty_s = self.forging_s = now_s
         elif self._is_faulty:
             self.faulty_s = now_s

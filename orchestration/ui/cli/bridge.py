@@ -11,7 +11,8 @@ import zmq
 
 from peregon.bus import BusError, Client
 from peregon.config.file.problems import InputError
-from peregon.orchestration.ui.cli.streams import Tap, rate_at
+from peregon.orchestration.analysis.recordings.source import is_not_float32
+from peregon.orchestration.ui.cli.streams import Tap
 
 POLL_MS = 250
 BATCH_S = 0.5
@@ -46,7 +47,7 @@ class Bridge:
             Client(self._run, key=self._key),
             self._context.socket(zmq.PULL if self._push_pull else zmq.SUB),
         )
-        client.inject(target, [], position=position, port=pair)
+        rate_hz = client.inject(target, [], position=position, port=pair)["rate_hz"]
         if not self._push_pull:
             socket.subscribe(b"")
         self._attach(socket.connect, address, "--subscribe")
@@ -54,14 +55,17 @@ class Bridge:
         def carry() -> None:
             while True:
                 data = b""
-                while len(data) < 4 * BATCH_S * rate_at(target) and socket.poll(0 if data else POLL_MS):
+                while len(data) < 4 * BATCH_S * rate_hz and socket.poll(0 if data else POLL_MS):
                     data += socket.recv_multipart()[-1]
-                if len(data) % 4:
-                    raise InputError(f"{address}: sent something that is not float32. Turn the block's Pass Tags off.")
+                if len(data) % 4 or is_not_float32(np.frombuffer(data, "<f4")):
+                    raise InputError(
+                        f"{address}: sent something that is not float32, such as int16. "
+                        "Set the block's sample type to float, and turn its Pass Tags off."
+                    )
                 client.inject(target, np.frombuffer(data, "<f4") * gain, position=position, port=pair)
 
         self._directions.append(carry)
-        return f"Playing float32 at {rate_at(target)} Hz from {address} into {target}"
+        return f"Playing float32 at {rate_hz} Hz from {address} into {target}"
 
     def run(self) -> None:
         ends: queue.Queue[Exception | None] = queue.Queue()

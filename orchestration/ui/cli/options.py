@@ -11,8 +11,8 @@ import typer
 from rich.cells import cell_len
 
 from peregon.config.file.clock import DAY_S, Clock, clock_time
-from peregon.config.file.problems import InputError, Problem
-from peregon.config.file.units import parse_duration
+from peregon.config.file.problems import InputError, Problem, harmless
+from peregon.config.file.units import number_parser, parse_duration
 from peregon.orchestration.runtime.engine.job import LARGEST_PACK
 
 MOMENT_HELP = "a clock time, or the time since the run began"
@@ -35,6 +35,15 @@ PackOption = Annotated[
     int,
     typer.Option(
         metavar="N", min=1, max=LARGEST_PACK, help="Up to this many nodes to a process, with the same results."
+    ),
+]
+RecordingArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A WAV, FLAC or CSV file; or - for WAV or float32 on standard input.")
+]
+RateOption = Annotated[
+    float | None,
+    typer.Option(
+        parser=number_parser("--rate", 200, 1e11, "Hz"), metavar="HZ", help="Of float32, or a table with no time base."
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -102,12 +111,13 @@ def speed_of(text: str) -> float | None:
 
 
 def print_json(data: Any) -> None:
-    print(json.dumps(data, ensure_ascii=False))
+    """JSON escapes the control characters of ASCII by itself, but not those above it."""
+    print(re.sub("[\x7f-\x9f]", lambda control: f"\\u{ord(control[0]):04x}", json.dumps(data, ensure_ascii=False)))
 
 
 def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Plain columns that are never cut or wrapped, so that they can be searched and copied."""
-    lines = [list(heads), *([str(cell) for cell in row] for row in rows)]
+    lines = [list(heads), *([harmless(str(cell)) for cell in row] for row in rows)]
     widths = [max(cell_len(line[column]) for line in lines) for column in range(len(heads))]
     for line in lines:
         print(
@@ -117,7 +127,7 @@ def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {harmless(warning)}", file=sys.stderr)
 
 
 def check_system(name: str) -> None:

@@ -7,10 +7,17 @@ from rich.console import Console
 from rich.progress import Progress
 
 
+class CursorKeeper(Console):
+    """It never hides the cursor, which Ctrl-Z or SIGKILL would then leave hidden."""
+
+    def show_cursor(self, show: bool = True) -> bool:
+        return False
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     """Yields a function that takes how much is done and the total."""
-    console = Console(stderr=True)
+    console = CursorKeeper(stderr=True)
     with Progress(
         console=console, transient=True, disable=not console.is_terminal, redirect_stdout=Console().is_terminal
     ) as bar:

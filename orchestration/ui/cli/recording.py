@@ -1,13 +1,12 @@
-"""`encode` and `decode`."""
+"""`encode`, and what it shares with `decode`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from peregon.config.file.problems import InputError
-from peregon.config.file.units import LONGEST_DURATION_S, number_parser
+from peregon.config.file.units import number_parser
 from peregon.orchestration.ui.cli import options
 
 if TYPE_CHECKING:
@@ -33,10 +32,10 @@ def prepare(code: str, section: str | None, *, to_encode: bool = False, **given:
     )
 
 
-def _check_rate(where: object, rate_hz: int, top_hz: float) -> None:
+def check_rate(where: object, rate_hz: float, top_hz: float) -> None:
     if rate_hz < 2.2 * top_hz:
         raise InputError(
-            f"{where}: a rate of {rate_hz} Hz cannot hold this code's {top_hz:g} Hz tone. Use 8000 Hz or more."
+            f"{where}: a rate of {rate_hz:g} Hz cannot hold this code's {top_hz:g} Hz tone. Use 8000 Hz or more."
         )
 
 
@@ -70,7 +69,7 @@ def encode(
     """Write a code's waveform, made by the nodes' own transmitter."""
     import soxr
 
-    from peregon.orchestration.analysis.recordings.sound_file import create_sound
+    from peregon.orchestration.analysis.recordings.sound_writer import SoundWriter
 
     codec = prepare(
         code,
@@ -80,75 +79,12 @@ def encode(
         **{"station": station, "group": group, "bits": tuple(bits or ()), "channel": channel, "carrier": carrier},
         **{"aspect": aspect and aspect.lower(), "transmitter": transmitter.lower().replace("-", ""), "cycles": cycles},
     )
-    _check_rate("--rate", rate, codec.top_hz)
+    check_rate("--rate", rate, codec.top_hz)
     samples = codec.encode() * 10 ** (gain_db / 20)
     channels = samples.size // len(samples)
     resampler = soxr.ResampleStream(codec.rate_hz, rate, channels)
-    with create_sound(file, rate, "PCM_16", overwrite, channels) as sound:
+    with SoundWriter(file, rate, "PCM_16", overwrite, channels) as sound:
         for start in range(0, len(samples), codec.rate_hz):
             end = start + codec.rate_hz
-            sound.write(resampler.resample_chunk(samples[start:end], last=end >= len(samples)).clip(-1, 1))
+            sound.write(resampler.resample_chunk(samples[start:end], last=end >= len(samples)))
     print(f"Wrote {file}: {len(samples) / codec.rate_hz:.3f} s at {rate} Hz.")
-
-
-@app.command()
-def decode(
-    file: Annotated[Path, typer.Argument(help="A WAV or FLAC file, at any gain and rate.")],
-    code: CodeOption,
-    channel: ChannelOption = None,
-    carrier: CarrierOption = None,
-    section: FiguresOption = None,
-    json: options.JsonOption = False,
-    plot: options.PlotOption = None,
-    plot_from: Annotated[
-        float | None,
-        typer.Option(
-            parser=number_parser("--plot-from", 0, LONGEST_DURATION_S, "s"),
-            metavar="SECONDS",
-            help="The plot's first second; just before the first code.",
-        ),
-    ] = None,
-    plot_for: Annotated[
-        float | None,
-        typer.Option(
-            parser=number_parser("--plot-for", 0.05, 60, "s"), metavar="SECONDS", help="Its length; a few codes."
-        ),
-    ] = None,
-    overwrite: options.OverwriteOption = False,
-) -> None:
-    """Read the codes in a recording with the nodes' own receiver. Without --channel or --carrier, it tries each."""
-    from peregon.orchestration.analysis.recordings.audio import Recording
-    from peregon.orchestration.analysis.recordings.search import search
-    from peregon.orchestration.analysis.recordings.sound_file import Sound
-    from peregon.orchestration.ui.cli.progress import progress_bar
-
-    codec = prepare(code, section, channel=channel, carrier=carrier)
-    if plot:
-        from peregon.orchestration.analysis.reports.figures import check_plot_path
-
-        check_plot_path(plot, overwrite)
-    sound, count = Sound(file), 0
-    _check_rate(file, sound.rate_hz, codec.top_hz)
-    with progress_bar("Decoding") as show:
-        recording = Recording(sound, show, codec.passes + bool(plot))
-        for found in search(codec, recording):
-            count += "rejected" not in found
-            plot_from = max(found["t"] - codec.plot_s / 12, 0) if plot_from is None else plot_from
-            if json:
-                options.print_json(found)
-            else:
-                print(
-                    f"{found['t']:9.3f} s  " + "  ".join(f"{key} {value}" for key, value in found.items() if key != "t")
-                )
-        if sound.flaw:
-            print(f"{file}: {sound.flaw}.", file=sys.stderr)
-        if not count:
-            print(f"{file}: no whole {code} was found. It holds {recording.contents()}.", file=sys.stderr)
-        if plot:
-            from peregon.orchestration.analysis.reports.plots import plot_waveform
-
-            start_s = plot_from or 0.0
-            if start_s >= recording.duration_s:
-                raise InputError(f"--plot: {file} ends at {recording.duration_s:.3f} s. Give an earlier --plot-from.")
-            excerpt = codec.excerpt(recording, start_s, plot_for or codec.plot_s)
-            plot_waveform(f"{file.name}: {code}", codec.rate_hz, start_s, *excerpt, plot)

@@ -1,7 +1,6 @@
 """Commands for a live run: `status`, `send`, `fault`, `clock` and `stop`."""
 
 import re
-import tomllib
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -12,6 +11,7 @@ from typer.core import TyperGroup
 from peregon.bus.events import Record
 from peregon.config.file.clock import Clock, is_clock_time
 from peregon.config.file.problems import InputError
+from peregon.config.file.toml_file import parse_toml
 from peregon.config.railway.orders import LOCAL
 from peregon.orchestration.exits import FAILED
 from peregon.orchestration.ui.cli import options
@@ -143,7 +143,7 @@ def fault(context: typer.Context, run: BusArgument, key: KeyOption = None) -> No
     context.obj = run, key
 
 
-@faults.command()
+@faults.command(epilog="\b\nExample:\n  peregon fault runs/a add noise line:Alder-Birch level_db=-30 --for 10s")
 def add(
     context: typer.Context,
     kind: Annotated[str, typer.Argument(help="Such as break, broken_rail, lamp or kill.")],
@@ -177,7 +177,7 @@ def add(
     options.print_warnings(answer.get("warnings", ()))
 
 
-@faults.command("list")
+@faults.command("list", epilog="\b\nExample:\n  peregon fault runs/a list")
 def list_faults(context: typer.Context, json: options.JsonOption = False, key: KeyOption = None) -> None:
     """List the faults that are active or still to come."""
     answer = _fault_request(context, key, "faults")
@@ -198,7 +198,7 @@ def list_faults(context: typer.Context, json: options.JsonOption = False, key: K
     )
 
 
-@faults.command()
+@faults.command(epilog="\b\nExample:\n  peregon fault runs/a clear line:Alder-Birch")
 def clear(
     context: typer.Context,
     name: Annotated[
@@ -217,6 +217,6 @@ def clear(
 
 def _value(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except ValueError:
+        return parse_toml(f"value = {text}", "the value").data["value"]
+    except InputError:
         return text

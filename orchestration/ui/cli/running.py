@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, harmless
 from peregon.config.file.units import clock_text
 from peregon.orchestration.analysis.call_sheet import punctuality_text
 from peregon.orchestration.analysis.verdict import never_arose, problems_of, remarks_of
@@ -170,7 +170,7 @@ def print_summary(summary: Summary, folder: Path) -> None:
         say(f"  {remark[0].upper()}{remark[1:]}.")
     options.print_warnings(summary.get("warnings", ()))
     for problem in problems_of(summary):
-        print(problem, file=sys.stderr)
+        print(harmless(problem), file=sys.stderr)
 
 
 @app.command()

@@ -7,11 +7,6 @@ import numpy as np
 from peregon.bus import Client, Frame
 from peregon.bus.frames import Samples
 from peregon.config.file.problems import InputError, suggest
-from peregon.config.file.units import LINE_RATE_HZ, TRACK_RATE_HZ
-
-
-def rate_at(target: str) -> int:
-    return TRACK_RATE_HZ if target.startswith("rails:") else LINE_RATE_HZ
 
 
 class Tap:

@@ -2,10 +2,8 @@
 
 import asyncio
 import shlex
-import sys
 import time
 from collections import deque
-from pathlib import Path
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -17,11 +15,13 @@ from peregon.bus import events
 from peregon.bus.events import Record
 from peregon.bus.wire.protocol import Message
 from peregon.config.file.clock import Clock
+from peregon.config.file.problems import harmless
 from peregon.orchestration.analysis.call_sheet import delay_text
 from peregon.orchestration.runtime.launch.live_run import LiveRun
 from peregon.orchestration.simulation.depot import Depot
 from peregon.orchestration.simulation.run_folder import Tail
 from peregon.orchestration.ui.cli.diagram import STYLES, diagram
+from peregon.orchestration.ui.cli.progress import CursorKeeper
 
 REFRESH_S = 0.25
 PLAIN_PROGRESS_S = 5.0
@@ -91,11 +91,7 @@ def _progress(run: LiveRun, state: Message) -> tuple[str, float]:
 
 
 def say(line: str) -> None:
-    """A run outlives a reader that has gone, such as `head`."""
-    try:
-        print(line, flush=True)
-    except BrokenPipeError:
-        sys.stdout = Path("/dev/null").open("w")  # noqa: SIM115
+    print("\n".join(map(harmless, line.split("\n"))), flush=True)
 
 
 class PlainLines:
@@ -158,7 +154,7 @@ class LiveView:
 
 
 def _line(text: str, style: str) -> Text:
-    return Text(text, style, no_wrap=True, overflow="ellipsis")
+    return Text(harmless(text), style, no_wrap=True, overflow="ellipsis")
 
 
 def _trains(trains: list[Message], delays_s: dict[str, float] | None) -> Table:
@@ -175,7 +171,7 @@ def _trains(trains: list[Message], delays_s: dict[str, float] | None) -> Table:
 
 
 def choose_view(quiet_news: tuple[str, ...] | None = None) -> LiveView | PlainLines:
-    console = Console()
+    console = CursorKeeper()
     if console.is_terminal and not console.is_dumb_terminal:
         return LiveView(console)
     return PlainLines(quiet_news or NEWS)

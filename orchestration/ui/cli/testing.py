@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from peregon.bus.events import Hazard, Record
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, harmless
 from peregon.config.file.units import number_parser
 from peregon.orchestration.analysis.junit import write_junit
 from peregon.orchestration.analysis.verdict import problems_of, remarks_of
@@ -58,7 +58,7 @@ def test(
         print(f"{'FAIL' if summary['exit_status'] else 'ok  '}  {name}: {plan.section.name}", flush=True)
         warnings = dict.fromkeys([*warnings_of(plan), *summary["warnings"]])
         for problem in (*problems_of(summary), *remarks_of(summary), *(f"Warning: {each}" for each in warnings)):
-            print(f"        {problem}")
+            print(f"        {harmless(problem)}")
     failed = sum(bool(summary["exit_status"]) for summary in results.values())
     print(f"{len(results) - failed} of {len(results)} scenarios passed.")
     if junit:

@@ -1,6 +1,7 @@
 """Commands that join a live run's bus: `tap`, `inject`, `bridge` and `node`; and `keys`, which lets them in."""
 
 import re
+import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -10,14 +11,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from peregon.config.file.clock import Clock
 from peregon.config.file.problems import InputError
-from peregon.config.file.units import number_parser, seconds
+from peregon.config.file.units import LINE_RATE_HZ, number_parser
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.ui.cli import options
 from peregon.orchestration.ui.cli.options import BusArgument, KeyOption
 
 app = typer.Typer()
+SLOW_FULL_SCALE = 32.0
+"""Amperes. A track circuit's feed gives up to about half of this."""
 
 
 def _target(given: str) -> str:
@@ -27,7 +29,11 @@ def _target(given: str) -> str:
 
 
 def _port(given: str) -> str:
-    return _target(given) if ":" in given else given.lower()
+    return _target(given) if ":" in given else given if given.startswith("loop ") else given.lower()
+
+
+def _inlet(pair: str, loop: str | None) -> str:
+    return pair if loop is None else f"loop {loop.removeprefix('loop ')}"
 
 
 PortOption = Annotated[
@@ -44,12 +50,15 @@ PositionOption = Annotated[
 PairOption = Annotated[
     Literal["line", "return"], typer.Option(case_sensitive=False, help="The pair of a four-wire line.")
 ]
+LoopOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The direct-current line, where there is a choice.")
+]
 GainOption = Annotated[
     float,
     typer.Option(
         parser=number_parser("--gain-db", -200, 100, "dB"),
         metavar="DB",
-        help="At 0 dB a sample of 1 is 1 V, or 1 A in the rails.",
+        help="At 0 dB a sample of 1 is 1 V; 1 A in the rails; or the battery of a direct-current line.",
     ),
 ]
 
@@ -76,24 +85,40 @@ def tap(
     duration: Annotated[str | None, typer.Option(help="Simulated time; until the run ends, or Ctrl-C.")] = None,
     port: PortOption = None,
     sent: Annotated[bool, typer.Option("--sent", help="What the node sends, not what it hears.")] = False,
+    full_scale: Annotated[
+        float | None,
+        typer.Option(
+            parser=number_parser("--full-scale", 0.001, 1e6),
+            metavar="N",
+            help=f"The most that a FLAC file holds; 1 on a tone line, and otherwise {SLOW_FULL_SCALE:g}.",
+        ),
+    ] = None,
     key: KeyOption = None,
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Record what a node hears."""
     from peregon.bus import Client
-    from peregon.orchestration.analysis.recordings.sound_file import create_sound
+    from peregon.orchestration.analysis.recordings.sound_writer import SoundWriter, is_flac
     from peregon.orchestration.ui.cli.streams import Tap
 
     if (wav is None) == (not raw):
         raise InputError("Give either --wav FILE or --raw.")
+    if full_scale and not (wav and is_flac(wav)):
+        raise InputError("--full-scale is for a FLAC file. Leave it out: float32 holds any value.")
+    for number in (signal.SIGTERM, signal.SIGHUP):  # end as on Ctrl-C, with the file's header written
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     length_s = None if duration is None else options.duration_s("--duration", duration)
     with _plain_errors(run), Client(run, key=key) as client, ExitStack() as files:
         source = Tap(client, node, port, sent)
         if wav is None:
             print(f"Writing float32 at {source.rate_hz} Hz.", file=sys.stderr, flush=True)
         else:
-            sound = files.enter_context(create_sound(wav, source.rate_hz, "FLOAT", overwrite))
-            print(f"Recording {node} at {source.rate_hz} Hz.", file=sys.stderr, flush=True)
+            scale = full_scale or (SLOW_FULL_SCALE if is_flac(wav) and source.rate_hz < LINE_RATE_HZ else 1.0)
+            sound = files.enter_context(SoundWriter(wav, source.rate_hz, "FLOAT", overwrite, full_scale=scale))
+            files.callback(lambda: options.print_warnings(sound.warnings()))
+            scaled = f" The file's full scale is {scale:g}." * is_flac(wav)
+            print(f"Recording {node} at {source.rate_hz} Hz.{scaled}", file=sys.stderr, flush=True)
         files.callback(lambda: print(source.account(), file=sys.stderr))
         for samples in source.blocks(length_s):
             if wav is None:
@@ -109,32 +134,29 @@ def inject(
     target: Annotated[
         str, typer.Argument(parser=_target, help="A span, a line node or a track circuit, such as line:Alder-Birch.")
     ],
-    file: Annotated[Path, typer.Argument(help="A WAV or FLAC file, at any rate.")],
+    file: options.RecordingArgument,
     position: PositionOption = 0.5,
     pair: PairOption = "line",
+    loop: LoopOption = None,
+    rate: options.RateOption = None,
+    input_channel: Annotated[int | None, typer.Option(min=1, help="The recording's channel; the loudest.")] = None,
     gain_db: GainOption = 0.0,
     at: Annotated[str | None, typer.Option(help=f"When it starts: {options.MOMENT_HELP}; now.")] = None,
     key: KeyOption = None,
 ) -> None:
     """Play a recording into the line or the rails, and wait until it has played."""
     from peregon.bus import Client
-    from peregon.orchestration.analysis.recordings.audio import Recording
-    from peregon.orchestration.analysis.recordings.sound_file import Sound
+    from peregon.orchestration.analysis.recordings.opening import open_recording
+    from peregon.orchestration.ui.cli.playing import Player
     from peregon.orchestration.ui.cli.progress import progress_bar
-    from peregon.orchestration.ui.cli.streams import rate_at
 
-    at_s, sound = None if at is None else options.moment("--at", at), Sound(file)
+    at_s = None if at is None else options.moment("--at", at)
     with _plain_errors(run), Client(run, key=key) as client, progress_bar("Playing") as show:
-        recording = Recording(sound, show)
-        if sound.flaw:
-            print(f"{file}: {sound.flaw}.", file=sys.stderr)
-        blocks = recording.samples(recording.loudest_channel(0, 4000), rate_at(target), gain=10 ** (gain_db / 20))
-        start = None
-        for block in blocks:
-            answer = client.inject(target, block, position=position, port=pair, at_s=None if start else at_s)
-            start = start or Clock.of(answer).cite(seconds(answer["tick"]))
-        client.inject(target, [], position=position, port=pair, wait=True)
-        print(f"Played {recording.duration_s:.3f} s into {target}, from {start}.")
+        source = open_recording(file, rate)
+        player = Player(client, target, position, _inlet(pair, loop), 10 ** (gain_db / 20), input_channel)
+        print(player.play(source, at_s, show))
+        if flaw := getattr(source, "flaw", None):
+            print(f"{file}: {flaw}.", file=sys.stderr)
 
 
 @app.command()
@@ -151,6 +173,7 @@ def bridge(
     subscribe: Annotated[str, typer.Option(help="Connect here, to its ZMQ Sink block.")] = "tcp://127.0.0.1:5556",
     position: PositionOption = 0.5,
     pair: PairOption = "line",
+    loop: LoopOption = None,
     gain_db: GainOption = 0.0,
     sockets: Annotated[
         Literal["pub-sub", "push-pull"], typer.Option(case_sensitive=False, help="The kind of ZMQ blocks.")
@@ -167,7 +190,7 @@ def bridge(
         if tap:
             print(crossing.publish(tap, port, publish), flush=True)
         if inject:
-            print(crossing.subscribe(subscribe, inject, position, pair, 10 ** (gain_db / 20)), flush=True)
+            print(crossing.subscribe(subscribe, inject, position, _inlet(pair, loop), 10 ** (gain_db / 20)), flush=True)
         crossing.run()
 
 

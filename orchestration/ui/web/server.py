@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import secrets
 import socket
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -29,6 +30,13 @@ LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 MOST_SOCKETS = 32
 PANEL = Path(__file__).with_name("panel")
 LARGEST_BODY_BYTES = 65536
+_REFUSALS = {
+    404: "There is nothing at this path.",
+    405: "This path does not take this method. The Allow header lists those that it does.",
+    413: f"A body holds at most {LARGEST_BODY_BYTES} bytes.",
+}
+_UNHEARD = logging.Logger("peregon.http", logging.CRITICAL)
+"""aiohttp would print a traceback on the run's terminal for each request that is not HTTP."""
 _json = partial(web.json_response, dumps=partial(json.dumps, ensure_ascii=False))
 
 
@@ -42,8 +50,9 @@ class Server:
         self._names = {name.lower() for name in (*LOOPBACK_NAMES, *own_names)}
         app = web.Application(middlewares=[self._guard], client_max_size=LARGEST_BODY_BYTES)
         app.router.add_get("/metrics", self._metrics)
-        app.router.add_get("/", self._page)
-        app.router.add_static("/panel", PANEL)
+        app.router.add_get("/", partial(_file, PANEL / "index.html"))
+        for path in PANEL.iterdir():
+            app.router.add_get(f"/panel/{path.name}", partial(_file, path))
         app.router.add_get("/api/section", self._section)
         app.router.add_get("/api/live", partial(self._stream, lambda _: self._live()))
         app.router.add_get("/api/scope", partial(self._stream, lambda query: scope_feed(run, query.get("node", ""))))
@@ -54,7 +63,7 @@ class Server:
             app.router.add_get(f"/api/{name}", partial(self._question, name))
         for name in (*CHANGES, *DESK_REQUESTS):
             app.router.add_post(f"/api/{name}", partial(self._change, name))
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
+        self._runner = web.AppRunner(app, access_log=None, logger=_UNHEARD, shutdown_timeout=1.0)
 
     async def start(self) -> None:
         await self._runner.setup()
@@ -83,9 +92,10 @@ class Server:
             return await handler(request)
         except BusError as error:
             return _error(503 if error.reason in ("gone", "timeout") else 400, str(error))
-
-    async def _page(self, request: web.Request) -> web.StreamResponse:
-        return web.FileResponse(PANEL / "index.html")
+        except web.HTTPError as error:
+            response = _error(error.status, _REFUSALS.get(error.status, f"{error.reason}."))
+            response.headers.extend((key, value) for key, value in error.headers.items() if key == "Allow")
+            return response
 
     async def _section(self, request: web.Request) -> web.Response:
         return _json(self._description)
@@ -119,9 +129,13 @@ class Server:
     async def _change(self, name: str, request: web.Request) -> web.Response:
         try:
             fields: Any = json.loads(await request.read() or b"{}")
-            return _json(await self._run.ask(name, **{key: fields[key] for key in fields if key != "request"}))
-        except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
+            return _json(await self._run.ask(name, **{key: each for key, each in fields.items() if key != "request"}))
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
             return _error(400, "The body must be a JSON object.")
+
+
+async def _file(path: Path, request: web.Request) -> web.StreamResponse:
+    return web.FileResponse(path)
 
 
 async def _pump(feed: Feed, client: web.WebSocketResponse) -> None:

@@ -103,7 +103,7 @@ def test_a_code_injected_in_the_rails_clears_a_signal_and_the_run_replays(live):
         client.set_speed(5)
         command = [*PEREGON, "inject", run.folder, "rails:Alder-Birch/2", "green.wav", "--gain-db", "22", "--at", "1s"]
         with subprocess.Popen(command) as injector:
-            wait_for(lambda: '"inject"' in (run.folder / "inputs.jsonl").read_text(), "the first clip")
+            wait_for(lambda: '"clip"' in (run.folder / "inputs.jsonl").read_text(), "the first clip")
             client.resume()
     assert injector.returncode == 0
     assert run.finish(status=1)["first_hazards"][0]["node"] == "coder:Alder-Birch/1"

@@ -74,7 +74,7 @@ def test_a_wav_file_is_read_to_its_end_whatever_its_header_states(subtype, size)
 def test_tags_after_the_samples_are_not_taken_for_sound():
     Path("tagged.wav").write_bytes(greens("in.wav") + b"cue " + struct.pack("<I", 100) + bytes(100))
     assert np.array_equal(read("tagged.wav"), read("in.wav"))
-    assert cli("decode", "tagged.wav", "--code", "count-code").stderr == ""
+    assert cli("decode", "tagged.wav", "--code", "count-code").stderr == "The code is on 50 Hz.\n"
 
 
 def test_a_flac_stream_of_unknown_length_is_read_to_its_last_sample():
