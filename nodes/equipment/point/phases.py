@@ -85,6 +85,12 @@ class Situation(NamedTuple):
         has_started = throat.staff_saw and throat.marks >= {Mark.THROAT, Mark.BLOCK} and throat.phase is Phase.LOCKED
         return has_started or (throat.was_off and Mark.TRACK in throat.marks and self.row.track in self.inputs.clear)
 
+    def staff_see_it_before_the_move(self) -> bool:
+        """A train that is already inside a clear throat was counted by its own route, though it has yet to stop."""
+        route = self.row.route
+        is_inside = route.entry and self.row.track not in self.inputs.clear and not self.is_occupied()
+        return (route.track in self.inputs.standing) != route.entry and not is_inside
+
     def cancel_has_run_out(self) -> bool:
         return (Timer.APPROACH_CANCEL if self.throat.approach_locked else Timer.CANCEL) in self.expired
 
@@ -182,7 +188,7 @@ def advance(now: Situation) -> tuple[ThroatState, Rule | None]:
     """The next state of a throat that has a route, and the rule that led to it."""
     if now.throat.phase is not Phase.SETTING and _marks_the_block(now):
         now = now._replace(throat=replace(now.throat, marks=now.throat.marks | {Mark.BLOCK}))
-    if not now.throat.staff_saw and (now.row.route.track in now.inputs.standing) != now.row.route.entry:
+    if not now.throat.staff_saw and now.staff_see_it_before_the_move():
         now = now._replace(throat=replace(now.throat, staff_saw=True))
     if now.train_went_by_unseen():
         now = now._replace(throat=_count_the_passage(now))

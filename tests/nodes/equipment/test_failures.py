@@ -44,6 +44,22 @@ def test_a_train_that_leaves_a_failed_track_is_no_longer_shown_ready_on_it():
     assert [event["value"] for event in shown] == [True, False]
 
 
+@pytest.mark.slow
+def test_a_call_on_that_comes_after_its_train_neither_counts_it_twice_nor_hides_it_from_the_sheet():
+    plan = plan_of(
+        station=stations(2, 2, km=1.2, blocks=1, track_m=850),
+        train=[train(1, "A", "B", speed_kmh=50)],
+        dispatch={"work_round_failures": True},
+    )
+    story = Story(plan)
+    story.until("route_released", station="B", cause="train")
+    story.fail("drop_frames", "post", 60, share=1.0)
+    story.order("B", "odd call-on 1").order("B", "auto").until("train_arrived")
+    story.run(story.time_s + 90)
+    assert [each["value"] for each in story.all("indication_changed", station="B", object="low passage 1")] == [True]
+    assert [each["lit"] for each in story.all("call_on")] == [True, False]
+
+
 @pytest.mark.parametrize("system", BUILT_IN)
 def test_a_call_on_crosses_every_line_as_two_commands(system):
     story = by_hand(system=system).order("B", "odd call-on 1")
