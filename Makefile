@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := config bus nodes orchestration
 
-.PHONY: run install quick test planted lint bench docs clean
+.PHONY: run install quick test test-all planted lint bench docs pictures clean
 
 run: install
 	$(BIN)/peregon run demo --speed 15
@@ -14,6 +14,9 @@ quick: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist worksteal -m "not further"
+
+test-all: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # About half an hour on two cores. For some defects or parts only: make planted DEFECTS="cab early-release"
@@ -36,6 +39,9 @@ bench: $(VENV)/.installed-bench
 
 docs: install
 	$(BIN)/python docs/update_tables.py
+
+pictures: $(VENV)/.installed-test
+	$(BIN)/python docs/draw_pictures.py
 
 clean:
 	rm -rf $(VENV) build *.egg-info

@@ -24,7 +24,7 @@ from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.soaking.recovery import quiet_from_s
 
 PEREGON = (sys.executable, "-m", "peregon.orchestration")
-DURATION_S, BETWEEN_KILLS_S, PATIENCE_S = 1500, 8.0, 1800
+DURATION_S, BETWEEN_KILLS_S, PATIENCE_S = 1500, 5.0, 1800
 """The first two are simulated."""
 
 

@@ -1,4 +1,5 @@
 import os
+import re
 
 from peregon.orchestration import ONE_BLAS_THREAD
 
@@ -41,7 +42,24 @@ def live(tmp_path):
         run.end()
 
 
+FURTHER_CASES = (
+    r"keeps_track_of_trains_through_a_failure\[(kill-point:B-1[02][03]|kill-post|broken_rail-rails:(B/high|A/|B/track1))",
+    r"one_digest_inline_and_in_processes\[(pchdts|tsdts|rvk|rpk|junction)",
+    r"its_section_gets_the_trains_through.*\[(pchdts|rvk|rpk)",
+    r"after_the_loss_of_a_vital_process.*\[(launcher|inline)",
+    r"installed_outside_the_checkout.*\[git",
+    r"ten_minutes_of_noise.*\[(chdc|tsdts)",
+    r"no_run_of_orders_is_unsafe\[1",
+    r"piped_into_a_direct_current_line.*\[dvk",
+    r"ctrl_c_ends_cleanly_with_a_summary\[options2",
+    r"joined_from_outside_gives_the_same_digest\[options0",
+)
+"""Costly cases of tests that keep other cases in CI. `make test-all` runs these too."""
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
+        if re.search("|".join(FURTHER_CASES), item.name):
+            item.add_marker("further")
         if {"live", "page"} & set(item.fixturenames):
             item.add_marker("slow")

@@ -67,7 +67,7 @@ class WiredRailway:
         self.post, self.traffic = CentralPost(plan, "post", self.line), Traffic(plan, "traffic")
         self.truth = Truth(SimpleNamespace(plan=plan, trackside=self.trackside))
         self.rules = [rule(self.truth) for rule in (Collision, SwitchUnderTrain, Overspeed)]
-        self._occupied, self._codes, self._worked, self._unsettled = set(plan.layout.circuits), {}, {}, set()
+        self._occupied, self._codes, self._worked = set(plan.layout.circuits), {}, {}
         self._memory, self._start = b"", None
         self.broken, self.rusty = set(), set()
         """The circuits that always show occupied, and those that never do."""
@@ -159,11 +159,8 @@ class WiredRailway:
         )
         for name, interlocking in self.interlockings.items():
             inputs = self.contacts.inputs(f"point:{name}")
-            if name == to or inputs is not interlocking.heard or name in self._unsettled:
-                before = interlocking.contacts, interlocking.objects
+            if name == to or inputs is not interlocking.heard or self.tick >= interlocking.due:
                 events = interlocking.step(self.tick, inputs, [order] * (name == to), [])
-                busy = before != (interlocking.contacts, interlocking.objects) or interlocking.waiting
-                (self._unsettled.add if busy else self._unsettled.discard)(name)
                 self.contacts.close(f"point:{name}", interlocking.contacts)
                 self._tell(event.record() for event in events if event.name != "signal_aspect")
 

@@ -1,6 +1,6 @@
 """Where the nodes' ports meet the media, and every on/off wire between them.
 
-This is the whole of what equipment can learn other than from samples. Each wire stands for real local wiring.
+Each wire stands for real wiring, within a site or along a stretch. `contacts.py` has the contacts' names.
 """
 
 from collections.abc import Iterator

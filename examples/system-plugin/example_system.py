@@ -100,7 +100,7 @@ class Post(Terminal):
         self.pause, self.next_at, self.turn, self.has_more, self.asked = pause_ms * MS, 0, 0, False, 0
 
     def work(self, tick, found, next_word, exchange):
-        for _, fields, flaw, _ in found:
+        for _, fields, flaw, *_ in found:
             if flaw:
                 exchange.flaws.append(flaw)
             else:
@@ -118,7 +118,7 @@ class Post(Terminal):
 
 class Station(Terminal):
     def work(self, tick, found, next_word, exchange):
-        for _, fields, flaw, _ in found:
+        for _, fields, flaw, *_ in found:
             if not flaw and fields["station"] == self.end.address:
                 exchange.received.append(Word("command", fields["group"], fields["bits"], fields["station"]))
                 if self.ends_at is None and (word := next_word()):

@@ -6,8 +6,8 @@ from peregon.nodes.modems.streams import Recent, low_pass
 
 PERIOD_SAMPLES = 16
 """One period of the lowest command tone."""
-STEADY_RATIO = 1.25
-"""The tone's level moves by less than this as it is keyed."""
+STEADY_RATIO = 4.0
+"""The tone's level moves by less than this as it is keyed, or as it beats with a stronger one."""
 _COMMAND_BAND = low_pass(49, 950, 4.0)
 
 

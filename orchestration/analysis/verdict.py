@@ -46,3 +46,8 @@ def expecting(hazard: Record, rules: Iterable[str]) -> Data:
     """The keys of a scenario that ends with a hazard, and expects each rule that has fired by then."""
     expect = [{"event": Hazard.name, "where": {"rule": rule}} for rule in dict.fromkeys(rules)]
     return {"name": f"{hazard['rule']}: {hazard['detail']}", "duration": hazard["t"], "expect": expect}
+
+
+def degradation_name(key: str) -> str:
+    """The key `stale_stations` is as release 0.1.0 stored it."""
+    return key.replace("stale_", "silent_").replace("delay_s", "delay (s)").replace("_", " ")

@@ -6,14 +6,16 @@ import runpy
 from pathlib import Path
 
 import pytest
-from support import ROOT, TWO_STATIONS, Story
+from support import ROOT, TWO_STATIONS, Story, cli, needs
 from typer.main import get_command
 
 from peregon.config.data import bundled
 from peregon.orchestration.plan.loader import load
 from peregon.orchestration.ui.cli import app
+from peregon.orchestration.ui.cli.jobs import JOBS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FOLLOWED = [ROOT / "docs/tutorial.md", *sorted((ROOT / "docs/guides").iterdir())]
 
 
 def blocks(page, language):
@@ -24,7 +26,7 @@ def blocks(page, language):
 def test_a_pages_tables_are_current_and_its_links_lead_somewhere(page):
     text = page.read_text()
     assert runpy.run_path(str(ROOT / "docs/update_tables.py"))["updated"](text) == text, "run make docs"
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
@@ -47,6 +49,25 @@ def test_the_manuals_files_load_and_its_scenario_passes():
 
 def test_the_readmes_train_is_the_bundled_one():
     assert blocks("../README.md", "toml")[0] in bundled("section")["timetable"].read_text()
+
+
+@pytest.mark.slow
+@needs("prometheus")
+@pytest.mark.parametrize("page", FOLLOWED, ids=lambda page: page.name)
+def test_the_tutorial_and_each_guide_work_word_for_word(page):
+    runpy.run_path(str(ROOT / "docs/walk.py"))["walk"](page)
+    assert list(Path().rglob("summary.json"))
+
+
+def test_the_help_lists_every_command_under_a_job_with_an_example_that_parses():
+    group = get_command(app)
+    assert re.findall(r"(?m)^  ([a-z]+)  +[A-Z]", cli("--help").stdout) == [
+        name for job in JOBS.values() for name in job
+    ]
+    assert sorted(name for job in JOBS.values() for name in job) == sorted(group.commands)
+    for name, command in group.commands.items():
+        example = re.search(rf"Example:\n +peregon {name}(.*)", cli(name, "--help").stdout)[1]
+        assert command.make_context(name, example.split()).info_name == name
 
 
 def test_every_command_and_every_public_name_is_listed():

@@ -26,7 +26,7 @@ def test_an_installed_package_adds_a_dispatch_system():
     installed = partial(peregon, env=os.environ | {"PYTHONPATH": str(Path("site").resolve())})
 
     assert "Example reports on demand" in installed("check", "s.toml").stdout
-    installed("run", "s.toml", "--speed", "max", "--out", "run")
+    installed("run", "s.toml", "--speed", "max", "--pack", 4, "--out", "run")
     assert (read_summary("run")["trains_arrived"], read_summary("run")["processes"] > 5) == (1, True)
 
     word = ("--code", "example-command", "--station", 9, "--group", 2, "--bits", "01000010")

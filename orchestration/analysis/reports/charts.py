@@ -76,7 +76,7 @@ def link_quality(history: History) -> Figure:
 
 def resources(samples: list[dict[str, float]]) -> Figure:
     figure = Figure((WIDTH, 2.4))
-    series = (("memory_bytes", "Memory, MB", 1e6), ("descriptors", "Descriptors", 1), ("series", "Metric series", 1))
+    series = (("memory_bytes", "Memory, MB", 1e6), ("descriptors", "Open files", 1), ("series", "Metric series", 1))
     for axes, (key, title, scale) in zip(figure.subplots(1, 3), series, strict=True):
         values = [sample[key] / scale for sample in samples]
         axes.plot([sample["t"] / 3600 for sample in samples], values, color="steelblue")

@@ -3,6 +3,8 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from peregon.config.file.units import clock_text
+from peregon.orchestration.analysis.verdict import degradation_name
 
 PAGES = Environment(loader=PackageLoader(__package__, ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
 PAGES.filters["length_of_time"] = clock_text
+PAGES.filters["degradation_name"] = degradation_name

@@ -19,7 +19,7 @@ from peregon.orchestration.analysis.soak.campaign import JUNIT, PAGE, Campaign, 
 from peregon.orchestration.analysis.soak.campaign_totals import CampaignTotals
 from peregon.orchestration.analysis.soak.cluster_pool import ClusterPool
 from peregon.orchestration.analysis.soak.seeds import LocalPool, Pool, run_seeds
-from peregon.orchestration.analysis.verdict import problems_of, remarks_of
+from peregon.orchestration.analysis.verdict import degradation_name, problems_of, remarks_of
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.plan.loader import as_toml, revise
 from peregon.orchestration.runtime.launch.cluster import Cluster, Tls
@@ -125,7 +125,7 @@ def tell(campaign: Campaign, junit: Path | None) -> int:
         print(f"{name[0].upper()}{name[1:]}, in seed(s) {cause.seeds_text}.{repeat}", file=sys.stderr)
     if totals.coverage:
         print(f"Never arose: {'; '.join(totals.never_arose) or 'nothing'}")
-    print("Degradations: " + ", ".join(f"{name.replace('_', ' ')} {n:.0f}" for name, n in totals.degradations.items()))
+    print("Degradations: " + ", ".join(f"{degradation_name(name)} {n:.0f}" for name, n in totals.degradations.items()))
     simulated = f"{totals.simulated_s / 3600:.1f} simulated hours"
     print(f"Verdict: {totals.verdict}. {totals.clean} of {len(campaign)} seeds were clean, in {simulated}.")
     print(f"Page: {shlex.quote(str(campaign.path / PAGE))}")

@@ -13,7 +13,7 @@ import typer
 from peregon.config.file.problems import InputError, harmless
 from peregon.config.file.units import clock_text
 from peregon.orchestration.analysis.call_sheet import punctuality_text
-from peregon.orchestration.analysis.verdict import never_arose, problems_of, remarks_of
+from peregon.orchestration.analysis.verdict import degradation_name, never_arose, problems_of, remarks_of
 from peregon.orchestration.exits import CLEAN, FAILED
 from peregon.orchestration.runtime.engine.job import Job
 from peregon.orchestration.simulation.run_folder import RunFolder
@@ -144,7 +144,7 @@ def print_summary(summary: Summary, folder: Path) -> None:
 
     simulated_s, wall_s = summary["simulated_s"], summary["wall_s"]
     pace = f"{simulated_s / wall_s:.1f}x real time" if wall_s else "not started"
-    degradations = [f"{name.replace('_', ' ')} {n:g}" for name, n in summary["degradations"].items() if n]
+    degradations = [f"{degradation_name(name)} {n:g}" for name, n in summary["degradations"].items() if n]
     say(f"\nSummary of {summary['name']}, seed {summary['seed']}: {summary['outcome']}")
     rows = {
         **({"Clock": f"{summary['start']} to {summary['clock']}"} if "start" in summary else {}),
@@ -155,7 +155,7 @@ def print_summary(summary: Summary, folder: Path) -> None:
         **({"Timekeeping": punctuality_text(Punctuality.from_plain(calls))} if (calls := summary.get("calls")) else {}),
         "Commands": f"{summary['commands_sent']} sent, {summary['commands_executed']} executed",
         "Faults": summary["faults_injected"],
-        "Degradations": ", ".join(degradations).replace("delay s", "delay (s)") or "none",
+        "Degradations": ", ".join(degradations) or "none",
         "Hazards": summary["hazards"],
         **({"Recovery": "full, once the faults had ended"} if summary.get("recovered") else {}),
         **({"Provocations": summary["provocations"]} if "provocations" in summary else {}),

@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from peregon.bus.plan import Plan
 
 app = typer.Typer()
+RESOURCES = {
+    "memory_bytes": ("Memory", 1e6, " MB"),
+    "descriptors": ("Open files", 1, ""),
+    "series": ("Metrics", 1, " Prometheus series"),
+}
 
 
 @app.command()
@@ -170,7 +175,7 @@ def _soak_one(plan: "Plan", place: Place, shrink_s: float, **job: bool) -> Summa
     resources = watch.report()
     folder.write(folder.soak, {"format": 1, "coverage": summary["coverage"], **resources})
     for key in (key for key in KEYS if key in resources):
-        label, scale, unit = ("Memory", 1e6, " MB") if key == "memory_bytes" else (key.capitalize(), 1, "")
+        label, scale, unit = RESOURCES[key]
         early, late = (f"{resources[key][when] / scale:.0f}{unit}" for when in ("after_warm_up", "at_end"))
         print(f"  {label:13} {early} after warm-up, {late} at the end ({resources[key]['growth']:+.1%})")
     if summary["first_hazards"] and not plan.external:

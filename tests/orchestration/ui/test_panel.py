@@ -56,7 +56,7 @@ def test_breaking_the_line_makes_stations_stale_and_the_truth_shows_where_the_po
     page.get_by_role("tab", name="Faults").click()
     page.get_by_label("Target").select_option("line:Birch-Cedar")
     control(page, "Add fault").click()
-    for name in ("Alder", "Birch", "Cedar, stale", "Dogwood, stale"):
+    for name in ("Alder", "Birch", "Cedar, silent", "Dogwood, silent"):
         expect(control(page, name)).to_be_visible()
 
     run.post("add_fault", fault={"kind": "broken_rail", "target": "rails:Birch/track2"})

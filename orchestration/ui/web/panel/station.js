@@ -82,8 +82,8 @@ export class Station {
     this.#add([choose, note], (_, { stale, age, byHand }) => {
       const local = this.#on.has("low local control") || this.#on.has("high local control");
       const control = this.#on.has("seasonal control") ? "SEASONAL" : local ? "LOCAL" : byHand ? "HAND" : "";
-      note.show(stale ? `STALE${age == null ? "" : ` ${Math.round(age)} s`}` : control);
-      choose.show(`${name}${stale ? ", stale" : ""}${byHand ? ", under hand control" : ""}`);
+      note.show(stale ? `SILENT${age == null ? "" : ` ${Math.round(age)} s`}` : control);
+      choose.show(`${name}${stale ? ", silent" : ""}${byHand ? ", under hand control" : ""}`);
     });
   }
 
