@@ -14,7 +14,7 @@ quick: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not further"
+	$(BIN)/pytest -n 3 --dist worksteal -m "not further"
 
 test-all: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -53,8 +53,11 @@ FURTHER_CASES = (
     r"piped_into_a_direct_current_line.*\[dvk",
     r"ctrl_c_ends_cleanly_with_a_summary\[options2",
     r"joined_from_outside_gives_the_same_digest\[options0",
+    r"test_a_planted_defect_is_found\[(green-on-a-red-yellow-code|any-station-obeys)",
+    r"decoded_recording_is_drawn_with_its_labels\[neva",
+    r"test_a_worker_with_another_version_or",
 )
-"""Costly cases of tests that keep other cases in CI. `make test-all` runs these too."""
+"""Costly tests whose like stays in CI. `make test-all` runs these too."""
 
 
 def pytest_collection_modifyitems(items):
