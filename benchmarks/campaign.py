@@ -23,8 +23,8 @@ from peregon.orchestration.analysis.soak.campaign import MANIFEST, Campaign
 from peregon.orchestration.analysis.soak.campaign_totals import COUNTS, CampaignTotals
 
 WORKERS = len(os.sched_getaffinity(0))
-SEEDS, HOURS = dict.fromkeys((*BUILT_IN, "timetable"), 10) | {"neva": 4}, 2
-"""`neva` has eight stations, and the others have three."""
+SEEDS, HOURS = dict.fromkeys(BUILT_IN, 4) | {"dvk": 22, "rvk": 10, "rsk": 10, "rpk": 16, "timetable": 10}, 2
+"""The sections that run fastest get the most seeds."""
 KILL_AFTER_S = 20
 QUIET = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 

@@ -74,8 +74,10 @@ class Situation(NamedTuple):
     def train_went_by_unseen(self) -> bool:
         """That is enough to tell the post where the train is. It never releases a route, which needs an order."""
         route, throat, stands = self.row.route, self.throat, self.row.route.track in self.inputs.standing
-        if throat.reported or throat.phase is Phase.SETTING or (self.train_has_passed() and not self.is_occupied()):
+        if throat.reported or throat.phase is Phase.SETTING:
             return False
+        if self.train_has_passed() and not self.is_occupied():  # its release counts it, unless that is one by hand
+            return throat.phase is Phase.RELEASING
         if route.entry and stands and (throat.staff_saw or throat.was_off):
             return True
         if self.is_occupied():  # it has failed, if the circuits on both sides have been occupied and are clear again

@@ -167,7 +167,7 @@ def print_summary(summary: Summary, folder: Path) -> None:
     for name, text in rows.items():
         say(f"  {name:13} {text}")
     for remark in remarks_of(summary):
-        say(f"  {remark[0].upper()}{remark[1:]}.")
+        say(f"  {remark if ':' in remark.split()[0] else remark[0].upper() + remark[1:]}.")  # a node's name is exact
     options.print_warnings(summary.get("warnings", ()))
     for problem in problems_of(summary):
         print(harmless(problem), file=sys.stderr)

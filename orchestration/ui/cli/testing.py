@@ -25,7 +25,7 @@ app = typer.Typer()
 RESOURCES = {
     "memory_bytes": ("Memory", 1e6, " MB"),
     "descriptors": ("Open files", 1, ""),
-    "series": ("Metrics", 1, " Prometheus series"),
+    "series": ("Metric series", 1, ""),
 }
 
 

@@ -60,6 +60,13 @@ def test_a_call_on_that_comes_after_its_train_neither_counts_it_twice_nor_hides_
     assert [each["lit"] for each in story.all("call_on")] == [True, False]
 
 
+def test_a_train_is_counted_though_a_release_by_hand_comes_just_as_it_clears_the_throat():
+    story = by_hand(interlocking=QUICK | {"release_s": 8}).order("A", "odd train 1", 3).order("A", "odd exit 1")
+    story.until("indication_changed", 60, station="A", object="high throat occupied", value=False)
+    assert story.order("A", "high release").until("route_released", 40)["cause"] == "by hand"
+    assert [event["value"] for event in story.all("indication_changed", object="high passage 1")] == [True]
+
+
 @pytest.mark.parametrize("system", BUILT_IN)
 def test_a_call_on_crosses_every_line_as_two_commands(system):
     story = by_hand(system=system).order("B", "odd call-on 1")
