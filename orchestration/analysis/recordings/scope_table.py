@@ -72,16 +72,15 @@ def _unit(texts: list[str], units: dict[str, float]) -> float | None:
 
 
 def _base_columns(cells: Cells) -> list[int]:
-    """The first columns, which count the samples or give their times."""
+    """Those that count the samples or give their times. Without a heading that says so, they must come first."""
     bases = []
-    for n, (column, heading) in enumerate(zip(cells.columns[:3], cells.headings, strict=False)):
+    for n, (column, heading) in enumerate(zip(cells.columns, cells.headings, strict=True)):
         steps = np.diff(column)
         rises = len(cells.columns) > n + 1 and column[-1] > column[0] and (steps >= 0).mean() > 0.999
         is_named = _says(heading, f"{_TIME}|{_COUNT}") and (steps >= 0).mean() > 0.9 and column[-1] > column[0]
-        if n not in cells.clocks and not is_named and not (rises and (steps > 0).mean() > 0.9):
-            break
-        bases.append(n)
-    return sorted({*bases, *cells.clocks})
+        if n in cells.clocks or is_named or (n == len(bases) and rises and (steps > 0).mean() > 0.9):
+            bases.append(n)
+    return bases
 
 
 def _times_s(cells: Cells, bases: list[int]) -> NDArray[np.float64] | None:

@@ -106,6 +106,7 @@ def test_a_count_code_is_measured_as_a_technician_would(cams, pulses_s, gaps_s):
 WAVE = coded(Code.GREEN, 7, delay=500)
 TABLES = {
     "time column": ("Second,Volt", lambda n, v: f"{n / 1000 - 2:.4f},{v:.3f}"),
+    "time last": ("Volt,Second", lambda n, v: f"{v:.3f},{n / 1000:.3f}"),
     "no header": ("", lambda n, v: f"{n / 1000:.4e}\t{v:.3f}"),
     "start and increment": (
         "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-3.5,1e-03,",
