@@ -73,7 +73,7 @@ def _unit(texts: list[str], units: dict[str, float]) -> float | None:
 
 def _base_columns(cells: Cells) -> list[int]:
     """Those that count the samples or give their times. Without a heading that says so, they must come first."""
-    bases = []
+    bases: list[int] = []
     for n, (column, heading) in enumerate(zip(cells.columns, cells.headings, strict=True)):
         steps = np.diff(column)
         rises = len(cells.columns) > n + 1 and column[-1] > column[0] and (steps >= 0).mean() > 0.999
