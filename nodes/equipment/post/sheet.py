@@ -250,11 +250,12 @@ class Sheet:
     def _follow_passage(self, now: int, site: StationSite, view: View, throat: ThroatSite, track: int) -> bool:
         """Moves the train that explains a thrown passage relay, if the other indications bear it out."""
         routed = view.has(throat, objects.route(track))  # a late repeat of the order may have set it again
-        has_moved = view.occupied(track) != view.has(throat, objects.IS_EXIT)  # a late call-on is "setting" for good
+        standing, coming = self.standing(site, track), self.approaching(site, throat)
+        is_leaving = view.has(throat, objects.IS_EXIT) or bool(standing and standing.stop.exit is throat)
+        has_moved = view.occupied(track) != is_leaving  # a late call-on is "setting" for good
         is_borne_out = self._works_round and (has_moved or view.has(throat, objects.THROAT_OCCUPIED))
         if routed and view.has(throat, objects.SETTING) and not is_borne_out:
             return False
-        standing, coming = self.standing(site, track), self.approaching(site, throat)
         is_unseen = self._works_round and routed  # the route has not released, and the track may have failed
         if standing and standing.stop.exit is throat and (is_unseen or not view.occupied(track)):
             standing.status, standing.moved, standing.asked = Status.STRETCH, now, None
