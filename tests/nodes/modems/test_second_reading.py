@@ -19,6 +19,7 @@ def swept(code, at, words):
 @pytest.mark.parametrize(
     "code", ["neva-command", "chdc-command", "tsdts-command", "chdc-indication", "pchdts-indication"]
 )
+@pytest.mark.slow
 def test_each_is_within_2_db_of_the_theory(code):
     assert swept(code, 10, 100)["gap_db"] < 2
 

@@ -103,6 +103,7 @@ def test_a_command_decodes_with_tones_1_percent_off_and_pulses_10_percent_off(pi
     assert [found.command for found in commands_in(command(WORKED_HZ, pitch, stretch))] == [WORKED]
 
 
+@pytest.mark.slow
 def test_ten_minutes_of_noise_yield_no_command_and_no_group():
     noise = np.random.default_rng(1).standard_normal(8000 * 600, np.float32)
     assert not [found for found in commands_in(noise, 8000) if isinstance(found, Received)]
