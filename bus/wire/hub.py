@@ -12,8 +12,8 @@ from functools import partial
 from typing import Protocol, cast
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
+from peregon.bus.wire.door import Door
 from peregon.bus.wire.keys import BusKeys
 from peregon.bus.wire.messages import Hello, Version
 from peregon.bus.wire.protocol import LARGEST_MESSAGE_BYTES, PROTOCOL_VERSION, Message, Refusal, pack, read, unpack
@@ -29,7 +29,6 @@ MOST_TOOLS = 64
 LOOK_S = 0.02
 MOST_MESSAGES_A_SECOND = 1000
 """From one connection. The frames that the clock asks a node for do not count."""
-ZAP_DOMAIN = "peregon"
 PART_OF_THE_RUN = ("node", "host")
 _MORE_NOW, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 _EVENTS, _READABLE = zmq.EVENTS, int(zmq.POLLIN)
@@ -59,18 +58,6 @@ class Desk(Protocol):
     def receive(self, peer: Peer, message: Message) -> None: ...
 
 
-class _Doorkeeper:
-    """Called on the authenticator's thread."""
-
-    def __init__(self, listed: dict[str, list[str]], refusals: Counter[str]) -> None:
-        self._listed, self._refusals = listed, refusals
-        refusals["unlisted_key"] = 0
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        self._refusals["unlisted_key"] += key.decode() not in self._listed
-        return key.decode() in self._listed
-
-
 class Hub:
     def __init__(self, host: str = "127.0.0.1", port: int = 0, keys: BusKeys | None = None) -> None:
         """With keys, only listed clients get in, and each only in its own roles."""
@@ -86,7 +73,6 @@ class Hub:
         self._this_second: Counter[bytes] = Counter()
         self._roles = keys.roles_by_key() if keys else None
         self._context = zmq.Context()
-        self._authenticator: ThreadAuthenticator | None = None
         self._socket = socket = self._context.socket(zmq.ROUTER)
         self._send: Callable[[bytes, int], object] = partial(zmq.backend.Socket.send, socket)  # less pyzmq's wrapper
         self._get = cast(Callable[[int], int], socket.get)
@@ -96,19 +82,10 @@ class Hub:
         socket.setsockopt(zmq.MAXMSGSIZE, 2 * LARGEST_MESSAGE_BYTES)
         socket.hwm = QUEUE_MESSAGES
         # A client that reconnects under its old id must not wait for ZeroMQ to notice that the old connection closed.
-        # With keys, that would let one client put another out.
+        # With keys, that would let one client put another out, so the door sees to it instead.
         socket.setsockopt(zmq.ROUTER_HANDOVER, int(keys is None))
         self._connections = Connections(socket)
-        if keys:
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.start()
-            self._authenticator.configure_curve_callback(ZAP_DOMAIN, _Doorkeeper(keys.roles_by_key(), self.refusals))
-            socket.curve_secretkey, socket.curve_server, socket.zap_domain = (
-                keys.secret.encode(),
-                True,
-                ZAP_DOMAIN.encode(),
-            )
-            socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        self._door = Door(socket, keys, self.refusals) if keys else None
         try:
             socket.bind(f"tcp://{host}:{port or '*'}")
         except zmq.ZMQError as error:
@@ -130,8 +107,8 @@ class Hub:
     def close(self) -> None:
         self._connections.close()
         self._socket.close(linger=500)
-        if self._authenticator:
-            self._authenticator.stop()
+        if self._door:
+            self._door.close()
         self._context.term()
 
     def send(self, peer: Peer, data: bytes) -> bool:
@@ -189,6 +166,8 @@ class Hub:
             self._this_second.clear()
         self.awake_s += min(now_s - self._last_s, 0.25)
         self._last_s = now_s
+        if self._door:
+            self._door.let_in()
         if self.awake_s > self._looked_s + LOOK_S and not self._get(_EVENTS) & _READABLE:
             self._looked_s = self.awake_s
             for size in self._connections.close_overfull(self.port):

@@ -3,7 +3,7 @@
 import json
 import random
 import socket
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -14,7 +14,8 @@ from mutations import mutated, odd_value
 from support import TWO_STATIONS, fetch, peregon, wait_for
 
 from peregon.bus import Client
-from peregon.bus.wire.keys import ClientKey
+from peregon.bus.wire.hub import Hub
+from peregon.bus.wire.keys import BusKeys, ClientKey
 from peregon.bus.wire.link import hello, node_hello
 
 HELD = [TWO_STATIONS, "--inline", "--paused", "--speed", "max", "--duration", "1h"]
@@ -92,6 +93,37 @@ def test_a_key_that_takes_a_departed_watchers_id_gets_none_of_its_samples(live, 
     heir.send(msgpack.packb(hello("inject")))
     assert msgpack.unpackb(heir.recv())["type"] == "welcome"
     run.stop()
+
+
+def test_a_busy_bus_with_keys_answers_a_client_that_comes_back_under_its_id_and_lets_no_other_take_it():
+    keys = BusKeys.new()
+    mine, other = keys.admit("mine", ["watch"]), keys.admit("other", ["watch"])
+    with closing(Hub(keys=keys)) as hub, zmq.Context() as context, ExitStack() as stack:
+
+        def knock(key):
+            dealer = stack.enter_context(context.socket(zmq.DEALER))
+            dealer.linger, dealer.routing_id = 0, b"bench"
+            key.apply(dealer)
+            dealer.connect(f"tcp://127.0.0.1:{hub.port}")
+            dealer.send(msgpack.packb({"type": "status"}))
+            return dealer
+
+        def answer(dealer):
+            wait_for(lambda: hub.serve(0.01) or dealer.poll(0), "an answer")
+            return msgpack.unpackb(dealer.recv())["reason"]
+
+        with knock(mine) as first:
+            assert answer(first) == "malformed"
+        again = knock(mine)
+        assert not again.poll(200)  # the bus is busy while one connection closes and the next opens
+        assert answer(again) == "malformed"
+
+        usurper = knock(other)
+        for _ in range(20):
+            hub.serve(0.01)
+        again.send(msgpack.packb({"type": "frame"}))
+        assert answer(again) == "stale"
+        assert not usurper.poll(0)
 
 
 REQUESTS = [
