@@ -70,6 +70,7 @@ class Script(Table):
 
     format: Format = choice(FORMAT, "The version of the file format")
     duration: Duration | None = choice(None, "How long a run lasts; until the last train arrives", gt=0)
+    must_recover: bool = choice(False, "Judge the run as a soak is: it fails on a deadlock, or if it does not recover")
     faults: list[Fault] = choice([], "Faults", alias="fault", max_length=MOST_ENTRIES)
     orders: list[TimedOrder] = choice([], "Timed orders", alias="order", max_length=MOST_ENTRIES)
     expectations: list[Expectation] = choice([], "Expectations", alias="expect", max_length=MOST_ENTRIES)

@@ -158,6 +158,7 @@ def _with_scenario(section: Source | None, document: Document, start_s: float | 
     base, laid = as_data(plan.section), as_data(scenario)
     changes = {key: base[key] + laid[key] for key in ("fault", "order", "expect")}
     changes |= {key: laid[key] for key in ("name", "seed", "duration") if key in laid}
+    changes["must_recover"] = plan.section.must_recover or scenario.must_recover
     if scenario.repeat is not None:
         changes["traffic"] = base["traffic"] | {"repeat": scenario.repeat}
     return revise(plan, **changes)

@@ -19,6 +19,11 @@ def check_script(script: Script, plan: Plan) -> Iterator[Problem]:
         yield from check_fault(fault, plan.layout, ("fault", index))
     for index, order in enumerate(script.orders):
         yield from check_order(order, plan.orders, ("order", index))
+    section = plan.section
+    is_endless = section.traffic.repeat if (asked := getattr(script, "repeat", None)) is None else asked
+    if script.must_recover and not ((script.duration or section.duration) and section.trains and is_endless):
+        remedy = "Give it a duration, and trains with repeat = true."
+        yield Problem(("must_recover",), "such a run is judged at its end, by trains that keep running", remedy)
     vocabulary = Vocabulary(plan if script.expectations else None)
     for index, wanted in enumerate(script.expectations):
         for key, message, remedy in vocabulary.mistakes(wanted.event, wanted.node, wanted.where, as_text=True):

@@ -15,12 +15,11 @@ from peregon.orchestration.simulation.journal import Journal
 from peregon.orchestration.simulation.lockstep import Simulation
 from peregon.orchestration.simulation.run_folder import RUN_FORMAT
 from peregon.orchestration.simulation.runners import InlineRunner, NodeRunner
+from peregon.orchestration.simulation.soaking.recovery import STALLED_S, Recovery
 from peregon.orchestration.simulation.summary import Summary
 from peregon.orchestration.simulation.timekeeping import GIVEN_UP
 from peregon.orchestration.simulation.totals import Totals
 from peregon.orchestration.simulation.unfinished import Unfinished
-
-STALLED_S = 1800.0
 
 
 class Goal(Protocol):
@@ -60,6 +59,10 @@ class LastArrival:
         }
 
 
+def goal_of(plan: Plan, *, may_stall: bool = True) -> Goal:
+    return Recovery(plan, provokes=False) if plan.section.must_recover else LastArrival(plan, may_stall=may_stall)
+
+
 def check_that_it_ends(plan: Plan, label: str) -> None:
     if plan.section.duration is None and (plan.section.traffic.repeat or not plan.section.trains):
         raise InputError(f'{label}: it would never end. Give it a duration, as in duration = "5m".')
@@ -74,7 +77,7 @@ class Run:
         goal: Goal | None = None,
         inputs: Iterable[Input] = (),
     ) -> None:
-        self.plan, self.journal, self.goal = plan, journal or Journal(None), goal or LastArrival(plan)
+        self.plan, self.journal, self.goal = plan, journal or Journal(None), goal or goal_of(plan)
         self.simulation = Simulation(plan, runner or InlineRunner(plan), inputs)
         self.simulation.on_input = self.journal.record_input
         self.totals, self.expectations = Totals(plan), Expectations(plan.section)

@@ -25,8 +25,8 @@ from peregon.orchestration.simulation.summary import Summary
 RUN_FORMAT = 1
 FILES = ("run.json", "section.toml", "endpoints.json", "events.jsonl", "inputs.jsonl", "summary.json", "run.log")
 EXTRA_FILES = (
-    *("soak.json", "hazard.toml", "hazard-section.toml"),
-    *("frames.msgpack", "report.html", "trends.jsonl", "clips.bin"),
+    *("soak.json", "frames.msgpack", "report.html", "trends.jsonl", "clips.bin"),
+    *("hazard.toml", "stuck.toml", "hazard-section.toml", "stuck-section.toml"),
 )
 
 
@@ -36,7 +36,7 @@ class RunFolder:
         self.manifest, self.section, self.endpoints, self.events, self.inputs, self.summary, self.log = (
             path / name for name in FILES
         )
-        self.soak, self.hazard, self.hazard_section, self.frames, self.report, self.trends, self.clips = (
+        self.soak, self.frames, self.report, self.trends, self.clips, self.hazard, self.stuck, *_ = (
             path / name for name in EXTRA_FILES
         )
 

@@ -15,7 +15,8 @@ from peregon.nodes.systems.neva.receivers import IndicationReceiver
 from peregon.nodes.systems.neva.transmitters import CommandTransmitter
 
 UNSURE_TICKS = SYNC_TICKS + 2 * SLOT_TICKS
-"""When the post comes back, stations may still be sending by its old cycle. So it ignores its first two slots."""
+"""A post that finds its train sheet written has run before, and stations may still be sending by its old cycle. So it
+ignores its first two slots."""
 
 
 class NevaPost:
@@ -51,7 +52,7 @@ class NevaPost:
             # Stations that lost the idle tone need to hear it again before they will take a sync.
             self._first_tick = heard.tick - LINE_FRAME_TICKS
             self._free_at = self._sync_at = heard.tick + 2 * self._neva.idle_gap_ms * MS
-            self._trusts_from = self._sync_at - self._first_tick + UNSURE_TICKS if heard.tick else 0
+            self._trusts_from = self._sync_at - self._first_tick + UNSURE_TICKS if heard.start else 0
         self._transmit(heard, sent)
         groups = self._receiver.feed(heard.samples.get(self._port), LINE_FRAME_TICKS)
         if not groups:

@@ -24,7 +24,7 @@ class Cause:
     count: int = 0
     first_seeds: list[int] = field(default_factory=list)
     size: tuple[float, float] = (math.inf, math.inf)
-    """Its faults and orders, and its length in seconds. Only a hazard is shrunk; anything else is a whole run."""
+    """Its faults and orders, and its length in seconds. A failure that was not shrunk is a whole run."""
     seed: int = 0
     problem: str = ""
     command: str = ""
@@ -77,12 +77,10 @@ class CampaignTotals:
         size, scenario = (math.inf, summary.get("simulated_s", 0.0)), ""
         command = f"peregon replay {shlex.quote(str(folder.path))}" if "digest" in summary else ""
         try:
-            data = read_toml(folder.hazard).data
+            path = folder.hazard if hazards else folder.stuck
+            data = read_toml(path).data
             size = len(data.get("fault", ())) + len(data.get("order", ())), float(data["duration"])
-            scenario, command = (
-                folder.hazard.read_text(encoding="utf-8"),
-                f"peregon test {shlex.quote(str(folder.hazard))}",
-            )
+            scenario, command = path.read_text(encoding="utf-8"), f"peregon test {shlex.quote(str(path))}"
         except (InputError, KeyError, TypeError, ValueError):
             pass
         if size < cause.size:

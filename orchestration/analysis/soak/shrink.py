@@ -1,27 +1,25 @@
-"""Cuts a soak's faults and orders down to the few that bring its hazard about."""
+"""Cuts a soak's faults and orders down to the few that bring its failure about."""
 
 import math
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import combinations
 from typing import NamedTuple
 
-from peregon.bus.events import Hazard, Record
+from peregon.bus.events import Record
 from peregon.bus.faults.added import fault_kind
 from peregon.bus.plan import Plan
 from peregon.config.file.toml_file import Data
 from peregon.config.file.units import seconds
 from peregon.config.schema.fields import as_data
 from peregon.config.schema.script_model import Scenario
-from peregon.orchestration.analysis.verdict import expecting
+from peregon.orchestration.analysis.soak.symptoms import HazardFired, Symptom
 from peregon.orchestration.plan.loader import revise
 from peregon.orchestration.simulation.inputs import FaultAdded, Input, OrderGiven
 from peregon.orchestration.simulation.run import Run
 
-SUSPECT_S = 60.0
-"""What ended this long before the hazard is tried only among the rest."""
 MOST_SUSPECTS = 6
-FIRST_TRAINS_S = 900.0
 
 
 class Cause(NamedTuple):
@@ -60,50 +58,54 @@ def _tables(causes: list[Cause]) -> Data:
 
 
 class Shrinker:
-    """Every attempt is a whole run from the start, so whatever it returns has been seen to reproduce."""
+    """Every attempt is a whole run from the start."""
 
-    def __init__(self, plan: Plan, inputs: Iterable[Input], hazard: Record, limit_s: float) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, inputs: Iterable[Input], symptom: Symptom, limit_s: float) -> None:
+        self._plan, self.symptom = plan, symptom
         self._deadline_s = time.monotonic() + limit_s
-        self.hazard, self._rules = hazard, [hazard["rule"]]
-        self.causes = [cause for cause in causes_of(plan, inputs) if cause.first["at"] <= hazard["t"]]
-        self.minimal = False
-        """Whether leaving out any one of the causes has been seen to lose the hazard."""
+        self.causes = [cause for cause in causes_of(plan, inputs) if cause.first["at"] <= symptom.time_s]
+        self.state = "not yet minimal: raise --shrink-for"
+        """It is minimal once leaving out any one of the causes has been seen to lose the failure."""
 
-    def shrink(self) -> None:
-        try:
-            self._try_suspects()
+    def shrink(self) -> bool:
+        """False if the faults and orders do not repeat the failure, as when a lost process had a part in it."""
+        with suppress(TimeoutError, KeyboardInterrupt):
+            is_hazard = isinstance(self.symptom, HazardFired)
+            if not (is_hazard and self._try_suspects(may_last=True)) and not self._reproduces(self.causes):
+                return False
+            if not is_hazard:
+                self._try_suspects(may_last=False)  # a fault that never ends would stop any railway
             self._halve()
-            self.minimal = True
-        except (TimeoutError, KeyboardInterrupt):
-            pass
+            self.state = "minimal"
+        return True
 
     def scenario(self, section: str) -> Scenario:
-        script = expecting(self.hazard, self._rules) | _tables(self.causes)
+        script = self.symptom.script | _tables(self.causes)
         return Scenario.model_validate({"section": section, "seed": self._plan.section.seed, "repeat": True, **script})
 
-    def _try_suspects(self) -> None:
+    def _try_suspects(self, may_last: bool) -> bool:
         """Earlier causes mostly just shift the trains. Without them, a faulty place may need to wait for a train."""
-        recent = [cause for cause in self.causes if cause.end_s >= self.hazard["t"] - SUSPECT_S]
+        recent = [cause for cause in self.causes if cause.end_s >= self.symptom.suspect_from_s]
         suspects = sorted(recent, key=self._suspicion, reverse=True)[:MOST_SUSPECTS]
-        for size in (0, 1, 2):
-            for chosen in combinations(suspects, size) if size < len(self.causes) else ():
+        for size in range(min(3 if may_last else 2, len(self.causes))):
+            for chosen in combinations(suspects, size):
                 lasting = [
                     Cause(each.table, [{key: each.first[key] for key in each.first if key != "for"} | {"at": 0.0}])
                     for each in chosen
-                    if each.table == "fault"
+                    if each.table == "fault" and may_last
                 ]
                 if self._reproduces(list(chosen)) or (
-                    len(lasting) == size > 0 and self._reproduces(lasting, FIRST_TRAINS_S)
+                    len(lasting) == size > 0 and self._reproduces(lasting, from_start=True)
                 ):
-                    return
+                    return True
+        return False
 
     def _suspicion(self, cause: Cause) -> tuple[int, float]:
-        row, node = cause.first, self.hazard["node"]
+        row, places = cause.first, self.symptom.places
         target = row["target"] if cause.table == "fault" else f"point:{row.get('station')}"
-        named = target == node or target in self.hazard["detail"]
-        near = node.partition(":")[2].partition("/")[0] in target
-        return 2 * named + 2 * (cause.table == "fault" and not fault_kind(row["kind"]).stock) + near, row["at"]
+        near = any(name in places for name in target.partition(":")[2].partition("/")[0].split("-") if name)
+        is_unusual = cause.table == "fault" and ("for" not in row or not fault_kind(row["kind"]).stock)
+        return 2 * (target in places) + 2 * is_unusual + near, row["at"]
 
     def _halve(self) -> None:
         """Delta debugging: leave out ever smaller runs of causes."""
@@ -118,16 +120,14 @@ class Shrinker:
             if size == 1 and not removed:
                 return
 
-    def _reproduces(self, causes: list[Cause], at_least_s: float = 0.0) -> bool:
-        duration_s = max(self.hazard["t"] + SUSPECT_S, at_least_s)
-        run, rules = Run(revise(self._plan, **_tables(causes), duration=duration_s)), []
-        while not run.outcome:
+    def _reproduces(self, causes: list[Cause], from_start: bool = False) -> bool:
+        run = Run(revise(self._plan, **_tables(causes), **self.symptom.trial(from_start)))
+
+        def step() -> list[Record]:
             if time.monotonic() > self._deadline_s:
                 raise TimeoutError
-            hazards = [event for event in run.step() if event["event"] == Hazard.name]
-            rules += [hazard["rule"] for hazard in hazards]
-            for hazard in (each for each in hazards if each["rule"] == self.hazard["rule"]):
-                self.hazard, self._rules = hazard, rules
-                self.causes = [cause for cause in causes if cause.first["at"] <= hazard["t"]]
-                return True
-        return False
+            return run.step()
+
+        if found := self.symptom.found_in(run, step):
+            self.symptom, self.causes = found, [cause for cause in causes if cause.first["at"] <= found.time_s]
+        return found is not None

@@ -32,7 +32,7 @@ from peregon.orchestration.runtime.engine.pacer import Pacer
 from peregon.orchestration.runtime.engine.process_runner import ProcessRunner
 from peregon.orchestration.runtime.launch.lifeline import when_let_go
 from peregon.orchestration.simulation.journal import Journal
-from peregon.orchestration.simulation.run import LastArrival, Run
+from peregon.orchestration.simulation.run import Run, goal_of
 from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.runners import InlineRunner, MixedRunner, NodeRunner
 from peregon.orchestration.simulation.soaking.recovery import Recovery
@@ -62,11 +62,7 @@ class Engine:
         )
         self.externals = ExternalRunner(hub, nodes, plan, self._journal.record_frame, stopping)
         runner: NodeRunner = self.processes or InlineRunner(plan)
-        goal = (
-            Recovery(plan, job.provokes, job.aims_faults)
-            if job.soak
-            else LastArrival(plan, may_stall=job.speed is None)
-        )
+        goal = Recovery(plan, job.provokes, job.aims_faults) if job.soak else goal_of(plan, may_stall=job.speed is None)
         self.run = Run(
             plan, MixedRunner(runner, self.externals, plan.external) if plan.external else runner, self._journal, goal
         )

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from operator import itemgetter
+from typing import TYPE_CHECKING
 
 from peregon.bus.events import OrderRefused, Reason, TrainTimed
 from peregon.bus.plan import Plan
@@ -11,10 +12,13 @@ from peregon.config.railway import contacts
 from peregon.config.railway.layout import POST, loco_of
 from peregon.config.railway.terms import Aspect
 from peregon.orchestration.exits import BROKEN
-from peregon.orchestration.simulation.run import STALLED_S, Run
 from peregon.orchestration.simulation.soaking.provoker import Provoker
 from peregon.orchestration.simulation.summary import Summary
 
+if TYPE_CHECKING:
+    from peregon.orchestration.simulation.run import Run
+
+STALLED_S = 1800.0
 OVERTIME_S = 1800.0
 """A section that has not recovered when the soak's time is up gets this much longer."""
 LONGEST_STAND_S = 3 * 3600.0
@@ -55,7 +59,7 @@ class Recovery:
         self._unproved: set[str] | None = None
         self._failures: list[str] = []
 
-    def outcome(self, run: Run) -> str | None:
+    def outcome(self, run: "Run") -> str | None:
         simulation = run.simulation
         if run.totals.hazards:
             return "hazard"
@@ -83,7 +87,7 @@ class Recovery:
             return "unrecovered"
         return None
 
-    def verdict(self, run: Run) -> Summary:
+    def verdict(self, run: "Run") -> Summary:
         coverage = {rule.name: rule.arose for rule in run.simulation.monitor.rules}
         verdict: Summary = {
             "failures": list(self._failures),
@@ -113,7 +117,7 @@ class Recovery:
         stood_s, number = max(stuck, key=itemgetter(0), default=(0.0, ""))
         return f"deadlock: train {number} has not moved for {stood_s / 3600:.0f} hours" if number else None
 
-    def _wrong(self, run: Run) -> Iterator[str]:
+    def _wrong(self, run: "Run") -> Iterator[str]:
         simulation = run.simulation
         truth, post = simulation.monitor.truth, simulation.readings.get(POST, {})
         yield from (f"{name} is down" for name in simulation.down)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from peregon.bus.events import Hazard, Record
+from peregon.bus.events import Hazard
 from peregon.config.file.problems import InputError, harmless
 from peregon.config.file.units import number_parser
 from peregon.orchestration.analysis.junit import write_junit
@@ -107,7 +107,7 @@ def soak(
     ] = None,
     provoke: Annotated[bool, typer.Option(help="Aim unsafe orders and faults at the worst moments.")] = True,
     external: options.ExternalOption = None,
-    shrink_for: Annotated[str, typer.Option(help="The most wall time to spend on shrinking a hazard.")] = "10m",
+    shrink_for: Annotated[str, typer.Option(help="The most wall time to spend on shrinking a failure.")] = "10m",
     junit: options.JunitOption = None,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
@@ -178,33 +178,35 @@ def _soak_one(plan: "Plan", place: Place, shrink_s: float, **job: bool) -> Summa
         label, scale, unit = RESOURCES[key]
         early, late = (f"{resources[key][when] / scale:.0f}{unit}" for when in ("after_warm_up", "at_end"))
         print(f"  {label:13} {early} after warm-up, {late} at the end ({resources[key]['growth']:+.1%})")
-    if summary["first_hazards"] and not plan.external:
-        _shrink(plan, summary["first_hazards"][0], folder, shrink_s)
+    if summary["exit_status"] == FAILED and not plan.external:
+        _shrink(plan, summary, folder, shrink_s)
     return summary
 
 
-def _shrink(plan: "Plan", hazard: Record, folder: RunFolder, limit_s: float) -> None:
+def _shrink(plan: "Plan", summary: Summary, folder: RunFolder, limit_s: float) -> None:
     from peregon.orchestration.analysis.replay import inputs_of
     from peregon.orchestration.analysis.soak.shrink import Shrinker
+    from peregon.orchestration.analysis.soak.symptoms import symptom_of
     from peregon.orchestration.plan.loader import as_toml, revise
 
-    print(
-        f"Hazard with seed {plan.section.seed}. Shrinking its faults and orders; Ctrl-C keeps the best so far.",
-        flush=True,
-    )
-    shrinker = Shrinker(plan, inputs_of(plan, folder), hazard, limit_s)
-    shrinker.shrink()
-    bare = revise(plan, fault=[], order=[]).section
-    folder.hazard_section.write_text(as_toml(bare, defaults=False), encoding="utf-8")
-    folder.hazard.write_text(as_toml(shrinker.scenario(folder.hazard_section.name), defaults=False), encoding="utf-8")
+    if not (symptom := symptom_of(summary, plan.section.duration or 0.0)):
+        return
+    title = f"{str(summary['outcome']).capitalize()} with seed {plan.section.seed}."
+    print(f"{title} Shrinking its faults and orders; Ctrl-C keeps the best so far.", flush=True)
+    shrinker = Shrinker(plan, inputs_of(plan, folder), symptom, limit_s)
+    if not shrinker.shrink():
+        print(f"They do not repeat it by themselves. Repeat it with: peregon replay {shlex.quote(str(folder.path))}")
+        return
+    scenario = folder.hazard if summary["first_hazards"] else folder.stuck
+    section, bare = scenario.with_stem(f"{scenario.stem}-section"), revise(plan, fault=[], order=[], must_recover=False)
+    section.write_text(as_toml(bare.section, defaults=False), encoding="utf-8")
+    scenario.write_text(as_toml(shrinker.scenario(section.name), defaults=False), encoding="utf-8")
     clock = plan.section.clock
-    state = "minimal" if shrinker.minimal else "not yet minimal: raise --shrink-for"
-    print(
-        f"{len(shrinker.causes)} fault(s) and order(s) bring it about at {clock.text(shrinker.hazard['t'])} ({state}):"
-    )
+    when = clock.text(shrinker.symptom.time_s)
+    print(f"{len(shrinker.causes)} fault(s) and order(s) bring it about at {when} ({shrinker.state}):")
     for row in (cause.first for cause in shrinker.causes[:10]):
         what = (
             f"{row['kind']} on {row['target']}" if "kind" in row else f'"{row["order"]}" to {row.get("station", "all")}'
         )
         print(f"  {what} at {clock.cite(row['at'])}")
-    print(f"Repeat it with: peregon test {shlex.quote(str(folder.hazard))}")
+    print(f"Repeat it with: peregon test {shlex.quote(str(scenario))}")

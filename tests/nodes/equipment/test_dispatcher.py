@@ -6,7 +6,10 @@ import pytest
 from support import Story, fault, plan_of, stations, train
 from wired_railway import WiredRailway
 
+from peregon.config.railway import objects
+from peregon.nodes.equipment.post.board import View
 from peregon.nodes.equipment.post.paths import can_all_finish
+from peregon.nodes.equipment.post.sheet import Sheet, Status
 from peregon.orchestration.plan.loader import load
 
 
@@ -146,3 +149,15 @@ def test_a_train_is_not_lost_when_a_late_repeat_sets_its_route_again_just_after_
     assert locked["t"] - released["t"] < 2
     story.until("route_locked", 60, station="B")
     story.until("route_released", 60, station="A", cause="cancelled")
+
+
+def test_a_departure_that_is_reported_while_an_entry_to_its_track_is_being_set_is_still_that_trains():
+    plan = plan_of(station=stations(2, 2, 2), train=[train(1, "A", "C")], dispatch={"work_round_failures": True})
+    sheet, site = Sheet(plan), plan.layout.station["B"]
+    (entry,) = sheet.entries
+    entry.step = entry.berth = 1
+    sheet.call(entry, track=1)
+    entry.status = Status.STATION
+    shown = objects.passage(1), objects.route(1), objects.SETTING
+    sheet.follow(0, site, View(frozenset(objects.at(entry.stop.exit.name, name) for name in shown), 0), [])
+    assert (entry.status, entry.stop.site.name) == (Status.STRETCH, "C")

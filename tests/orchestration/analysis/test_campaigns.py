@@ -34,7 +34,7 @@ def end(campaign, seed, scenario=None, **changes):
     folder.path.mkdir(exist_ok=True)
     folder.write(folder.summary, CLEAN | {"digest": f"d{seed}"} | changes)
     if scenario:
-        folder.hazard.write_text(scenario)
+        (folder.hazard if "first_hazards" in changes else folder.stuck).write_text(scenario)
     campaign.receive(seed, "", has_run=True)
 
 
@@ -48,12 +48,12 @@ def test_failures_are_grouped_by_cause_with_the_smallest_scenario_and_names_stay
     end(campaign, 2, "duration = 5.0\n[[fault]]\n[[order]]\n", **hazard("collision"))
     end(campaign, 3, "duration = 50.0\n[[fault]]\n", **hazard("collision"))
     end(campaign, 4, **hazard("overspeed"))
-    end(campaign, 5, outcome="deadlock", exit_status=1, failures=["deadlock: no train has moved"])
+    end(campaign, 5, "duration = 9.0\n", outcome="deadlock", exit_status=1, failures=["deadlock: no train has moved"])
     totals = CampaignTotals(campaign)
     assert {name: (cause.first_seeds, cause.command) for name, cause in totals.causes.items()} == {
         "hazard: collision": ([2, 3], "peregon test c/seed-3/hazard.toml"),
         "hazard: overspeed": ([4], "peregon replay c/seed-4"),
-        "deadlock": ([5], "peregon replay c/seed-5"),
+        "deadlock": ([5], "peregon test c/seed-5/stuck.toml"),
     }
     assert (totals.simulated_s, totals.never_arose, totals.coverage["overspeed"]) == (18000, ["collision"], 10)
     assert campaigns.tell(campaign, None) == 3

@@ -9,21 +9,26 @@ import pytest
 from support import TWO_STATIONS, fault, peregon, plan_of, read_events, read_summary, stations, train, wait_for
 
 from peregon.bus.faults.kinds import FAULT_KINDS
+from peregon.config.file.problems import InputError
 from peregon.nodes.equipment.building import build_node
 from peregon.orchestration.analysis.soak.mixes import MIXES, STOCK, soak_plan
 from peregon.orchestration.analysis.soak.resources import ResourceWatch
-from peregon.orchestration.plan.loader import as_toml, load
+from peregon.orchestration.analysis.soak.shrink import Shrinker
+from peregon.orchestration.analysis.soak.symptoms import HazardFired
+from peregon.orchestration.plan.loader import as_toml, load, revise
 from peregon.orchestration.simulation.run import Run
+from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.runners import InlineRunner
 from peregon.orchestration.simulation.soaking import recovery
+from peregon.orchestration.ui.cli import testing
 
 
 def small(**changes):
     return plan_of(station=stations(2, 2, 2, km=1.6), train=[train(1, "A", "C"), train(2, "C", "A")], **changes)
 
 
-def soak(plan, build=build_node):
-    run = Run(plan, InlineRunner(plan, build), goal=recovery.Recovery(plan))
+def soak(plan, build=build_node, provokes=True):
+    run = Run(plan, InlineRunner(plan, build), goal=recovery.Recovery(plan, provokes))
     while not run.outcome:
         run.step()
     return run.summary()
@@ -71,6 +76,47 @@ def test_a_deadlock_fails_the_soak(monkeypatch):
     plan = plan_of(station=stations(1, 1, km=1.2), train=[train(1, "A", "B"), train(2, "B", "A")])
     summary = soak(soak_plan(plan, 900, "stock", 0))
     assert (summary["outcome"], summary["exit_status"]) == ("deadlock", 1)
+
+
+def shrunk_and_tested(**script):
+    """Soaks in this process, so that the limits can be shortened."""
+    plan = soak_plan(plan_of(station=stations(2, 2, km=1.2), train=[train(1, "A", "B")]), 40, "stock", 0)
+    plan = revise(plan, **script)
+    summary, folder = soak(plan, provokes=False), RunFolder.create(Path("run"), "", as_toml(plan.section))
+    folder.inputs.touch()
+    testing._shrink(plan, summary, folder, 600)
+    again = testing._test_one(load(None, folder.stuck), None)
+    assert (again["outcome"], again["exit_status"]) == (summary["outcome"], 1)
+    return summary["outcome"], load(None, folder.stuck).section
+
+
+def test_a_deadlock_is_shrunk_to_its_cause_and_not_to_a_station_that_is_never_given_back(monkeypatch, capsys):
+    monkeypatch.setattr(recovery, "STALLED_S", 30)
+    faults = [fault("hum", "line:A-B", 2, 3, level_db=-30), fault("power", "point:A", 0, 35)]
+    orders = [{"at": 0, "order": "manual"}, {"at": 1, "order": "auto"}]
+    outcome, section = shrunk_and_tested(fault=faults, order=orders)
+    assert (outcome, [each.kind for each in section.faults], section.orders) == ("deadlock", ["power"], [])
+    assert "1 fault(s) and order(s) bring it about at 0:00:30 (minimal)" in capsys.readouterr().out
+
+
+def test_a_failure_to_recover_is_shrunk_to_its_cause(monkeypatch):
+    monkeypatch.setattr(recovery, "OVERTIME_S", 5)
+    faults = [fault("hum", "line:A-B", 2, 3, level_db=-30), fault("kill", "point:B", 9), fault("kill", "post", 3, 1)]
+    outcome, section = shrunk_and_tested(fault=faults)
+    assert (outcome, [each.target for each in section.faults]) == ("unrecovered", ["point:B"])
+
+
+def test_a_failure_that_its_faults_do_not_repeat_gets_no_scenario():
+    plan = soak_plan(small(), 20, "stock", 0)
+    hazard = {"t": 1.0, "node": "post", "rule": "collision", "detail": ""}
+    assert not Shrinker(plan, [], HazardFired(hazard), 600).shrink()
+
+
+@pytest.mark.parametrize("lacking", [{"duration": None}, {"train": []}, {"traffic": {"repeat": False}}])
+def test_a_run_that_must_recover_needs_a_duration_and_trains_that_keep_running(lacking):
+    plan = small(must_recover=True, duration=60, traffic={"repeat": True})
+    with pytest.raises(InputError, match=r"must_recover.*\s*Give it a duration, and trains"):
+        revise(plan, **lacking)
 
 
 def test_a_leak_shows_as_growth_and_warm_up_does_not():
