@@ -93,7 +93,7 @@ def shrunk_and_tested(**script):
 def test_a_deadlock_is_shrunk_to_its_cause_and_not_to_a_station_that_is_never_given_back(monkeypatch, capsys):
     monkeypatch.setattr(recovery, "STALLED_S", 30)
     faults = [fault("hum", "line:A-B", 2, 3, level_db=-30), fault("power", "point:A", 0, 35)]
-    orders = [{"at": 0, "order": "manual"}, {"at": 1, "order": "auto"}]
+    orders = [{"at": at_s, "station": "A", "order": order} for at_s, order in ((0.2, "manual"), (0.5, "auto"))]
     outcome, section = shrunk_and_tested(fault=faults, order=orders)
     assert (outcome, [each.kind for each in section.faults], section.orders) == ("deadlock", ["power"], [])
     assert "1 fault(s) and order(s) bring it about at 0:00:30 (minimal)" in capsys.readouterr().out
