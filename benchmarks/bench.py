@@ -28,6 +28,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="for speed: how many turns each takes")
     parser.add_argument("--minutes", type=float, help="for duration: the simulated time that each run is timed for")
     given = parser.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package does not compile its source at each start
     chosen = given.parts or list(parts)
     if unknown := [name for name in chosen if name not in parts]:
         parser.error(f'there is no part "{unknown[0]}". Choose from {", ".join(parts)}.')

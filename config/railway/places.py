@@ -47,7 +47,7 @@ class Stretch:
     def length_m(self) -> float:
         return self.end_m(Side.HIGH) - self.end_m(Side.LOW)
 
-    @property
+    @cached_property
     def direction_circuit(self) -> str:
         return f"direction:{self.name}"
 

@@ -74,6 +74,7 @@ class Shrinker:
             if not (is_hazard and self._try_suspects(may_last=True)) and not self._reproduces(self.causes):
                 return False
             if not is_hazard:
+                self._leave_out_the_aftermath()
                 self._try_suspects(may_last=False)  # a fault that never ends would stop any railway
             self._halve()
             self.state = "minimal"
@@ -82,6 +83,12 @@ class Shrinker:
     def scenario(self, section: str) -> Scenario:
         script = self.symptom.script | _tables(self.causes)
         return Scenario.model_validate({"section": section, "seed": self._plan.section.seed, "repeat": True, **script})
+
+    def _leave_out_the_aftermath(self) -> None:
+        """Unlike any other cut, this leaves the run as it was up to the failure."""
+        before = [cause for cause in self.causes if cause.first["at"] <= self.symptom.began_s]
+        if len(before) < len(self.causes):
+            self._reproduces(before)
 
     def _try_suspects(self, may_last: bool) -> bool:
         """Earlier causes mostly just shift the trains. Without them, a faulty place may need to wait for a train."""

@@ -22,6 +22,10 @@ class Symptom(Protocol):
     def time_s(self) -> float: ...
 
     @property
+    def began_s(self) -> float:
+        """Nothing later is likely to have had a part in it."""
+
+    @property
     def suspect_from_s(self) -> float:
         """What ended before this is tried only among the rest."""
 
@@ -49,6 +53,8 @@ class HazardFired:
     @property
     def time_s(self) -> float:
         return float(self.hazard["t"])
+
+    began_s = time_s
 
     @property
     def suspect_from_s(self) -> float:
@@ -89,9 +95,12 @@ class Stuck:
         return self.summary["simulated_s"]
 
     @property
+    def began_s(self) -> float:
+        return self.time_s - max((train["standing_s"] for train in self.summary["unfinished"]), default=0)
+
+    @property
     def suspect_from_s(self) -> float:
-        stood_s = max((train["standing_s"] for train in self.summary["unfinished"]), default=self.time_s)
-        return self.time_s - stood_s - FIRST_TRAINS_S
+        return self.began_s - FIRST_TRAINS_S if self.summary["outcome"] == "deadlock" else 0.0
 
     @property
     def places(self) -> str:

@@ -20,7 +20,7 @@ class PermissiveSignal(Rule):
         for signal, aspect in truth.showing.items():
             if why := truth.why_stop(signal):
                 limit_s = limits.wired_release_s if truth.why_stop_in_station(signal) else limits.red_release_s
-            elif aspect is not Aspect.TWO_YELLOW and truth.leads_to_a_loop(signal):
+            elif signal.throat and aspect is not Aspect.TWO_YELLOW and truth.leads_to_a_loop(signal):
                 why, limit_s = "the route leads to a loop", limits.wired_release_s
             elif aspect is Aspect.GREEN and (why := truth.why_caution(signal)):
                 limit_s = limits.yellow_release_s

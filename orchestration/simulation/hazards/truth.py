@@ -69,6 +69,12 @@ class Truth:
         """Nothing has happened in the frame but that trains have moved, each within the circuits that it was in."""
         self._changes = -1, -1, -1
         self._why_stop: dict[Signal, str | None] = {}
+        self._unfit: set[str] = set()
+        self._guarding: dict[str, list[Signal]] = {name: [] for name in self.layout.circuits}
+        for signal in self.layout.signals:
+            site, throat = signal.station, signal.throat
+            for circuit in (*signal.blocks, *((throat.circuit, *site.tracks.values()) if site and throat else ())):
+                self._guarding[circuit.name].append(signal)
 
     def look(self, events: list[Event]) -> None:
         self.now_s, self.events, self.trains = seconds(self.bus.tick), events, self.bus.trains
@@ -84,7 +90,7 @@ class Truth:
             self.orders, self.sealed = [], []
             return
         if before[1:] != self._changes[1:]:  # no lamp has a part in it
-            self._why_stop = {}
+            self._forget_why_stop(have_switches_moved=before[2] != self._changes[2])
         commands = (each for each in events if isinstance(each, CommandSent | CommandExecuted))
         self.orders = [Ordered(each.station, each.order, isinstance(each, CommandExecuted)) for each in commands]
         self.orders += [Ordered(*each, is_received=True) for each in self.local_orders]
@@ -94,6 +100,16 @@ class Truth:
             if (closed := closed_by(node)) is not self._closed.get(node):
                 self._closed[node] = closed
                 self._read_lamps(node, closed)
+
+    def _forget_why_stop(self, have_switches_moved: bool) -> None:
+        """On a long line some train is nearly always entering a circuit, and that concerns few of the signals."""
+        unfit = {name for name, state in self.bus.rails.circuits.items() if state.trains or state.breaks_m}
+        changed, self._unfit = unfit ^ self._unfit, unfit
+        if have_switches_moved:
+            self._why_stop = {}
+        for name in changed:
+            for signal in self._guarding[name]:
+                self._why_stop.pop(signal, None)
 
     def _sealed(self) -> Iterator[tuple[StationSite, Order]]:
         plan = self.bus.plan
@@ -160,9 +176,11 @@ class Truth:
 
     def why_stop(self, signal: Signal) -> str | None:
         """Why a signal must show stop; None if it need not."""
-        if signal not in self._why_stop:
-            self._why_stop[signal] = self.why_stop_in_station(signal) or self._why_stop_on_stretch(signal)
-        return self._why_stop[signal]
+        try:
+            return self._why_stop[signal]
+        except KeyError:
+            why = self._why_stop[signal] = self.why_stop_in_station(signal) or self._why_stop_on_stretch(signal)
+            return why
 
     def why_stop_in_station(self, signal: Signal) -> str | None:
         if not (signal.station and signal.throat):
@@ -196,7 +214,7 @@ class Truth:
 
     def why_caution(self, signal: Signal) -> str | None:
         """Why a signal must not show green."""
-        if self.leads_to_a_loop(signal):
+        if signal.throat and self.leads_to_a_loop(signal):
             return "the route leads to a loop"
         return "the next signal is at stop" if self.at_stop(self.layout.next_signal[signal]) else None
 
