@@ -22,7 +22,8 @@ def test_a_monitor_that_works_everything_out_in_every_frame_finds_the_same():
         for name in ("down", "readings", "local_orders", "post_orders", "handles"):
             setattr(thorough.truth, name, getattr(usual.truth, name))
         thorough.truth._changes = -1, -1, -1
-        assert (found := check(events)) == thorough.check(events)
+        found = check(events)
+        assert found == thorough.check(events)
         assert [rule._present for rule in usual.rules] == [rule._present for rule in thorough.rules]
         assert [*map(usual.truth.why_stop, signals)] == [*map(thorough.truth.why_stop, signals)]
         return found
