@@ -13,6 +13,7 @@ from cluster import Cluster
 from support import TWO_STATIONS, peregon, read_summary, wait_for
 from typer.testing import CliRunner
 
+from peregon.config.file.problems import InputError
 from peregon.orchestration.analysis.soak.campaign import Campaign, Settings
 from peregon.orchestration.analysis.soak.campaign_totals import CampaignTotals
 from peregon.orchestration.plan.loader import load
@@ -152,3 +153,11 @@ def test_workers_run_whole_seeds_though_one_is_killed_and_the_campaign_is_cut_of
     digests = [read_summary(run.folder / f"seed-{seed}")["digest"] for seed in (1, 2, 3, 4)]
     assert digests[0] != digests[1] == read_summary("here")["digest"]
     assert "The replay matches" in peregon("replay", run.folder / "seed-2").stdout
+
+
+@pytest.mark.parametrize(("good", "bad"), [("3600.0", "NaN"), ("3600.0", "Infinity"), ('"stock"', '"Stock"')])
+def test_a_campaign_whose_settings_are_damaged_is_refused_before_any_seed_runs(good, bad):
+    manifest = begun(1).path / "campaign.json"
+    manifest.write_text(manifest.read_text().replace(good, bad))
+    with pytest.raises(InputError, match=r"campaign\.json: is damaged .*\$\.settings"):
+        Campaign.open(manifest.parent)
