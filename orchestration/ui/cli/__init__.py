@@ -70,11 +70,12 @@ def _peregon(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Emulates a railway dispatcher section, down to the waveforms on its code line and in its rails.
+    """Emulates a railway dispatcher's section, down to the waveforms on its code line and in its rails.
 
     Try: peregon run demo --speed 15
 
-    Exit status: 0 clean; 1 a failed verdict; 2 bad input; 3 the run or the command broke.
+    The exit status is 0 if nothing failed, 1 for a failed verdict, 2 for bad input, and 3 if the run or the command
+    broke.
     """
     if context.obj:
         context.obj.is_the_purpose = context.invoked_subcommand in PRINTING

@@ -15,8 +15,16 @@ app = typer.Typer()
 @app.command()
 def compare(
     section: options.SectionArgument,
-    system: Annotated[list[str] | None, typer.Option(help="Only this system. Repeatable.")] = None,
-    duration: Annotated[str | None, typer.Option(help="Simulated time; until the last train arrives.")] = None,
+    system: Annotated[
+        list[str] | None, typer.Option(help="Run only this system. Repeat the option to name several.")
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(
+            help="How much simulated time to run. By default it is the section's duration, or until the last train "
+            "arrives."
+        ),
+    ] = None,
     seed: options.SeedOption = None,
     json: options.JsonOption = False,
     plot: options.PlotOption = None,

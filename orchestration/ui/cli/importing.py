@@ -22,10 +22,14 @@ def import_(
         Path, typer.Argument(help="A qETRC or pyETRC graph, a GTFS zip or folder, or a CSV or XLSX table.")
     ],
     out: Annotated[Path, typer.Option(metavar="SECTION", help="The section file to write.")],
-    origin: Annotated[str | None, typer.Option("--from", metavar="STATION", help="Where the line begins.")] = None,
-    destination: Annotated[str | None, typer.Option("--to", metavar="STATION", help="Where it ends.")] = None,
+    origin: Annotated[
+        str | None, typer.Option("--from", metavar="STATION", help="The station at which the line begins.")
+    ] = None,
+    destination: Annotated[
+        str | None, typer.Option("--to", metavar="STATION", help="The station at which the line ends.")
+    ] = None,
     date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day to take from a GTFS feed.")] = None,
-    double: Annotated[bool, typer.Option("--double", help="The line is double track.")] = False,
+    double: Annotated[bool, typer.Option("--double", help="Make the whole line double track.")] = False,
     system: Annotated[str, typer.Option(metavar="NAME", help="The dispatch system.")] = USUAL_SYSTEM,
     overwrite: options.OverwriteOption = False,
 ) -> None:

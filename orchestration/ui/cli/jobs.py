@@ -22,14 +22,14 @@ JOBS = {
     },
     "Read the results": {
         "report": ("Write a run's report as one HTML file", "runs/a"),
-        "trains": ("List every call, planned beside actual", "runs/a --csv calls.csv"),
+        "trains": ("List each train's planned and actual times", "runs/a --csv calls.csv"),
         "replay": ("Repeat a run, and compare every event", "runs/a"),
         "monitoring": ("Write the files for Prometheus and Grafana", "runs/a"),
     },
     "Test the signalling": {
         "test": ("Check the expectations of scenarios", "broken-rail"),
         "soak": ("Run endless traffic under random faults", "demo --inline --duration 30m"),
-        "prove": ("Search every state of the interlocking", "demo"),
+        "prove": ("Search the interlocking's states for an unsafe one", "demo"),
         "compare": ("Run the same traffic under each dispatch system", "demo --system neva --system dvk"),
         "sweep": ("Measure a receiver's error rate", "--code neva-indication --plot noise.png"),
     },

@@ -15,50 +15,72 @@ from peregon.config.file.problems import InputError, Problem, harmless
 from peregon.config.file.units import number_parser, parse_duration
 from peregon.orchestration.runtime.engine.job import LARGEST_PACK
 
-MOMENT_HELP = "a clock time, or the time since the run began"
+MOMENT_HELP = "a clock time or a time since the run began"
 SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
 BusArgument = Annotated[str, typer.Argument(metavar="RUN", help="A live run's folder, or its bus as tcp://HOST:PORT.")]
 KeyOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A client key, for a bus that has keys.")]
-ScenarioOption = Annotated[str | None, typer.Option(help="A scenario file, or a bundled one, to lay over the section.")]
-SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Replaces the section's seed.")]
+ScenarioOption = Annotated[
+    str | None,
+    typer.Option(help="Add this scenario's faults, orders and expectations. It is a file or a bundled name."),
+]
+SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Use this seed in place of the section's.")]
 StartOption = Annotated[
-    str | None, typer.Option("--start", metavar="HH:MM", help="Begin at this time of day; add +1 for the next day.")
+    str | None, typer.Option("--start", metavar="HH:MM", help="Begin at this time of day. Add +1 for the next day.")
 ]
 ExternalOption = Annotated[
-    list[str] | None, typer.Option(metavar="NODE", help="Wait for this node, or pattern, to join.")
+    list[str] | None,
+    typer.Option(
+        metavar="NODE", help="Do not start this node, but wait for it to join. It may be a pattern, such as 'point:*'."
+    ),
 ]
-OutOption = Annotated[Path | None, typer.Option(metavar="RUN", help="The run's folder; a new one under ./runs.")]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="RUN", help="The run's folder. By default it is a new one under ./runs.")
+]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
-InlineOption = Annotated[bool, typer.Option("--inline", help="One process, with the same results.")]
+InlineOption = Annotated[
+    bool, typer.Option("--inline", help="Run all the nodes in one process. The events are the same.")
+]
 PackOption = Annotated[
     int,
     typer.Option(
-        metavar="N", min=1, max=LARGEST_PACK, help="Up to this many nodes to a process, with the same results."
+        metavar="N", min=1, max=LARGEST_PACK, help="Put up to this many nodes in each process. The events are the same."
     ),
 ]
 RecordingArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A WAV, FLAC or CSV file; or - for WAV or float32 on standard input.")
+    Path,
+    typer.Argument(metavar="FILE", help="A WAV, FLAC or CSV file. Give - to read WAV or float32 from standard input."),
 ]
 RateOption = Annotated[
     float | None,
     typer.Option(
-        parser=number_parser("--rate", 200, 1e11, "Hz"), metavar="HZ", help="Of float32, or a table with no time base."
+        parser=number_parser("--rate", 200, 1e11, "Hz"),
+        metavar="HZ",
+        help="The sample rate of bare float32, or of a table that gives no times.",
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML here.")]
-HttpPortOption = Annotated[int, typer.Option(min=0, max=65535, help="A fixed HTTP port; 0 takes any free one.")]
+HttpPortOption = Annotated[
+    int, typer.Option(min=0, max=65535, help="The port of the panel and the metrics. 0 takes any free one.")
+]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it, as PNG, SVG or PDF.")]
-HttpBindOption = Annotated[str, typer.Option(metavar="ADDRESS", help="Where HTTP listens.")]
+HttpBindOption = Annotated[
+    str, typer.Option(metavar="ADDRESS", help="The address on which the panel and the metrics are served.")
+]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster's workers.")]
 TlsOption = Annotated[Path | None, typer.Option(metavar="FILE", help="For a tls:// scheduler, as Dask's own option.")]
 BindOption = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", help="Where the bus listens; loopback, or the address facing the workers."),
+    typer.Option(
+        metavar="ADDRESS",
+        help="The address on which the bus listens. By default it is loopback, or the one that faces a cluster's"
+        " workers.",
+    ),
 ]
 AdvertiseOption = Annotated[
-    str | None, typer.Option(metavar="HOST", help="Where others find the bus, if not at --bind.")
+    str | None,
+    typer.Option(metavar="HOST", help="The address at which other hosts reach the bus, if it differs from --bind."),
 ]
 
 

@@ -23,13 +23,16 @@ def prove(
     section: options.SectionArgument,
     as_json: options.JsonOption = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where a counterexample goes; a new folder under ./runs.")
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for a counterexample. By default it is a new one under ./runs."),
     ] = None,
     overwrite: options.OverwriteOption = False,
     scenario: Annotated[bool, typer.Option(help="Play a counterexample on waveforms, and write its scenario.")] = True,
-    jobs: Annotated[int, typer.Option(min=1, max=64, help="How many views are searched side by side.")] = 2,
+    jobs: Annotated[
+        int, typer.Option(min=1, max=64, help="How many views, or parts of the section, are searched side by side.")
+    ] = 2,
 ) -> None:
-    """Search every state of the interlocking for an unsafe one or a dead end, and check the timers' lengths."""
+    """Search the states of the interlocking for an unsafe one or a dead end, and check the timers' lengths."""
     from peregon.orchestration.analysis.prove import findings, proof, properties
     from peregon.orchestration.plan.loader import load
     from peregon.orchestration.ui.cli.progress import progress_bar

@@ -72,13 +72,27 @@ def status(run: BusArgument, json: options.JsonOption = False, key: KeyOption = 
 @app.command()
 def send(
     run: BusArgument,
-    station: Annotated[str, typer.Argument(help="A station; or `manual` or `auto`, for all of them.")],
-    order: Annotated[list[str] | None, typer.Argument(help="Such as: odd entry 2. Leave it out to list them.")] = None,
-    at: Annotated[str | None, typer.Option(help=f"When it is given: {options.MOMENT_HELP}; now.")] = None,
+    station: Annotated[
+        str,
+        typer.Argument(
+            help="A station's name. `manual` alone takes every station from the automatic dispatcher, and `auto` "
+            "gives them back."
+        ),
+    ],
+    order: Annotated[
+        list[str] | None,
+        typer.Argument(help="The order, such as odd entry 2. Leave it out to list the station's orders."),
+    ] = None,
+    at: Annotated[str | None, typer.Option(help=f"Give it later, at {options.MOMENT_HELP}.")] = None,
     wait: Annotated[
-        bool, typer.Option("--wait", help="Follow it to its end. The status is 1 unless it is set.")
+        bool,
+        typer.Option(
+            "--wait", help="Wait to see what becomes of the order. The exit status is 1 unless it is carried out."
+        ),
     ] = False,
-    timeout: Annotated[str | None, typer.Option(help="The longest wait, in wall time; 10m.")] = None,
+    timeout: Annotated[
+        str | None, typer.Option(help="How long --wait may take, in wall time. The default is 10m.")
+    ] = None,
     key: KeyOption = None,
 ) -> None:
     """Give a dispatcher's order. It goes down the code line as a command."""
@@ -121,7 +135,8 @@ def clock(
     run: BusArgument,
     action: Annotated[Literal["pause", "resume", "step", "speed"], typer.Argument(case_sensitive=False)],
     value: Annotated[
-        str | None, typer.Argument(help="For step, a number of 128 ms frames; for speed, X or max.")
+        str | None,
+        typer.Argument(help="For step, a number of 128 ms frames. For speed, a multiple of real time, or max."),
     ] = None,
     key: KeyOption = None,
 ) -> None:
@@ -146,15 +161,19 @@ def fault(context: typer.Context, run: BusArgument, key: KeyOption = None) -> No
 @faults.command(epilog="\b\nExample:\n  peregon fault runs/a add noise line:Alder-Birch level_db=-30 --for 10s")
 def add(
     context: typer.Context,
-    kind: Annotated[str, typer.Argument(help="Such as break, broken_rail, lamp or kill.")],
-    target: Annotated[str, typer.Argument(help="Such as line:Alder-Birch.")],
+    kind: Annotated[str, typer.Argument(help="The kind of fault, such as break, broken_rail, lamp or kill.")],
+    target: Annotated[str, typer.Argument(help="What it acts on, such as line:Alder-Birch or rails:Alder-Birch/2.")],
     parameters: Annotated[
-        list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Any key of a fault.")
+        list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="The fault's parameters, such as level_db=-30.")
     ] = None,
-    lasts: Annotated[str | None, typer.Option("--for", help="How long it lasts; until it is cleared.")] = None,
-    after: Annotated[str | None, typer.Option(help="How long from now it starts.")] = None,
-    at: Annotated[str | None, typer.Option(help=f"Instead, when it starts: {options.MOMENT_HELP}.")] = None,
-    name: Annotated[str | None, typer.Option(help="Its name.")] = None,
+    lasts: Annotated[
+        str | None, typer.Option("--for", help="How long it lasts. By default it lasts until it is cleared.")
+    ] = None,
+    after: Annotated[str | None, typer.Option(help="Start it this long from now.")] = None,
+    at: Annotated[str | None, typer.Option(help=f"Start it at {options.MOMENT_HELP}.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="A name by which to clear it. By default it is the kind and a number.")
+    ] = None,
     key: KeyOption = None,
 ) -> None:
     """Add a fault."""
@@ -202,7 +221,7 @@ def list_faults(context: typer.Context, json: options.JsonOption = False, key: K
 def clear(
     context: typer.Context,
     name: Annotated[
-        str | None, typer.Argument(help="A fault's name or its target; every fault that has begun.")
+        str | None, typer.Argument(help="A fault's name or its target. Leave it out to end every fault that has begun.")
     ] = None,
     key: KeyOption = None,
 ) -> None:

@@ -32,12 +32,21 @@ app = typer.Typer()
 def run(
     section: options.SectionArgument,
     duration: Annotated[
-        str | None, typer.Option(help='Simulated time, such as "10m"; until the last train arrives.')
+        str | None,
+        typer.Option(
+            help="How much simulated time to run, such as 10m. By default it is the section's duration, or until the"
+            " last train arrives."
+        ),
     ] = None,
     until: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="Instead, the time of day at which it ends.")
+        str | None, typer.Option(metavar="HH:MM", help="End at this time of day. Give either this or --duration.")
     ] = None,
-    speed: Annotated[str, typer.Option(metavar="X|max", help="Times real time.")] = "1",
+    speed: Annotated[
+        str,
+        typer.Option(
+            metavar="X|max", help="How many times faster than real time to run, or max for as fast as possible."
+        ),
+    ] = "1",
     seed: options.SeedOption = None,
     start_time: options.StartOption = None,
     scenario: options.ScenarioOption = None,
@@ -53,14 +62,14 @@ def run(
     tls_key: options.TlsOption = None,
     bind: options.BindOption = None,
     advertise: options.AdvertiseOption = None,
-    bus_port: Annotated[int, typer.Option(min=0, max=65535, help="A fixed port for the bus; 0 takes any.")] = 0,
+    bus_port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the bus. 0 takes any free one.")] = 0,
     keys: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Admit the clients that `peregon keys` listed.")
     ] = None,
     http_bind: options.HttpBindOption = "127.0.0.1",
     http_port: options.HttpPortOption = 0,
 ) -> None:
-    """Run a section, a process for each node."""
+    """Run a section, with a process for each node."""
     from peregon.orchestration.plan.loader import load, revise, with_external
     from peregon.orchestration.ui.cli.terminal import choose_view
 
@@ -175,7 +184,7 @@ def print_summary(summary: Summary, folder: Path) -> None:
 
 @app.command()
 def replay(run: options.RunArgument) -> None:
-    """Repeat a run, with its live inputs and lost nodes, and compare the digests."""
+    """Repeat a run, with its live inputs and lost nodes, and compare every event."""
     from peregon.orchestration.analysis.replay import replay
     from peregon.orchestration.ui.cli.progress import progress_bar
 

@@ -25,9 +25,11 @@ LONGEST_S = 2 * 86400
 def sweep(
     code: CodeOption,
     axis: Annotated[str, typer.Option(metavar="NAME", help=f"What varies: {', '.join(AXES)}.")] = "noise",
-    first: Annotated[float | None, typer.Option("--from", help="Its first value, in dB or per cent.")] = None,
-    last: Annotated[float | None, typer.Option("--to", help="Its last value.")] = None,
-    step: Annotated[float | None, typer.Option(help="Between values.")] = None,
+    first: Annotated[
+        float | None, typer.Option("--from", help="The first value on the axis, in dB or per cent.")
+    ] = None,
+    last: Annotated[float | None, typer.Option("--to", help="The last value on the axis.")] = None,
+    step: Annotated[float | None, typer.Option(help="The step from one value to the next.")] = None,
     at: Annotated[
         list[float] | None, typer.Option(metavar="VALUE", help="One value, in place of a range. Repeatable.")
     ] = None,
@@ -35,20 +37,37 @@ def sweep(
         list[str] | None, typer.Option(metavar="AXIS=VALUE", help="Another axis, held at a value. Repeatable.")
     ] = None,
     words: Annotated[
-        int | None, typer.Option(min=1, max=MOST_WORDS, help="At each value; 1000, or 200 of direct current.")
+        int | None,
+        typer.Option(
+            min=1,
+            max=MOST_WORDS,
+            help="How many words to send at each value. The default is 1000, or 200 for a direct-current code.",
+        ),
     ] = None,
     duration: Annotated[
         str | None, typer.Option(help="Simulated time at each value, such as 1h, in place of --words.")
     ] = None,
-    hum_hz: Annotated[float | None, typer.Option(help="The hum's frequency; 50, or 150 on a 50 Hz carrier.")] = None,
-    band: Annotated[str | None, typer.Option(metavar="LOW-HIGH", help="Keep noise alone between these, in Hz.")] = None,
+    hum_hz: Annotated[
+        float | None, typer.Option(help="The hum's frequency. The default is 50 Hz, or 150 Hz on a 50 Hz carrier.")
+    ] = None,
+    band: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LOW-HIGH", help="On the axis noise-alone, keep the noise between these frequencies, in Hz."
+        ),
+    ] = None,
     channel: ChannelOption = None,
-    direction: Annotated[Literal["command", "indication"] | None, typer.Option(help="Of a relay code.")] = None,
+    direction: Annotated[
+        Literal["command", "indication"] | None,
+        typer.Option(help="Whether a relay code's words are commands or indications."),
+    ] = None,
     carrier: CarrierOption = None,
-    transmitter: Annotated[Literal["kpt5", "kpt7"] | None, typer.Option(help="Of the count code.")] = None,
-    receiver: Annotated[Literal["block", "cab"] | None, typer.Option(help="Of the count code.")] = None,
+    transmitter: Annotated[Literal["kpt5", "kpt7"] | None, typer.Option(help="The count code's transmitter.")] = None,
+    receiver: Annotated[
+        Literal["block", "cab"] | None, typer.Option(help="Which of the count code's receivers to measure.")
+    ] = None,
     section: Annotated[str | None, typer.Option(help="Use this section's tones, timings and levels.")] = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**62, help="For the words and the noise.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, max=2**62, help="The seed of the random words and the noise.")] = 1,
     json: options.JsonOption = False,
     plot: options.PlotOption = None,
     overwrite: options.OverwriteOption = False,

@@ -23,7 +23,7 @@ def trains(
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calls to this file as CSV.")] = None,
     overwrite: options.OverwriteOption = False,
 ) -> None:
-    """List every train's calls, planned beside actual."""
+    """List each train's planned and actual times at its stations and halts."""
     from peregon.orchestration.plan.loader import load_stored
 
     folder = RunFolder.open(run)

@@ -37,7 +37,12 @@ def _inlet(pair: str, loop: str | None) -> str:
 
 
 PortOption = Annotated[
-    str | None, typer.Option(parser=_port, metavar="TEXT", help="One of the node's ports; the sum of them all.")
+    str | None,
+    typer.Option(
+        parser=_port,
+        metavar="TEXT",
+        help="Take only this one of the node's ports. By default they are all added together.",
+    ),
 ]
 PositionOption = Annotated[
     float,
@@ -48,17 +53,18 @@ PositionOption = Annotated[
     ),
 ]
 PairOption = Annotated[
-    Literal["line", "return"], typer.Option(case_sensitive=False, help="The pair of a four-wire line.")
+    Literal["line", "return"], typer.Option(case_sensitive=False, help="Which pair of a four-wire line to play into.")
 ]
 LoopOption = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The direct-current line, where there is a choice.")
+    str | None, typer.Option(metavar="NAME", help="Which direct-current line to play into, where several pass.")
 ]
 GainOption = Annotated[
     float,
     typer.Option(
         parser=number_parser("--gain-db", -200, 100, "dB"),
         metavar="DB",
-        help="At 0 dB a sample of 1 is 1 V; 1 A in the rails; or the battery of a direct-current line.",
+        help="The gain. At 0 dB, a sample of 1 is 1 V on a tone line, 1 A in the rails, or the battery's voltage"
+        " on a direct-current line.",
     ),
 ]
 
@@ -79,18 +85,26 @@ def _plain_errors(run: str) -> Iterator[None]:
 @app.command()
 def tap(
     run: BusArgument,
-    node: Annotated[str, typer.Argument(parser=_target, help="Such as post, point:Alder or loco:2001.")],
-    wav: Annotated[Path | None, typer.Option(metavar="FILE", help="Record to this file, in volts or amperes.")] = None,
+    node: Annotated[str, typer.Argument(parser=_target, help="The node, such as post, point:Alder or loco:2001.")],
+    wav: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Record to this WAV or FLAC file, in volts or amperes.")
+    ] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Write little-endian float32 to standard output.")] = False,
-    duration: Annotated[str | None, typer.Option(help="Simulated time; until the run ends, or Ctrl-C.")] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(
+            help="How much simulated time to record. By default it records until the run ends or you press Ctrl-C."
+        ),
+    ] = None,
     port: PortOption = None,
-    sent: Annotated[bool, typer.Option("--sent", help="What the node sends, not what it hears.")] = False,
+    sent: Annotated[bool, typer.Option("--sent", help="Record what the node sends, and not what it hears.")] = False,
     full_scale: Annotated[
         float | None,
         typer.Option(
             parser=number_parser("--full-scale", 0.001, 1e6),
             metavar="N",
-            help=f"The most that a FLAC file holds; 1 on a tone line, and otherwise {SLOW_FULL_SCALE:g}.",
+            help="The largest value that a FLAC file can hold. "
+            f"The default is 1 on a tone line, and otherwise {SLOW_FULL_SCALE:g}.",
         ),
     ] = None,
     key: KeyOption = None,
@@ -139,9 +153,11 @@ def inject(
     pair: PairOption = "line",
     loop: LoopOption = None,
     rate: options.RateOption = None,
-    input_channel: Annotated[int | None, typer.Option(min=1, help="The recording's channel; the loudest.")] = None,
+    input_channel: Annotated[
+        int | None, typer.Option(min=1, help="Which of the recording's channels to play. By default it is the loudest.")
+    ] = None,
     gain_db: GainOption = 0.0,
-    at: Annotated[str | None, typer.Option(help=f"When it starts: {options.MOMENT_HELP}; now.")] = None,
+    at: Annotated[str | None, typer.Option(help=f"Play it later, at {options.MOMENT_HELP}.")] = None,
     key: KeyOption = None,
 ) -> None:
     """Play a recording into the line or the rails, and wait until it has played."""
@@ -165,12 +181,14 @@ def bridge(
     tap: Annotated[
         str | None, typer.Option(parser=_target, metavar="NODE", help="Send what this node hears to GNU Radio.")
     ] = None,
-    publish: Annotated[str, typer.Option(help="Listen here, for its ZMQ Source block.")] = "tcp://127.0.0.1:5555",
+    publish: Annotated[
+        str, typer.Option(help="The address on which to listen for GNU Radio's ZMQ Source block.")
+    ] = "tcp://127.0.0.1:5555",
     port: PortOption = None,
     inject: Annotated[
         str | None, typer.Option(parser=_target, metavar="TARGET", help="Play what GNU Radio sends here.")
     ] = None,
-    subscribe: Annotated[str, typer.Option(help="Connect here, to its ZMQ Sink block.")] = "tcp://127.0.0.1:5556",
+    subscribe: Annotated[str, typer.Option(help="The address of GNU Radio's ZMQ Sink block.")] = "tcp://127.0.0.1:5556",
     position: PositionOption = 0.5,
     pair: PairOption = "line",
     loop: LoopOption = None,
@@ -232,10 +250,16 @@ def node(
 
 @app.command()
 def keys(
-    folder: Annotated[Path, typer.Argument(help="Holds the bus's key, and its list of clients. Made if need be.")],
+    folder: Annotated[
+        Path, typer.Argument(help="The folder for the bus's key and its list of clients. It is made if need be.")
+    ],
     client: Annotated[str | None, typer.Option(metavar="NAME", help="Make and list a key for this client.")] = None,
     role: Annotated[
-        list[str] | None, typer.Option(help="watch (the default), inject, node or control. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            help="What the client may do: watch (the default), inject, node or control. Repeat the option to give "
+            "several."
+        ),
     ] = None,
     revoke: Annotated[
         str | None, typer.Option(metavar="NAME", help="Take a client off the list, for later runs.")

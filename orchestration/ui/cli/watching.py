@@ -16,7 +16,9 @@ app = typer.Typer()
 @app.command()
 def report(
     run: options.RunArgument,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it; RUN/report.html.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write the report. The default is RUN/report.html.")
+    ] = None,
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Write a run's report as one self-contained HTML file."""
@@ -34,7 +36,12 @@ def report(
 @app.command()
 def monitoring(
     run: Annotated[
-        str, typer.Argument(metavar="RUN", help="A run's folder; or HOST:PORT, or a port given to --http-port.")
+        str,
+        typer.Argument(
+            metavar="RUN",
+            help="A live run's folder. For later runs, give the PORT or HOST:PORT that they will serve with "
+            "--http-port.",
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write the files.")] = Path("monitoring"),
     prometheus: Annotated[
