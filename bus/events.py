@@ -373,7 +373,7 @@ class FaultStarted(_Fault, frozen=True):
 
 
 class FaultEnded(_Fault, frozen=True):
-    """It ended"""
+    """A fault, or a spell of an intermittent one, ended"""
 
 
 class NodeLost(RunEvent, frozen=True):
@@ -384,7 +384,7 @@ class NodeLost(RunEvent, frozen=True):
 
 
 class NodeJoined(RunEvent, frozen=True):
-    """It started again"""
+    """A node that was lost started again"""
 
     metric = Metric("node_restarts", "Times that a node started again", ("node",))
 

@@ -21,29 +21,26 @@ from peregon.orchestration.analysis.soak.mixes import BEYOND, STOCK
 
 MODELS = {name: each for module in (equipment, figures, model, script_model) for name, each in vars(module).items()}
 MODELS |= {"Fault": Fault, "NodeEntry": NodeEntry} | {each.__name__: each.table for each in BUILT_IN.values()}
+LISTS = ("station", "train", "halt", "crossing", "node", "fault", "order", "expect")
+"""These lists of tables have headings of their own."""
 
 
 def keys(name, *shared):
-    """Leaves out the keys of the `shared` models, which have their own table."""
-    yield "Key", "Default", "Origin", "Meaning"
+    """Leaves out the keys of the `shared` models, which have their own table, and the origins if there are none.
+
+    A description may end with ". Default: " and words for a default that is not a plain value.
+    """
+    rows = [("Key", "Default", "Origin", "Meaning")]
     for key, field in MODELS[name].model_fields.items():
-        if any(key in MODELS[base].model_fields for base in shared):
+        if any(key in MODELS[base].model_fields for base in shared) or not field.description or field.alias in LISTS:
             continue
         default = field.default.model_dump() if isinstance(field.default, BaseModel) else field.default
-        if field.description and field.alias not in (
-            "station",
-            "train",
-            "halt",
-            "crossing",
-            "node",
-            "fault",
-            "order",
-            "expect",
-        ):
-            shown = (
-                "required" if field.is_required() else "" if default in (None, {}, []) else f"`{json.dumps(default)}`"
-            )
-            yield f"`{field.alias or key}`", shown, (field.json_schema_extra or {}).get("origin", ""), field.description
+        meaning, _, in_words = field.description.partition(". Default: ")
+        shown = (
+            "required" if field.is_required() else in_words if default in (None, {}, []) else f"`{json.dumps(default)}`"
+        )
+        rows.append((f"`{field.alias or key}`", shown, (field.json_schema_extra or {}).get("origin", ""), meaning))
+    return rows if any(row[2] for row in rows[1:]) else [(key, shown, meaning) for key, shown, _, meaning in rows]
 
 
 def events():

@@ -30,28 +30,41 @@ class FaultKind:
 
 
 class Fault(Table):
-    kind: Annotated[str, Keyword] = choice(..., "What goes wrong")
-    target: Target = choice(..., "Where")
-    name: Name | None = choice(None, "For `fault clear`, events and its random stream; the kind and a number")
-    at: Moment = choice(0.0, "When it starts")
-    lasts: Duration | None = choice(None, "How long it lasts; until the run ends", alias="for", gt=0)
-    on_s: Duration | None = choice(None, "Makes it intermittent: the mean length of a spell", ge=0.1)
-    off_s: Duration | None = choice(None, "The mean time between spells; `on_s`", ge=0.1)
+    kind: Annotated[str, Keyword] = choice(..., "One of the kinds in the table above")
+    target: Target = choice(..., "The node or the place on which the fault acts")
+    name: Name | None = choice(
+        None,
+        "Names the fault in events and for `fault clear`, and seeds its randomness. Default: its kind and a number",
+    )
+    at: Moment = choice(0.0, "When the fault starts")
+    lasts: Duration | None = choice(None, "How long it lasts. Default: until the run ends", alias="for", gt=0)
+    on_s: Duration | None = choice(None, "Makes the fault come and go, in spells of this mean length", ge=0.1)
+    off_s: Duration | None = choice(None, "The mean time between those spells. Default: the same as `on_s`", ge=0.1)
 
-    position: float | None = choice(None, "How far along from the lower km, 0 to 1", ge=0, le=1)
+    position: float | None = choice(
+        None, "How far along the span or circuit the fault lies, from 0 at the lower km to 1 at the higher", ge=0, le=1
+    )
     ohm: float | None = choice(None, "The resistance of the short, or of each axle", ge=0.001, le=1e6)
     loss_db: float | None = choice(None, "The loss added to each span", ge=0, le=120)
     weather: Weather | None = choice(None, "The new weather")
-    level_db: float | None = choice(None, "The level at the span's end nearer the post", ge=-200, le=40)
+    level_db: float | None = choice(
+        None, "The level of the interference, at the end of the span that is nearer the post", ge=-200, le=40
+    )
     per_s: float | None = choice(None, "The mean number of clicks a second", gt=0, le=1000)
-    hz: float | None = choice(None, "The frequency; below 500 in the rails", ge=5, lt=4000)
-    ohm_km: float | None = choice(None, "The new ballast resistance", ge=0.01, le=1000)
-    amps: float | None = choice(None, "The current, rms", ge=0, le=1000)
-    ppm: float | None = choice(None, "Parts per million fast; negative for slow", ge=-200000, le=200000)
-    state: Annotated[Literal["up", "down"], Keyword] | None = choice(None, "Where the relay sticks")
-    share: float | None = choice(None, "The share of frames lost, or of the battery's voltage left", ge=0, le=1)
-    frames: Annotated[int, Field(ge=1, le=100)] | None = choice(None, "The delay, in the node's frames")
-    settings: Settings | None = choice(None, "The other parameters of a kind that a package adds")
+    hz: float | None = choice(
+        None, "The frequency of the interference. In the rails it must be below 500 Hz", ge=5, lt=4000
+    )
+    ohm_km: float | None = choice(None, "The new resistance of the ballast", ge=0.01, le=1000)
+    amps: float | None = choice(None, "The rms current of the interference", ge=0, le=1000)
+    ppm: float | None = choice(
+        None, "How many parts per million the clock runs fast. A slow clock has a negative value", ge=-200000, le=200000
+    )
+    state: Annotated[Literal["up", "down"], Keyword] | None = choice(None, "Whether the relay sticks `up` or `down`")
+    share: float | None = choice(
+        None, "The share of the frames that is lost, or the share of the battery's voltage that is left", ge=0, le=1
+    )
+    frames: Annotated[int, Field(ge=1, le=100)] | None = choice(None, "The delay, counted in the node's own frames")
+    settings: Settings | None = choice(None, "Any further parameters of a kind that a plug-in adds")
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

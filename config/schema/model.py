@@ -37,9 +37,13 @@ _Word = Annotated[str, Keyword]
 
 
 class Post(Table):
-    station: Name | None = choice(None, "The station where the post stands; the first")
-    km: _Km | None = choice(None, "Or its own place, beyond either end of the section")
-    span_loss_db: SpanLoss | None = choice(None, "Measured losses of the span that then leads to it")
+    station: Name | None = choice(None, "The station at which the post stands. Default: the first station")
+    km: _Km | None = choice(
+        None, "The post's own kilometre, if it stands beyond either end of the section and not at a station"
+    )
+    span_loss_db: SpanLoss | None = choice(
+        None, "The measured losses of the span that leads to a post with its own `km`"
+    )
 
 
 class CommandCode(Table):
@@ -48,44 +52,83 @@ class CommandCode(Table):
 
 
 class Station(Table):
-    name: Name = choice(..., "In any script")
-    km: _Km = choice(..., 'The middle of the station, as 12.3 or "12+300"; rising or falling along the file')
-    branch_from: Name | None = choice(None, "Starts a branch: this station comes after that junction")
-    branch_tracks: int = choice(
-        1, "At a junction, how many of the last tracks lead to the branch", ge=1, le=MOST_TRACKS
+    name: Name = choice(..., "The station's name, in any script")
+    km: _Km = choice(..., 'The middle of the station, as 12.3 or "12+300". Kilometres may rise or fall along the file')
+    branch_from: Name | None = choice(
+        None, "The name of a junction. This station is then the first on a branch from it"
     )
-    tracks: int = choice(2, "Track 1 is the main track, the others are loops", ge=1, le=MOST_TRACKS)
-    track_m: float | None = choice(None, "Their length; enough for the longest train", ge=100, le=5000)
-    blocks: int | None = choice(None, "Blocks on the stretch from the previous station", ge=1, le=MOST_BLOCKS)
-    speed_kmh: float | None = choice(None, "The line speed from the previous station; none", ge=5, le=FASTEST_KMH)
-    double: bool = choice(False, "Whether that stretch is double track")
-    coding: CodingName | None = choice(None, "How it is coded; as `track.coding`")
-    direction: Annotated[Literal["odd", "even"], Keyword] = choice("odd", "Its direction at the start")
-    feed_volts: list[Annotated[float, Field(gt=0, le=500)]] | None = choice(None, "The feed of each of its blocks")
-    span_loss_db: SpanLoss | None = choice(None, "Measured losses of the span from the previous station")
+    branch_tracks: int = choice(
+        1, "At a junction, how many of the highest-numbered tracks lead to the branch", ge=1, le=MOST_TRACKS
+    )
+    tracks: int = choice(
+        2, "The number of tracks. Track 1 is the main track, and the others are loops", ge=1, le=MOST_TRACKS
+    )
+    track_m: float | None = choice(
+        None, "The length of each track. Default: enough for the longest train", ge=100, le=5000
+    )
+    blocks: int | None = choice(
+        None,
+        "The number of blocks on the stretch from the previous station. Default: from `track.usual_block_m`",
+        ge=1,
+        le=MOST_BLOCKS,
+    )
+    speed_kmh: float | None = choice(
+        None, "The line speed on the stretch from the previous station. Default: no limit", ge=5, le=FASTEST_KMH
+    )
+    double: bool = choice(False, "Whether the stretch from the previous station is double track")
+    coding: CodingName | None = choice(
+        None, "How the stretch from the previous station is coded. Default: `track.coding`"
+    )
+    direction: Annotated[Literal["odd", "even"], Keyword] = choice(
+        "odd", "The direction in which the stretch from the previous station is set when a run starts"
+    )
+    feed_volts: list[Annotated[float, Field(gt=0, le=500)]] | None = choice(
+        None, "The feed voltage of each block on the stretch from the previous station. Default: derived"
+    )
+    span_loss_db: SpanLoss | None = choice(
+        None, "The measured losses of the code line's span from the previous station"
+    )
     repeater: bool = choice(False, "Whether the code line has a repeater here")
-    address: int | None = choice(None, "Its number on the code line", ge=1, le=200)
-    channel: Channel | None = choice(None, "Its indication channel")
-    slot: int | None = choice(None, "The slot of its first group; the others follow", ge=1, le=31)
-    send_db: float | None = choice(None, "Its indication send level", ge=-80, le=20)
-    routes: list[_Word] | None = choice(None, 'The routes that exist, such as "odd entry 2"; all')
-    commands: dict[str, CommandCode] = choice({}, "Orders whose derived codes are replaced")
+    address: int | None = choice(None, "The station's number on the code line. Default: derived", ge=1, le=200)
+    channel: Channel | None = choice(None, "The channel on which the station sends its indications. Default: derived")
+    slot: int | None = choice(
+        None,
+        "The slot of the station's first indication group. Its other groups follow on. Default: derived",
+        ge=1,
+        le=31,
+    )
+    send_db: float | None = choice(
+        None, "The level at which the station sends its indications. Default: derived", ge=-80, le=20
+    )
+    routes: list[_Word] | None = choice(
+        None, 'The routes that the station has, such as "odd entry 2". Default: all that its tracks allow'
+    )
+    commands: dict[str, CommandCode] = choice(
+        {}, "Codes of your own for some of the station's orders, in place of the derived ones"
+    )
     indications: list[Annotated[list[_Word], Field(max_length=20)]] | None = choice(
-        None, 'The objects of each group in sending order; "" is a spare', min_length=1, max_length=27
+        None,
+        'The objects of each group, in sending order. Write "" for a spare place. Default: derived',
+        min_length=1,
+        max_length=27,
     )
 
 
 class Halt(Table):
-    name: Name = choice(..., "In any script")
-    km: _Km = choice(..., "Its place, on a stretch")
-    stretch: Text | None = choice(None, 'Such as "Alder-Birch"; needed only if a branch has the same km')
+    name: Name = choice(..., "The halt's name, in any script")
+    km: _Km = choice(..., "The halt's kilometre, which must lie on a stretch")
+    stretch: Text | None = choice(
+        None, 'Its stretch, such as "Alder-Birch". This is needed only if a branch has the same km'
+    )
 
 
 class Call(Table):
     at: Name = choice(..., "A station or a halt on the train's way")
-    arrive: Moment | None = choice(None, "When it is due to stop there")
-    depart: Moment | None = choice(None, "It leaves no earlier than this")
-    passes: Moment | None = choice(None, "Instead: when it is due to run through", alias="pass")
+    arrive: Moment | None = choice(None, "When the train is due to stop there")
+    depart: Moment | None = choice(None, "The train leaves no earlier than this")
+    passes: Moment | None = choice(
+        None, "When the train is due to run through. Give this in place of `arrive` and `depart`", alias="pass"
+    )
 
     @model_validator(mode="after")
     def _stops_or_passes(self) -> Self:
@@ -95,19 +138,23 @@ class Call(Table):
 
 
 class Train(Table):
-    number: Name = choice(..., "Names the train and its locomotive")
-    origin: Name = choice(..., "Where it starts", alias="from")
-    destination: Name = choice(..., "Where it ends", alias="to")
+    number: Name = choice(..., "The name of the train and of its locomotive")
+    origin: Name = choice(..., "The station at which the train starts", alias="from")
+    destination: Name = choice(..., "The station at which it ends", alias="to")
     depart: Moment = choice(0.0, "It leaves no earlier than this")
     arrive: Moment | None = choice(None, "When it is due at its destination")
     calls: list[Call] = choice([], "Its stops and timed passes on the way", max_length=MOST_STATIONS + MOST_HALTS)
-    priority: int | None = choice(None, "The lower goes first; after every train that has one", ge=0, le=1000)
-    late: Duration = choice(0.0, "It is handed over this much after its time, and the dispatcher is told so")
+    priority: int | None = choice(
+        None, "A train with a lower number goes first. Default: after every train that has a priority", ge=0, le=1000
+    )
+    late: Duration = choice(
+        0.0, "The train is ready this long after its `depart`, and the dispatcher knows so in advance"
+    )
     speed_kmh: float = choice(80.0, "Its top speed", ge=5, le=FASTEST_KMH)
     length_m: float = choice(600.0, "Its length", ge=10, le=4000)
-    acceleration_ms2: float = assumed(0.3, "Its acceleration, m/s²", ge=0.01, le=3)
-    braking_ms2: float = assumed(0.45, "Its service braking", ge=0.05, le=3)
-    emergency_ms2: float = assumed(0.9, "Its emergency braking", ge=0.05, le=5)
+    acceleration_ms2: float = assumed(0.3, "Its acceleration, in m/s²", ge=0.01, le=3)
+    braking_ms2: float = assumed(0.45, "Its deceleration under the service brake, in m/s²", ge=0.05, le=3)
+    emergency_ms2: float = assumed(0.9, "Its deceleration under the emergency brake, in m/s²", ge=0.05, le=5)
     receiver: Literal[61, 65] = choice(65, "The type of its cab receiver: 61 (valves) or 65 (transistors)")
 
     @property
@@ -121,10 +168,12 @@ class Train(Table):
 
 
 class Crossing(Table):
-    name: Name = choice(..., "Names the crossing and its node")
-    km: _Km = choice(..., "Its place, on a stretch")
-    stretch: Text | None = choice(None, 'Such as "Alder-Birch"; needed only if a branch has the same km')
-    length_m: float = assumed(15.0, "The road's length across the railway", ge=1, le=200)
+    name: Name = choice(..., "The name of the crossing and of its node")
+    km: _Km = choice(..., "The crossing's kilometre, which must lie on a stretch")
+    stretch: Text | None = choice(
+        None, 'Its stretch, such as "Alder-Birch". This is needed only if a branch has the same km'
+    )
+    length_m: float = assumed(15.0, "The length of road that a vehicle must cover to cross the railway", ge=1, le=200)
 
 
 class Neighbours(NamedTuple):
@@ -138,9 +187,9 @@ class Neighbours(NamedTuple):
 class Section(Script):
     """A file also has a table of figures for each dispatch system. Those are added where the systems are known."""
 
-    name: Text = choice("Section", "Shown in the terminal view")
-    seed: Seed = choice(1, "Every random stream derives from it")
-    start: TimeOfDay | None = choice(None, "The time of day at which a run starts; midnight")
+    name: Text = choice("Section", "The section's name, as the terminal, the panel and the report show it")
+    seed: Seed = choice(1, "The number from which all of a run's randomness follows")
+    start: TimeOfDay | None = choice(None, "The time of day at which a run starts. Default: midnight")
     dispatch: Dispatch = Dispatch()
     post: Post = Post()
     line: Line = Line()

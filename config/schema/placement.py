@@ -23,13 +23,21 @@ def _installed_kind(kind: str) -> str:
 
 
 class NodeEntry(Table):
-    name: Target = choice(..., "A node, or a pattern in which * and ? match anything")
-    host: Text | None = choice(None, "On a cluster: a pattern for the name or address of its worker")
-    external: bool | None = choice(None, "The run does not start it, but waits for it to join")
-    patience_s: Duration | None = choice(None, "How long the clock waits for an external node's frame; 3", ge=0.1)
-    kind: Annotated[Text, AfterValidator(_installed_kind)] | None = choice(None, "An installed kind to run instead")
-    beside: Target | None = choice(None, "Adds a new node that hears and sends where this one does")
-    settings: Settings | None = choice(None, "Passed to that kind")
+    name: Target = choice(..., "A node's name, or a pattern in which `*` matches any text and `?` any one character")
+    host: Text | None = choice(
+        None, "Pins the node to a worker of the cluster, by a pattern for that worker's name or address"
+    )
+    external: bool | None = choice(None, "If true, the run does not start the node, but waits for it to join")
+    patience_s: Duration | None = choice(
+        None, "How long the clock waits for a frame from an external node, in wall time. Default: 3 s", ge=0.1
+    )
+    kind: Annotated[Text, AfterValidator(_installed_kind)] | None = choice(
+        None, "A kind of node from a plug-in, which runs in place of Peregon's own equipment"
+    )
+    beside: Target | None = choice(
+        None, "The name of an existing node. The table then adds a new node, which hears and sends where that one does"
+    )
+    settings: Settings | None = choice(None, "Settings that are passed to the plug-in's node")
 
 
 def matches(pattern: str, name: str) -> bool:

@@ -38,21 +38,26 @@ def _as_in_events(where: dict[str, str | int | bool]) -> dict[str, str | int | b
 
 
 class TimedOrder(Table):
-    at: Moment = choice(0.0, "When the dispatcher gives it")
-    station: Name | None = choice(None, "To which station; `manual` and `auto` without one mean all")
-    order: Annotated[Text, Keyword] = choice(..., "An order of that station's table, or `manual` or `auto`")
+    at: Moment = choice(0.0, "When the dispatcher gives the order")
+    station: Name | None = choice(
+        None, "The station that the order is for. Without one, `manual` and `auto` apply to every station"
+    )
+    order: Annotated[Text, Keyword] = choice(..., "One of that station's orders, or `manual` or `auto`")
 
 
 class Expectation(Table):
     event: Annotated[str, Keyword] = choice(..., "The kind of event")
-    node: Target | None = choice(None, "The node that it is about; any")
+    node: Target | None = choice(None, "The node that the event must be about. Default: any node")
     where: Annotated[dict[str, str | int | bool], AfterValidator(_as_in_events)] = choice(
-        {}, "Fields that it must have"
+        {}, "Fields that the event must have, with their values"
     )
-    after: Moment = choice(0.0, "The start of the time in which it must come")
-    by: Moment | None = choice(None, "The end of that time; the end of the run")
-    never: bool = choice(False, "It must not come in that time")
-    at: Moment | None = choice(None, "Instead: the node's latest such event at this time must have those fields")
+    after: Moment = choice(0.0, "The event must come no earlier than this")
+    by: Moment | None = choice(None, "The event must come no later than this. Default: the end of the run")
+    never: bool = choice(False, "If true, the event must not come between `after` and `by`")
+    at: Moment | None = choice(
+        None,
+        "Checks a state, in place of `after` and `by`. The node's latest such event at this time must match `where`",
+    )
 
     @model_validator(mode="after")
     def _is_checkable(self) -> Self:
@@ -69,14 +74,14 @@ class Script(Table):
     """What both a section file and a scenario file may hold."""
 
     format: Format = choice(FORMAT, "The version of the file format")
-    duration: Duration | None = choice(None, "How long a run lasts; until the last train arrives", gt=0)
+    duration: Duration | None = choice(None, "How long a run lasts. Default: until the last train arrives", gt=0)
     faults: list[Fault] = choice([], "Faults", alias="fault", max_length=MOST_ENTRIES)
     orders: list[TimedOrder] = choice([], "Timed orders", alias="order", max_length=MOST_ENTRIES)
     expectations: list[Expectation] = choice([], "Expectations", alias="expect", max_length=MOST_ENTRIES)
 
 
 class Scenario(Script):
-    name: Text | None = choice(None, "What it shows")
-    section: Text | None = choice(None, "Its section: a bundled name, or a path from the scenario's folder")
+    name: Text | None = choice(None, "A title that says what the scenario shows")
+    section: Text | None = choice(None, "The section to run, as a bundled name or as a path from the scenario's folder")
     seed: Seed | None = choice(None, "Replaces the section's seed")
     repeat: bool | None = choice(None, "Replaces the section's `traffic.repeat`")

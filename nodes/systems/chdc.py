@@ -14,11 +14,13 @@ from peregon.nodes.systems.on_demand.system import Capacity, LineEnd, OnDemandSy
 
 
 class ChdcFigures(seizure_codes.SeizureFigures):
-    address_weight: Literal[3, 4] = sourced(3, "Active pulses in an indication's address: 84 or 125 groups")
-    start_pulse_ms: int = assumed(144, "A command's start pulse", ge=120, le=400)
-    pulse_ms: int = assumed(50, "Each other pulse of a command", ge=32, le=64)
-    indication_pulse_ms: int = assumed(13, "Each pulse of an indication", ge=12, le=100)
-    call_every_s: Duration = assumed(60.0, "How often the post calls each station", ge=5)
+    address_weight: Literal[3, 4] = sourced(
+        3, "The active pulses in an indication's address: 3 gives 84 groups, and 4 gives 125"
+    )
+    start_pulse_ms: int = assumed(144, "The length of a command's start pulse", ge=120, le=400)
+    pulse_ms: int = assumed(50, "The length of each later pulse of a command", ge=32, le=64)
+    indication_pulse_ms: int = assumed(13, "The length of each pulse of an indication", ge=12, le=100)
+    call_every_s: Duration = assumed(60.0, "The time between the post's calls to each station", ge=5)
 
 
 class Chdc(OnDemandSystem[ChdcFigures]):

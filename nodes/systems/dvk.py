@@ -22,9 +22,9 @@ from peregon.nodes.systems.on_demand.system import (
 
 
 class DvkFigures(RelayFigures):
-    long_ms: int = assumed(270, "A long step", ge=200, le=1000)
-    short_ms: int = assumed(82, "A short step", ge=70, le=150)
-    call_every_s: Duration = assumed(900.0, "How often the post calls each station", ge=5)
+    long_ms: int = assumed(270, "The length of a long step", ge=200, le=1000)
+    short_ms: int = assumed(82, "The length of a short step", ge=70, le=150)
+    call_every_s: Duration = assumed(900.0, "The time between the post's calls to each station", ge=5)
 
 
 class DvkCode(TimeCode):

@@ -17,11 +17,11 @@ from peregon.nodes.systems.on_demand.system import Capacity, LineEnd, OnDemandSy
 
 
 class PchdtsFigures(seizure_codes.SeizureFigures, Loops):
-    indication_groups: Literal[64, 128] = sourced(64, "The capacity")
-    pulse_ms: int = assumed(100, "A command's polar pulse", ge=35, le=500)
-    gap_ms: int = assumed(60, "The gap after it", ge=25, le=500)
-    indication_pulse_ms: int = assumed(55, "Each pulse of an indication", ge=12, le=100)
-    call_every_s: Duration = assumed(180.0, "How often the post calls each station", ge=5)
+    indication_groups: Literal[64, 128] = sourced(64, "How many indication groups the system carries, either 64 or 128")
+    pulse_ms: int = assumed(100, "The length of each pulse of a command", ge=35, le=500)
+    gap_ms: int = assumed(60, "The gap after each pulse of a command", ge=25, le=500)
+    indication_pulse_ms: int = assumed(55, "The length of each pulse of an indication", ge=12, le=100)
+    call_every_s: Duration = assumed(180.0, "The time between the post's calls to each station", ge=5)
 
 
 class Pchdts(OnDemandSystem[PchdtsFigures]):

@@ -23,8 +23,8 @@ from peregon.nodes.systems.on_demand.system import (
 
 
 class RpkFigures(RelayFigures):
-    pulse_ms: int = sourced(45, "A pulse (40-50)", ge=35, le=500)
-    gap_ms: int = sourced(35, "The gap after it (30-40)", ge=25, le=500)
+    pulse_ms: int = sourced(45, "The length of a pulse. The source gives 40 to 50 ms", ge=35, le=500)
+    gap_ms: int = sourced(35, "The gap after each pulse. The source gives 30 to 40 ms", ge=25, le=500)
 
 
 class Rpk(OnDemandSystem[RpkFigures]):

@@ -21,7 +21,9 @@ from peregon.nodes.systems.on_demand.system import (
 
 
 class RskFigures(RelayFigures):
-    step_ms: int = sourced(150, "A break and the pulse after it, which are assumed to be equal", ge=140, le=1000)
+    step_ms: int = sourced(
+        150, "The length of a step, which is a break and then a pulse. The two are assumed to be equal", ge=140, le=1000
+    )
 
 
 class RskCode:

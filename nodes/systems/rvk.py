@@ -28,8 +28,8 @@ STEPS = 30
 
 
 class RvkFigures(RelayFigures):
-    long_ms: int = sourced(370, "A long step", ge=200, le=1000)
-    short_ms: int = sourced(90, "A short step", ge=70, le=150)
+    long_ms: int = sourced(370, "The length of a long step", ge=200, le=1000)
+    short_ms: int = sourced(90, "The length of a short step", ge=70, le=150)
 
 
 class RvkCode(TimeCode):

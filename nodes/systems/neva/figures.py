@@ -13,13 +13,17 @@ _TonePair = Annotated[list[Annotated[float, Field(ge=950, le=3300)]], Field(min_
 
 
 class NevaFigures(ToneLevels):
-    channels: list[Channel] | None = choice(None, "Indication channels to use; all that the line carries", min_length=1)
-    tables: Annotated[Literal["compact", "typical"], Keyword] = choice(
-        "compact", "Or `typical`, for the source's tables 3.1 and 3.2"
+    channels: list[Channel] | None = choice(
+        None, "The indication channels to use. Default: all that the line carries", min_length=1
     )
-    start_pulse_ms: int = assumed(144, "A command's start pulse", ge=100, le=400)
-    pulse_ms: int = sourced(48, "Each other pulse of a command", ge=32, le=64)
-    idle_gap_ms: int = assumed(48, "The least idle tone between commands and cycle syncs", ge=40, le=500)
+    tables: Annotated[Literal["compact", "typical"], Keyword] = choice(
+        "compact", "`compact` packs the objects into few groups, and `typical` follows the source's tables 3.1 and 3.2"
+    )
+    start_pulse_ms: int = assumed(144, "The length of a command's start pulse", ge=100, le=400)
+    pulse_ms: int = sourced(48, "The length of each later pulse of a command", ge=32, le=64)
+    idle_gap_ms: int = assumed(
+        48, "The shortest idle tone between two commands, or a command and a cycle sync", ge=40, le=500
+    )
     group_pulses: list[list[int]] = assumed(
         [[7, 8], [7, 9], [7, 18], [8, 9], [8, 18], [9, 18], [7, 8, 9, 18]],
         "The active pulses of command groups 1 to 7; those of groups 1 and 7 are sourced",

@@ -24,7 +24,9 @@ GROUPS = [frozenset(pulses) for pulses in ((7, 8), (7, 9), (7, 18), (8, 9), (8, 
 class SeizureFigures(ToneFigures):
     indication_pulse_ms: int
     free_ms: int = assumed(120, "How long a station must hear the idle tone before it seizes the line", ge=100, le=2000)
-    request_ms: int = assumed(64, "How long the post hears a request before it permits", ge=20, le=500)
+    request_ms: int = assumed(
+        64, "How long the post must hear a request before it lets the station send", ge=20, le=500
+    )
 
 
 class ChdcCommands:

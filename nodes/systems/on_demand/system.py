@@ -46,7 +46,7 @@ SHORTEST_LINE_KM = 0.5
 
 
 class OnDemandFigures(Table):
-    call_every_s: Duration = assumed(120.0, "How often the post calls each station", ge=5)
+    call_every_s: Duration = assumed(120.0, "The time between the post's calls to each station", ge=5)
 
 
 class RelayFigures(Loops, OnDemandFigures):

@@ -30,9 +30,11 @@ PULSE_TICKS = 8 * MS
 
 
 class TsdtsFigures(ToneLevels):
-    channels: list[Annotated[int, Field(ge=1, le=2)]] = choice([1, 2], "Indication channels to use", min_length=1)
-    address_weight: Literal[3, 4] = sourced(3, "Active pulses in a command's address: 84 or 125 groups")
-    supervision_only: bool = choice(False, "No commands: orders are given at each station, and ten blocks are reported")
+    channels: list[Annotated[int, Field(ge=1, le=2)]] = choice([1, 2], "The indication channels to use", min_length=1)
+    address_weight: Literal[3, 4] = sourced(
+        3, "The active pulses in a command's address: 3 gives 84 groups, and 4 gives 125"
+    )
+    supervision_only: bool = choice(False, "If true, the post only watches, and orders are given at each station")
 
 
 def train_code(tolerance: float) -> PulseCode:
