@@ -12,7 +12,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from multiprocessing import get_context
 from pathlib import Path
 
 from distributed import Client
@@ -21,6 +23,8 @@ from tables import print_table
 from peregon.nodes.systems.registry import BUILT_IN
 from peregon.orchestration.analysis.soak.campaign import MANIFEST, Campaign
 from peregon.orchestration.analysis.soak.campaign_totals import COUNTS, CampaignTotals
+from peregon.orchestration.plan.loader import load, revise
+from peregon.orchestration.simulation.run import Run
 
 WORKERS = len(os.sched_getaffinity(0))
 SEEDS, HOURS = dict.fromkeys(BUILT_IN, 4) | {"dvk": 22, "rvk": 10, "rsk": 10, "rpk": 16, "timetable": 10}, 2
@@ -58,16 +62,29 @@ def cluster() -> Iterator[Cluster]:
 
 
 def scaling() -> int:
-    seeds, rows, status = 3 * WORKERS, [], 0
+    """Beside it runs a bare loop in as many processes, which shows how well this machine's cores add up at all."""
+    seeds, rows, status = 2 * WORKERS, [], 0
     with cluster() as dask, tempfile.TemporaryDirectory() as folder:
         for workers in range(1, WORKERS + 1):
             dask.add_worker(workers)
             if workers in (1, WORKERS):
                 began_s, out = time.monotonic(), Path(folder, str(workers))
-                status |= dask.soak("neva", out, f"--seeds={seeds}", "--duration=25m").wait()
-                rows.append((workers, f"{seeds * 3600 / (time.monotonic() - began_s):.0f}"))
-    print_table(("Workers", "Seeds an hour"), rows)
+                status |= dask.soak("neva", out, f"--seeds={seeds}", "--duration=40m").wait()
+                rows.append((workers, f"{seeds * 3600 / (time.monotonic() - began_s):.0f}", _bare_speed(workers)))
+    print_table(("Workers", "Seeds an hour", "Times real time of as many bare simulations"), rows)
     return status
+
+
+def _bare_speed(processes: int) -> str:
+    with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
+        return f"{sum(pool.map(_simulated_speed, [1200.0] * processes)):.0f}"
+
+
+def _simulated_speed(duration_s: float) -> float:
+    run, began_s = Run(revise(load("neva"), duration=duration_s)), time.monotonic()
+    while not run.outcome:
+        run.step()
+    return duration_s / (time.monotonic() - began_s)
 
 
 def week(folder: str, most_seeds: int) -> int:

@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -19,15 +20,16 @@ from peregon.orchestration.simulation.summary import Summary
 CAMPAIGN_FORMAT = 1
 MANIFEST, SECTION, PAGE, JUNIT = "campaign.json", "campaign.toml", "campaign.html", "campaign.xml"
 RECEIPT = "seed.json"
+Amount = Annotated[float, msgspec.Meta(ge=0, le=1e12)]
 UNJUDGED = ("stopped", "broken", "not run")
 
 
 class Settings(msgspec.Struct, frozen=True):
     """All that a seed's result depends on, beside its section and its number."""
 
-    duration_s: float
-    mix: str
-    faults_per_hour: float | None
+    duration_s: Amount
+    mix: Literal["stock", "harsh"]
+    faults_per_hour: Amount | None
     provoke: bool
 
     @property

@@ -152,3 +152,11 @@ def test_workers_run_whole_seeds_though_one_is_killed_and_the_campaign_is_cut_of
     digests = [read_summary(run.folder / f"seed-{seed}")["digest"] for seed in (1, 2, 3, 4)]
     assert digests[0] != digests[1] == read_summary("here")["digest"]
     assert "The replay matches" in peregon("replay", run.folder / "seed-2").stdout
+
+
+@pytest.mark.parametrize(("good", "bad"), [("3600.0", "NaN"), ("3600.0", "Infinity"), ('"stock"', '"Stock"')])
+def test_a_campaign_whose_settings_are_damaged_is_refused_before_any_seed_runs(good, bad):
+    manifest = begun(1).path / "campaign.json"
+    manifest.write_text(manifest.read_text().replace(good, bad))
+    with pytest.raises(InputError, match=r"campaign\.json: is damaged .*\$\.settings"):
+        Campaign.open(manifest.parent)
