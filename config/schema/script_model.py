@@ -75,6 +75,9 @@ class Script(Table):
 
     format: Format = choice(FORMAT, "The version of the file format")
     duration: Duration | None = choice(None, "How long a run lasts. Default: until the last train arrives", gt=0)
+    must_recover: bool = choice(
+        False, "If true, the run is judged as a soak is, and fails on a deadlock or if it does not recover"
+    )
     faults: list[Fault] = choice([], "Faults", alias="fault", max_length=MOST_ENTRIES)
     orders: list[TimedOrder] = choice([], "Timed orders", alias="order", max_length=MOST_ENTRIES)
     expectations: list[Expectation] = choice([], "Expectations", alias="expect", max_length=MOST_ENTRIES)
