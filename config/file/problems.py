@@ -82,3 +82,7 @@ def repeats(table: str, key: str, values: list[str] | list[str | None]) -> Itera
         if value is not None and first.setdefault(value, index) != index:
             message = f'duplicate: {table} {first[value] + 1} is also "{value}"'
             yield Problem((table, index, key), message, f"Give each {table} its own {key}.")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, counted
 from peregon.orchestration.ui.cli import options
 
 app = typer.Typer()
@@ -57,7 +57,7 @@ def import_(
     length_km = abs(section.stations[-1].km - section.stations[0].km)
     print(
         f"Wrote {out}: {section.name}, {length_km:.1f} km, {len(section.stations)} stations, "
-        f"{len(section.halts)} halt(s), {len(section.trains)} train(s) from {section.clock.brief(0)}."
+        f"{counted(len(section.halts), 'halt')}, {counted(len(section.trains), 'train')} from {section.clock.brief(0)}."
     )
     for note in imported.notes:
         print(f"- {note}")

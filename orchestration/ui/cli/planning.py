@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, counted
 from peregon.config.file.toml_file import Data
 from peregon.config.file.units import decibels
 from peregon.orchestration.ui.cli import options
@@ -77,7 +77,8 @@ def check(
     plan = load(section, scenario, start=start)
     layout, code = plan.layout, plan.code
     counts = (
-        f"{len(layout.stations)} stations, {len(plan.section.trains)} train(s), {len(plan.section.faults)} fault(s)"
+        f"{len(layout.stations)} stations, {counted(len(plan.section.trains), 'train')}, "
+        f"{counted(len(plan.section.faults), 'fault')}"
     )
     print(f"{plan.section.name}: valid. {counts}, {len(plan.nodes)} nodes.")
     scan = f"has a cycle of {code.slots} slots, {code.cycle_s:g} s" if code.slots else "reports on demand"

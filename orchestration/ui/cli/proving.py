@@ -38,6 +38,7 @@ def prove(
     from peregon.orchestration.ui.cli.progress import progress_bar
 
     plan = load(section)
+    options.print_warnings(plan.notices)
     if out:
         _check_folder(out, (findings.SCENARIO, findings.SECTION), overwrite)
 

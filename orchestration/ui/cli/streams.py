@@ -34,7 +34,7 @@ class Tap:
 
     def account(self) -> str:
         gaps = f" {self._watch.missed} frames came too fast, and are silence." if self._watch.missed else ""
-        return f"Took {self._count / self.rate_hz:.3f} s.{gaps}"
+        return f"Took {self._count / self.rate_hz:.3f} s of samples.{gaps}"
 
     def _unbroken(self) -> Iterator[Samples]:
         expected = None

@@ -15,7 +15,7 @@ from peregon.bus import events
 from peregon.bus.events import Record
 from peregon.bus.wire.protocol import Message
 from peregon.config.file.clock import Clock
-from peregon.config.file.problems import harmless
+from peregon.config.file.problems import counted, harmless
 from peregon.orchestration.analysis.call_sheet import delay_text
 from peregon.orchestration.runtime.launch.live_run import LiveRun
 from peregon.orchestration.simulation.depot import Depot
@@ -75,8 +75,9 @@ def _progress(run: LiveRun, state: Message) -> tuple[str, float]:
     words = [clock.text(state["time_s"]) + (f" {up_to} {clock.text(section.duration)}" if section.duration else "")]
     words.append("paused" if state["paused"] else f"{state['time_s'] / max(state['wall_s'], 1e-3):.1f}x")
     words.append(f"{arrived}{'' if section.traffic.repeat else f' of {len(section.trains)}'} trains arrived")
-    words += [f"{counts.get(events.CommandSent.name, 0)} commands", f"{counts.get(events.Hazard.name, 0)} hazards"]
-    words += [f"{len(state['active_faults'])} faults active"] * bool(state["active_faults"])
+    words += [counted(counts.get(events.CommandSent.name, 0), "command")]
+    words += [counted(counts.get(events.Hazard.name, 0), "hazard")]
+    words += [f"{counted(len(state['active_faults']), 'fault')} active"] * bool(state["active_faults"])
     words += [f"waiting for {', '.join(state['waiting_for'][:3])}"] * bool(state["waiting_for"])
     if section.duration:
         return ", ".join(words), state["time_s"] / section.duration

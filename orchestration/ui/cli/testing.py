@@ -32,7 +32,7 @@ RESOURCES = {
 @app.command()
 def test(
     scenarios: Annotated[
-        list[str] | None, typer.Argument(help="Scenario files or bundled names; all the bundled.")
+        list[str] | None, typer.Argument(help="Scenario files or bundled names. By default, all the bundled ones.")
     ] = None,
     section: Annotated[str | None, typer.Option(help="Replaces the section that each names.")] = None,
     seed: options.SeedOption = None,
@@ -93,7 +93,8 @@ def soak(
     start_time: options.StartOption = None,
     seeds: Annotated[int, typer.Option(min=1, max=10000, help="How many seeds, counting up from the first.")] = 1,
     jobs: Annotated[
-        int | None, typer.Option(min=1, help="How many seeds run side by side; one for each core, or worker thread.")
+        int | None,
+        typer.Option(min=1, help="How many seeds run side by side. By default, one for each core or worker thread."),
     ] = None,
     mix: Annotated[
         Literal["stock", "harsh"],
@@ -102,7 +103,9 @@ def soak(
     faults_per_hour: Annotated[
         float | None,
         typer.Option(
-            parser=number_parser("--faults-per-hour", 0, 36000), metavar="N", help="By default, 3 for each node."
+            parser=number_parser("--faults-per-hour", 0, 36000),
+            metavar="N",
+            help="How many faults start in an hour. The default is 3 for each node.",
         ),
     ] = None,
     provoke: Annotated[bool, typer.Option(help="Aim unsafe orders and faults at the worst moments.")] = True,
