@@ -8,7 +8,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +22,12 @@ START_BYTES, MOST_START_ROWS, LONGEST_LINE = 1 << 17, 600, 4096
 """The layout is found from this much of the start of the file."""
 DAY_S = 86400
 _CLOCK = re.compile(
-    r"(?:(\d{1,4})[-./](\d\d?)[-./](\d{1,4})[T ]+)?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)(?:Z|[-+]\d\d:?\d\d)?"
+    r"(?:(\d{1,4})[-./](\d\d?)[-./](\d{1,4})[T ]+)?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)(?:Z|[-+]\d\d:?\d\d)?", re.ASCII
 )
+_TO_ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {0x3000: ord(" "), 0x2212: ord("-")}
+"""The fullwidth forms that a Chinese keyboard types, and the typographic minus."""
+Row = tuple[int, list[str]]
+"""Its line in the file, and its cells."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,14 @@ class Cells:
     """The line of the file that each row is on."""
     clocks: set[int]
     """The columns that hold times of day, which are given in seconds."""
+    damaged: list[int]
+    """The lines of broken samples that were left out, before the first whole one or after the last."""
 
 
 def number(cell: str) -> float | None:
+    """`float` alone would also take underscores, and the digits of any script."""
     try:
-        return float(cell.replace(",", ".").replace("\u2212", "-"))
+        return float(cell.replace(",", ".")) if cell.strip().isascii() and "_" not in cell else None
     except ValueError:
         return None
 
@@ -105,9 +112,9 @@ class _Reader:
         for count, line in enumerate(iter(lambda: self._text.readline(LONGEST_LINE), ""), 1):
             if len(line) == LONGEST_LINE or "\0" in line:
                 raise csv.Error(f"line {count} is too long, or is not text")
-            yield line
+            yield line if line.isascii() else line.translate(_TO_ASCII)
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self) -> Iterator[Row]:
         lines, delimiter = self._lines(), self._delimiter
         if delimiter == " ":
             lines = (" ".join(line.split()) for line in lines)
@@ -119,25 +126,28 @@ class _Reader:
         found = [value for value in values if value is not None]
         return found if len(found) == len(self._places) else None
 
+    def _is_damaged_sample(self, row: Row) -> bool:
+        """A heading or a setting begins with a name. This begins with more digits than letters."""
+        cells = (row[1][place] for place in self._places if place < len(row[1]))
+        first = next(filter(str.strip, cells), "")
+        return sum(map(str.isdigit, first)) > sum(map(str.isalpha, first))
+
     def read(self) -> Cells:
         places, values, lines = self._places, array("d"), array("I")
-        above: list[list[str]] = []
+        above: list[Row] = []
+        strays: list[Row] = []
         beside: list[list[str]] = []
         clocks: set[int] = set()
-        stray: tuple[int, list[str]] | None = None
         for line, row in self._rows():
             if (found := self._values(row)) is None:
-                if lines:
-                    stray = stray or (line, row)  # the end of the file may hold a footer, or half a row
-                else:
-                    above.append(row)
+                if len(strays) < MOST_START_ROWS:  # the end of the file may hold a footer, or half a row
+                    (strays if lines else above).append((line, row))
                 continue
-            if stray and len(lines) < 4 and len(above) < MOST_START_ROWS:  # they were settings that look like samples
-                above.append(stray[1])
+            if strays and len(lines) < 4 and len(above) < MOST_START_ROWS and not self._is_damaged_sample(strays[-1]):
+                above, strays = above + strays, []  # what came before them was settings that look like samples
                 del values[:], lines[:]
-                stray = None
-            if stray or (len(row) > places[-1] + 1 and lines and number(row[places[-1] + 1]) is not None):
-                line, row = stray or (line, row)
+            if strays or (len(row) > places[-1] + 1 and lines and number(row[places[-1] + 1]) is not None):
+                line, row = strays[0] if strays else (line, row)
                 raise InputError(
                     f'{self._path}:{line}: "{self._delimiter.join(row)[:60]}" is not a row of {len(places)} numbers, '
                     f"as the others are. Correct or remove that row."
@@ -155,8 +165,12 @@ class _Reader:
             )
         for column in clocks:
             columns[column] = np.unwrap(columns[column], period=DAY_S)
-        headings = [[row[place].strip() for row in above[-3:] if place < len(row)] for place in places]
-        return Cells(above + beside, headings, columns, np.frombuffer(lines, np.uint32), clocks)
+        first = list(takewhile(self._is_damaged_sample, reversed(above)))
+        damaged = sorted(line for line, _ in [*first, *takewhile(self._is_damaged_sample, strays)])
+        heads = above[: len(above) - len(first)][-3:]
+        headings = [[row[place].strip() for _, row in heads if place < len(row)] for place in places]
+        settings = [row for _, row in above] + beside
+        return Cells(settings, headings, columns, np.frombuffer(lines, np.uint32), clocks, damaged)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -172,7 +186,8 @@ def _delimiter(lines: list[str]) -> str:
     if are_most(r"\d\s+[-+.\d]") and not are_most(":"):
         return " "
     if are_most(r"^[-+]?\d+,\d+([eE][-+]?\d+)?$"):  # one column with a decimal comma, or two of whole numbers
-        heading = next((line for line in reversed(lines) if re.search(r"[^\W\deE]", line)), None)
-        has_fractions = any(re.search(r",0\d|-0,|[eE]", line) for line in late)
+        early = lines[: len(lines) // 2]  # a footer is no heading
+        heading = next((line for line in reversed(early) if re.search(r"[^\W\deE]", line)), None)
+        has_fractions = any(re.search(r",0\d|-0,|\d[eE][-+\d]", line) for line in late)
         return ";" if has_fractions or (heading and "," not in heading) else ","
     return ","

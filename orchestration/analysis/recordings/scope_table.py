@@ -51,7 +51,18 @@ def read_table(path: Path, rate_hz: float | None) -> InMemory:
         slower = [soxr.resample(each, 8, 1) if len(each) >= 8 else each[:1] for each in samples]
         samples, rate_hz = np.array(slower), rate_hz / 8
     check_shape(path, rate_hz, len(samples))
-    return InMemory(path, float(f"{rate_hz:.7g}"), samples, flaw)
+    flaws = "; ".join(filter(None, [_left_out(cells), flaw]))
+    return InMemory(path, float(f"{rate_hz:.7g}"), samples, flaws or None)
+
+
+def _left_out(cells: Cells) -> str | None:
+    """A logger that is started or stopped in the middle of a row leaves half of it, so this is no error."""
+    told = []
+    if before := [line for line in cells.damaged if line < cells.lines[0]]:
+        told.append(f"line {before[0]} is not a whole row of numbers, so the samples start at line {cells.lines[0]}")
+    if after := cells.damaged[len(before) :]:
+        told.append(f"line {after[0]} is not a whole row of numbers, so the samples end at line {cells.lines[-1]}")
+    return "; ".join(told) or None
 
 
 def _readings(texts: Iterable[str]) -> Iterator[str]:
@@ -88,7 +99,7 @@ def _times_s(cells: Cells, bases: list[int]) -> NDArray[np.float64] | None:
         column, heading = cells.columns[n], cells.headings[n]
         if n in cells.clocks:
             return np.asarray(column - column[0])
-        if not _says(heading, _COUNT):
+        if not _says(heading[-2:], _COUNT):
             is_whole = bool((column == np.rint(column)).all())  # a count, or times in who knows what unit
             if unit := _unit(heading[-2:], _SECONDS) or (None if is_whole else 1.0):
                 return np.asarray((column - column[0]) * unit)

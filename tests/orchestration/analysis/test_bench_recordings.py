@@ -13,6 +13,7 @@ from support import PEREGON, Story, cli, needs, peregon
 from peregon.config import InputError
 from peregon.config.data import bundled
 from peregon.config.railway.terms import Code
+from peregon.orchestration.analysis.recordings.scope_table import read_table
 from peregon.orchestration.plan.loader import load
 
 KINDS = [
@@ -155,6 +156,39 @@ def test_a_bad_row_is_named(row, message):
     Path("scope.csv").write_text("\n".join([*lines[:500], row, *lines[501:]]))
     with pytest.raises(InputError, match=f"scope.csv:501: .*{message}"):
         decode("scope.csv", "count-code")
+
+
+def table_of(*lines):
+    Path("few.csv").write_text("\n".join(lines), "utf-8")
+    table = read_table(Path("few.csv"), None)
+    return table.rate_hz, next(table.blocks(100))[0].tolist(), table.flaw
+
+
+HEADS, ROWS = ["Time,Current", "(ms),(mA)"], [f"{n},{n * 500}" for n in range(1, 9)]
+AMPS = [n / 2 for n in range(1, 9)]
+
+
+@pytest.mark.parametrize("broken", ["0,over", "0.0O0,5", "0,", "17", "0,1_0", "0,\u0665"])
+def test_a_broken_first_or_last_row_is_named_and_is_not_taken_for_a_heading(broken):
+    assert table_of(*HEADS, broken, broken, *ROWS, broken, "End") == (
+        1000,
+        AMPS,
+        "line 3 is not a whole row of numbers, so the samples start at line 5; "
+        "line 13 is not a whole row of numbers, so the samples end at line 12",
+    )
+    with pytest.raises(InputError, match=r"few.csv:5: .* is not a row of 2 numbers"):
+        table_of(*HEADS, *ROWS[:2], broken, *ROWS[2:])
+
+
+@pytest.mark.parametrize("above", [["8,1"], ["Points,8"], ["x-axis,1"], ["2026-03-04"]])
+def test_settings_that_look_like_samples_are_not_called_broken_and_hide_no_units(above):
+    assert table_of(*above, *HEADS, *ROWS) == (1000, AMPS, None)
+
+
+def test_fullwidth_digits_and_signs_are_read_as_the_ordinary_ones():
+    wide = {narrow: narrow + 0xFEE0 for narrow in b"0123456789.,-()"}
+    rows = ["Time(ms),I", *(f"{n},{-n / 2}" for n in range(1, 9))]
+    assert table_of(*(row.translate(wide) for row in rows)) == (1000, [-each for each in AMPS], None)
 
 
 def test_a_fast_sweep_is_too_short_for_any_code():
