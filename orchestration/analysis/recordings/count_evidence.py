@@ -1,5 +1,7 @@
 """Tells a count code from what only moved the relay, and names the transmitter that made it."""
 
+from statistics import fmean
+
 from peregon.config.schema.equipment import Track
 from peregon.orchestration.analysis.recordings.count_meter import Measured
 
@@ -8,6 +10,8 @@ ALIKE_S = 0.05
 """A transmitter repeats each pulse and gap to within this, even as noise lets them be measured."""
 ALIKE_HZ = 2.0
 LONGEST_GAP_S = 1.8
+IN_TUNE = 0.015
+"""The carriers come from the mains. The nearest notes of the scale are 2% from them."""
 
 
 def is_keyed_carrier(code: Measured, carrier_hz: int) -> bool:
@@ -20,13 +24,24 @@ def is_sure(codes: list[Measured], at: int, carrier_hz: int, track: Track) -> bo
     code = codes[at]
     if not is_keyed_carrier(code, carrier_hz):
         return False
-    if code.ripple < 0.03 and code.rest < 0.08 and abs(code.hz / carrier_hz - 1) < 0.015:
+    if code.ripple < 0.03 and code.rest < 0.08 and abs(code.hz / carrier_hz - 1) < IN_TUNE:
         return True
     if len(code.edges_s) == 6 and transmitter_of(code, None, track):
         return True
+    if code.counted.code is None and min(code.elements_s) < ALIKE_S:
+        return False  # the relay chattered, as it does alike in each bar of a bass line
     times = 3 if len(code.edges_s) == 2 else 2
     runs = (codes[first : first + times] for first in range(max(at - times + 1, 0), at + 1))
-    return any(len(run) == times and _is_regular(run, carrier_hz) for run in runs)
+    return any(
+        len(run) == times and _is_regular(run, carrier_hz) and not _could_be_a_bass_line(run, carrier_hz, track)
+        for run in runs
+    )
+
+
+def _could_be_a_bass_line(run: list[Measured], carrier_hz: int, track: Track) -> bool:
+    """Music repeats as exactly as a transmitter does, but seldom with its pitch or its timing."""
+    is_in_tune = abs(fmean(each.hz for each in run) / carrier_hz - 1) < IN_TUNE
+    return not is_in_tune and not transmitter_of(run[0], gap_after_s(run, 0), track)
 
 
 def _is_regular(run: list[Measured], carrier_hz: int) -> bool:

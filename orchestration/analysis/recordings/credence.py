@@ -18,6 +18,8 @@ class Finding(NamedTuple):
     record: Record
     is_sure: bool
     level: float = 1.0
+    weight: float = 1.0
+    """The codes that vouch for a finding must weigh 1 together."""
 
     def vouches_for(self, other: "Finding", near_s: float) -> bool:
         mine, theirs = self.record, other.record
@@ -33,7 +35,7 @@ def credible(findings: Iterable[Finding], near_s: float) -> Iterator[Record]:
     def decided(until_s: float) -> Iterator[Record]:
         while waiting:
             first = waiting[0]
-            if first.is_sure or any(code.vouches_for(first, near_s) for code in codes):
+            if first.is_sure or sum(code.weight for code in codes if code.vouches_for(first, near_s)) >= 1:
                 yield first.record
             elif first.record["t"] + near_s >= until_s:
                 return

@@ -22,6 +22,7 @@ from peregon.orchestration.analysis.recordings.codec import CARRIERS_HZ, FAINTES
 from peregon.orchestration.analysis.recordings.count_codec import CountCodec
 from peregon.orchestration.analysis.recordings.credence import Finding, credible
 from peregon.orchestration.analysis.recordings.labels import WordLabels, tone_labels
+from peregon.orchestration.analysis.recordings.tone_evidence import NoteSieve
 
 COUNT_CODE = "count-code"
 NEAR_S, SURE_LIKENESS = 6.0, 0.4
@@ -55,7 +56,10 @@ def codec_named(name: str, settings: Settings, *, to_encode: bool = False) -> Co
         return CountCodec(settings)
     channels, is_exact = [settings.channel] if settings.channel else [], bool(settings.section) and not to_encode
     code = code_named(name, settings.figures, Variant(channels, settings.direction, is_exact))
-    return ToneCodec(code, settings) if isinstance(code, ToneCode) else CurrentCodec(code, settings)
+    if not isinstance(code, ToneCode):
+        return CurrentCodec(code, settings)
+    whole = code_named(name, settings.figures, Variant()) if "channel" in code.choices else None
+    return ToneCodec(code, settings, list(chain(*whole.tones_hz)) if isinstance(whole, ToneCode) else ())
 
 
 def _told(values: Sequence[str | int]) -> str:
@@ -101,14 +105,16 @@ class LineCodec(Codec, Generic[Declared]):
         start, fields, flaw, amplitude, likeness = found
         shown = {key: fields[key] for key in fields if key == "channel"} | {"rejected": flaw} if flaw else fields
         is_sure = likeness >= SURE_LIKENESS and bool(not flaw or self._settings.channel or amplitude >= SPILL)
-        return Finding({"t": round(max(start, 0) / self.rate_hz, 3), **shown}, is_sure, amplitude)
+        return Finding({"t": round(max(start, 0) / self.rate_hz, 3), **shown}, is_sure, amplitude, likeness)
 
 
 class ToneCodec(LineCodec[ToneCode]):
     rate_hz = LINE_RATE_HZ
 
-    def __init__(self, code: ToneCode, settings: Settings) -> None:
+    def __init__(self, code: ToneCode, settings: Settings, line_tones_hz: Sequence[float] = ()) -> None:
+        """`line_tones_hz` is for a code with channels, whose words may keep to one tone: the tones of them all."""
         super().__init__(code, settings)
+        self._line_tones_hz = line_tones_hz
         self.top_hz, tones_hz = max(code.tones_hz[0]), list(chain(*code.tones_hz))
         self._band_hz = min(tones_hz) - 50, max(tones_hz) + 50
 
@@ -146,7 +152,8 @@ class ToneCodec(LineCodec[ToneCode]):
                 yield found._replace(fields=found.fields | {"slot": first + round(slots)}) if is_in_slot else found
 
     def _reader(self, recording: Recording) -> Reader:
-        return self.code.reader(self._sensitivity(recording))
+        read = self.code.reader(self._sensitivity(recording))
+        return NoteSieve(self.code, read, self._line_tones_hz) if self._line_tones_hz else read
 
     def _sensitivity(self, recording: Recording) -> float:
         if self.code.ends_in_silence:

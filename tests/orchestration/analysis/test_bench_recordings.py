@@ -24,6 +24,7 @@ KINDS = [
     "tsdts-indication",
     "pchdts-command",
     "rvk",
+    "rsk",
 ]
 GREEN = [{"code": "green"}] * 4
 
@@ -65,10 +66,65 @@ NO_CODE = {
 @pytest.mark.parametrize("sound", NO_CODE)
 def test_no_code_and_no_flood_of_rejections_is_found_where_there_is_none(sound):
     soundfile.write("none.wav", (wave := NO_CODE[sound]()) / abs(wave).max() * 0.9, 8000)
+    soundfile.write("two.wav", np.column_stack([wave, wave[::-1]]) / abs(wave).max() * 0.9, 8000)
     for kind in KINDS:
-        result = cli("decode", "none.wav", "--code", kind, "--json")
+        result = cli("decode", "two.wav" if kind == "rsk" else "none.wav", "--code", kind, "--json")
         assert (kind, result.stdout) == (kind, "")
         assert "It holds" in result.stderr
+
+
+def tones_in_noise(*tones, noise=0.0):
+    """Each tone is its frequency, and its envelope as times and amplitudes."""
+    t = np.arange(2 * 8000) / 8000
+    wave = sum(np.interp(t, *shape, left=0, right=0) * np.sin(2 * np.pi * hz * t) for hz, *shape in tones)
+    soundfile.write("tones.wav", (wave + np.random.default_rng(1).normal(0, noise, len(t))) / 8, 8000)
+    return "tones.wav"
+
+
+KEYED = [1.2, 1.36], [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("tones", "noise"),
+    [
+        pytest.param([(1850, [1.2, 1.36], [1, 0.75])], 0, id="fades"),
+        pytest.param([(1850, [1.2, 1.36, 1.361, 1.6], [1, 1, 0.25, 0])], 0, id="rings on"),
+        pytest.param([(1850, *KEYED), (2775, *KEYED)], 0.5, id="is in a chord"),
+    ],
+)
+def test_a_note_with_the_pitch_and_the_length_of_an_indication_is_none(tones, noise):
+    assert decode(tones_in_noise(*tones, noise=noise), "tsdts-indication") == []
+
+
+@pytest.mark.parametrize(
+    "beside", [[], [(1400, [0, 2], [3, 3])], [(2400, *KEYED)]], ids=["nothing", "a whistle", "another channel"]
+)
+def test_a_weak_indication_that_keeps_to_one_tone_is_still_read(beside):
+    file = tones_in_noise((1850, *KEYED), *beside, noise=0.7)
+    assert decode(file, "tsdts-indication", "--channel", 1) == [{"channel": 1, "bits": "0" * 20}]
+
+
+@pytest.mark.parametrize(("starts_s", "reported"), [([0.2], 1), ([0.2, 0.6], 3)])
+def test_it_takes_two_weak_words_of_one_tone_to_vouch_for_a_doubtful_one(starts_s, reported):
+    words = [(1850, [at, at + 0.16], [1, 1]) for at in starts_s]
+    file = tones_in_noise(*words, (1850, *KEYED), (2775, *KEYED), noise=0.5)
+    assert len(decode(file, "tsdts-indication")) == reported
+
+
+@pytest.mark.parametrize(
+    ("hz", "bar_ms", "codes"),
+    [
+        pytest.param(75, [300, 200, 40, 260, 300, 700], 0, id="chatters"),
+        pytest.param(73.4, [170, 790], 0, id="has neither pitch nor timing"),
+        pytest.param(75, [170, 790], 4, id="has the pitch"),
+        pytest.param(73.4, [230, 570], 4, id="has the timing"),
+    ],
+)
+def test_a_repeated_bar_in_noise_is_a_count_code_only_with_a_transmitters_pitch_or_timing(hz, bar_ms, codes):
+    keyed = np.pad(np.tile(np.repeat(np.resize([1.0, 0.0], len(bar_ms)), bar_ms), 4), 500)
+    wave = keyed * np.sin(2 * np.pi * hz * np.arange(len(keyed)) / 1000)
+    soundfile.write("bass.wav", (wave + np.random.default_rng(1).normal(0, 0.4, len(wave))) / 4, 1000)
+    assert decode("bass.wav", "count-code") == [{"code": "red-yellow"}] * codes
 
 
 @pytest.mark.parametrize("code", Code)
