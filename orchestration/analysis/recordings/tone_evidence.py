@@ -63,22 +63,24 @@ class NoteSieve:
         if len(steady) < STEADY_SHARE * len(tones_hz):
             return found.likeness
         top = np.array([self._amplitude(found, tones_hz[at], at + 0.5) for at in steady])
-        away = np.arange(1.25, AROUND_PULSES - 1, 0.5)
+        away, level = np.arange(0.75, AROUND_PULSES - 0.5, 0.5), top.mean()
         before = [self._amplitude(found, tones_hz[0], -each) for each in away]
         after = [self._amplitude(found, tones_hz[-1], len(tones_hz) + each) for each in away]
-        rest = math.sqrt(np.mean(np.square(before + after)))
+        sides = np.array([before, after])
 
-        def fits(noise: float) -> bool:
-            is_flat = top.std() < math.hypot(RIPPLE * top.mean(), noise / math.sqrt(2))
-            return bool(is_flat and rest < math.hypot(RINGING * top.mean(), noise))
+        def fits(rest: NDArray[np.float64], noise: float) -> bool:
+            is_flat = top.std() < math.hypot(RIPPLE * level, noise / math.sqrt(2))
+            return bool(is_flat and np.sqrt(np.mean(rest**2)) < math.hypot(RINGING * level, noise))
 
-        if fits(0.0):
+        runs_over = sides[:, 0].max() > 0.8 * level  # a modem may hold its last tone for a pulse or two
+        if fits(sides[:, away > 3] if runs_over else sides[:, 1:], 0.0):
             return found.likeness
         power = self._power(found.start)
         beside = power[abs(self._hz - np.median(tones_hz)) < BESIDE_HZ]
         new = (power - 2 * self._power(max(found.start - EARLIER, 0)))[self._is_foreign]
         noise = math.sqrt(np.median(beside) / math.log(2))  # a median passes over the tones
-        return IN_NOISE if fits(NOISE_MARGIN * noise) and new.max(initial=0) < beside.max() / 2 else 0.0
+        is_alone = new.max(initial=0) < beside.max() / 2
+        return IN_NOISE if is_alone and fits(sides[:, 1:-1], NOISE_MARGIN * noise) else 0.0
 
     def _amplitude(self, found: Found, hz: float, pulses_in: float) -> float:
         length = len(self._window)
