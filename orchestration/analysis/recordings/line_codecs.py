@@ -192,11 +192,13 @@ class CurrentCodec(LineCodec[CurrentCode]):
     def _found(self, recording: Recording) -> Iterator[Found]:
         """A relay follows any slow wave. A key's current rests at two levels, and is seldom between them."""
         read, heard = self._reader(recording), Recent(kept := round(self.longest_s * TRACK_RATE_HZ))
+        end = round(recording.duration_s * TRACK_RATE_HZ)  # the rest that is added after it is no evidence
         for block in self._samples(recording):
             heard.feed(abs(block).min(axis=1), len(block))
             for found in read(block):
                 first = max(found.start, heard.now - len(block) - kept)
-                last = min(first + round(self.code.word_s * TRACK_RATE_HZ * found.likeness), heard.now)
+                length = round(self.code.word_s * TRACK_RATE_HZ * found.likeness)
+                last = max(min(first + length, heard.now, end), first)
                 yield found if _is_keyed(heard.between(first, last)) else found._replace(likeness=0.0)
 
 

@@ -24,6 +24,7 @@ DAY_S = 86400
 _CLOCK = re.compile(
     r"(?:(\d{1,4})[-./](\d\d?)[-./](\d{1,4})[T ]+)?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)(?:Z|[-+]\d\d:?\d\d)?", re.ASCII
 )
+_NO_VALUE = re.compile(r"(?i)#?n/?a|null|none|#[\w/]+[!?]|err(or)?|over(load)?")
 _TO_ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {0x3000: ord(" "), 0x2212: ord("-")}
 """The fullwidth forms that a Chinese keyboard types, and the typographic minus."""
 Row = tuple[int, list[str]]
@@ -127,10 +128,10 @@ class _Reader:
         return found if len(found) == len(self._places) else None
 
     def _is_damaged_sample(self, row: Row) -> bool:
-        """A heading or a setting begins with a name. This begins with more digits than letters."""
+        """A heading or a setting begins with a name. This begins with mostly digits, or a mark for no value."""
         cells = (row[1][place] for place in self._places if place < len(row[1]))
         first = next(filter(str.strip, cells), "")
-        return sum(map(str.isdigit, first)) > sum(map(str.isalpha, first))
+        return sum(map(str.isdigit, first)) > sum(map(str.isalpha, first)) or bool(_NO_VALUE.fullmatch(first.strip()))
 
     def read(self) -> Cells:
         places, values, lines = self._places, array("d"), array("I")

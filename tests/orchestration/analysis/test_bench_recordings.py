@@ -73,6 +73,11 @@ def test_no_code_and_no_flood_of_rejections_is_found_where_there_is_none(sound):
         assert "It holds" in result.stderr
 
 
+def test_half_a_second_of_slow_hum_is_no_word_that_the_end_cut_short():
+    soundfile.write("hum.wav", np.sin(2 * np.pi * 16.7 * np.arange(4001) / 8000) / 2, 8000)
+    assert decode("hum.wav", "dvk") == decode("hum.wav", "rvk") == []
+
+
 def tones_in_noise(*tones, noise=0.0):
     """Each tone is its frequency, and its envelope as times and amplitudes."""
     t = np.arange(2 * 8000) / 8000
@@ -224,7 +229,7 @@ HEADS, ROWS = ["Time,Current", "(ms),(mA)"], [f"{n},{n * 500}" for n in range(1,
 AMPS = [n / 2 for n in range(1, 9)]
 
 
-@pytest.mark.parametrize("broken", ["0,over", "0.0O0,5", "0,", "17", "0,1_0", "0,\u0665"])
+@pytest.mark.parametrize("broken", ["0,over", "0.0O0,5", "0,", "17", "0,1_0", "#DIV/0!,5", "n/a,5", "0,\u0665"])
 def test_a_broken_first_or_last_row_is_named_and_is_not_taken_for_a_heading(broken):
     assert table_of(*HEADS, broken, broken, *ROWS, broken, "End") == (
         1000,
