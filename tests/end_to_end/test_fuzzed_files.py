@@ -1,9 +1,11 @@
 """Every kind of file that Peregon reads is damaged at random. It must be read, or refused with a message."""
 
+import io
 import json
 import random
 import shutil
 import tomllib
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import pytest
@@ -12,14 +14,15 @@ from importing import feed
 from mutations import TIMES, mutated, odd_value
 from release import unpack
 from support import TWO_STATIONS, cli
-from typer.testing import CliRunner
+from typer.main import get_command
 
 from peregon.config import InputError
 from peregon.config.data import bundled
 from peregon.orchestration.plan.loader import load
 from peregon.orchestration.ui.cli import app
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.timeout(300 * TIMES)]
+COMMANDS = get_command(app)  # building them takes longer than most cases do
 
 
 def refusals(path, cases, *command, damage=mutated):
@@ -28,8 +31,9 @@ def refusals(path, cases, *command, damage=mutated):
     for case in range(cases * TIMES):
         Path(path).write_bytes(damaged := damage(sound, chance))
         try:
-            result = CliRunner().invoke(app, list(map(str, command)), catch_exceptions=False)
-            assert "\x1b" not in result.output
+            with redirect_stdout(io.StringIO()) as output, redirect_stderr(output), suppress(SystemExit):
+                COMMANDS.main(list(map(str, command)))
+            assert "\x1b" not in output.getvalue()
         except InputError as error:
             refused += 1
             assert "\x1b" not in str(error)
