@@ -13,6 +13,7 @@ from support import PEREGON, Story, cli, needs, peregon
 from peregon.config import InputError
 from peregon.config.data import bundled
 from peregon.config.railway.terms import Code
+from peregon.orchestration.analysis.recordings.scope_table import read_table
 from peregon.orchestration.plan.loader import load
 
 KINDS = [
@@ -23,6 +24,7 @@ KINDS = [
     "tsdts-indication",
     "pchdts-command",
     "rvk",
+    "rsk",
 ]
 GREEN = [{"code": "green"}] * 4
 
@@ -64,10 +66,70 @@ NO_CODE = {
 @pytest.mark.parametrize("sound", NO_CODE)
 def test_no_code_and_no_flood_of_rejections_is_found_where_there_is_none(sound):
     soundfile.write("none.wav", (wave := NO_CODE[sound]()) / abs(wave).max() * 0.9, 8000)
+    soundfile.write("two.wav", np.column_stack([wave, wave[::-1]]) / abs(wave).max() * 0.9, 8000)
     for kind in KINDS:
-        result = cli("decode", "none.wav", "--code", kind, "--json")
+        result = cli("decode", "two.wav" if kind == "rsk" else "none.wav", "--code", kind, "--json")
         assert (kind, result.stdout) == (kind, "")
         assert "It holds" in result.stderr
+
+
+def test_half_a_second_of_slow_hum_is_no_word_that_the_end_cut_short():
+    soundfile.write("hum.wav", np.sin(2 * np.pi * 16.7 * np.arange(4001) / 8000) / 2, 8000)
+    assert decode("hum.wav", "dvk") == decode("hum.wav", "rvk") == []
+
+
+def tones_in_noise(*tones, noise=0.0):
+    """Each tone is its frequency, and its envelope as times and amplitudes."""
+    t = np.arange(2 * 8000) / 8000
+    wave = sum(np.interp(t, *shape, left=0, right=0) * np.sin(2 * np.pi * hz * t) for hz, *shape in tones)
+    soundfile.write("tones.wav", (wave + np.random.default_rng(1).normal(0, noise, len(t))) / 8, 8000)
+    return "tones.wav"
+
+
+KEYED = [1.2, 1.36], [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("tones", "noise"),
+    [
+        pytest.param([(1850, [1.2, 1.36], [1, 0.75])], 0, id="fades"),
+        pytest.param([(1850, [1.2, 1.36, 1.361, 1.6], [1, 1, 0.25, 0])], 0, id="rings on"),
+        pytest.param([(1850, *KEYED), (2775, *KEYED)], 0.5, id="is in a chord"),
+    ],
+)
+def test_a_note_with_the_pitch_and_the_length_of_an_indication_is_none(tones, noise):
+    assert decode(tones_in_noise(*tones, noise=noise), "tsdts-indication") == []
+
+
+@pytest.mark.parametrize(
+    "beside", [[], [(1400, [0, 2], [3, 3])], [(2400, *KEYED)]], ids=["nothing", "a whistle", "another channel"]
+)
+def test_a_weak_indication_that_keeps_to_one_tone_is_still_read(beside):
+    file = tones_in_noise((1850, *KEYED), *beside, noise=0.7)
+    assert decode(file, "tsdts-indication", "--channel", 1) == [{"channel": 1, "bits": "0" * 20}]
+
+
+@pytest.mark.parametrize(("starts_s", "reported"), [([0.2], 1), ([0.2, 0.6], 3)])
+def test_it_takes_two_weak_words_of_one_tone_to_vouch_for_a_doubtful_one(starts_s, reported):
+    words = [(1850, [at, at + 0.16], [1, 1]) for at in starts_s]
+    file = tones_in_noise(*words, (1850, *KEYED), (2775, *KEYED), noise=0.5)
+    assert len(decode(file, "tsdts-indication")) == reported
+
+
+@pytest.mark.parametrize(
+    ("hz", "bar_ms", "codes"),
+    [
+        pytest.param(75, [300, 200, 40, 260, 300, 700], 0, id="chatters"),
+        pytest.param(73.4, [170, 790], 0, id="has neither pitch nor timing"),
+        pytest.param(75, [170, 790], 4, id="has the pitch"),
+        pytest.param(73.4, [230, 570], 4, id="has the timing"),
+    ],
+)
+def test_a_repeated_bar_in_noise_is_a_count_code_only_with_a_transmitters_pitch_or_timing(hz, bar_ms, codes):
+    keyed = np.pad(np.tile(np.repeat(np.resize([1.0, 0.0], len(bar_ms)), bar_ms), 4), 500)
+    wave = keyed * np.sin(2 * np.pi * hz * np.arange(len(keyed)) / 1000)
+    soundfile.write("bass.wav", (wave + np.random.default_rng(1).normal(0, 0.4, len(wave))) / 4, 1000)
+    assert decode("bass.wav", "count-code") == [{"code": "red-yellow"}] * codes
 
 
 @pytest.mark.parametrize("code", Code)
@@ -155,6 +217,39 @@ def test_a_bad_row_is_named(row, message):
     Path("scope.csv").write_text("\n".join([*lines[:500], row, *lines[501:]]))
     with pytest.raises(InputError, match=f"scope.csv:501: .*{message}"):
         decode("scope.csv", "count-code")
+
+
+def table_of(*lines):
+    Path("few.csv").write_text("\n".join(lines), "utf-8")
+    table = read_table(Path("few.csv"), None)
+    return table.rate_hz, next(table.blocks(100))[0].tolist(), table.flaw
+
+
+HEADS, ROWS = ["Time,Current", "(ms),(mA)"], [f"{n},{n * 500}" for n in range(1, 9)]
+AMPS = [n / 2 for n in range(1, 9)]
+
+
+@pytest.mark.parametrize("broken", ["0,over", "0.0O0,5", "0,", "17", "0,1_0", "#DIV/0!,5", "n/a,5", "0,\u0665"])
+def test_a_broken_first_or_last_row_is_named_and_is_not_taken_for_a_heading(broken):
+    assert table_of(*HEADS, broken, broken, *ROWS, broken, "End") == (
+        1000,
+        AMPS,
+        "line 3 is not a whole row of numbers, so the samples start at line 5; "
+        "line 13 is not a whole row of numbers, so the samples end at line 12",
+    )
+    with pytest.raises(InputError, match=r"few.csv:5: .* is not a row of 2 numbers"):
+        table_of(*HEADS, *ROWS[:2], broken, *ROWS[2:])
+
+
+@pytest.mark.parametrize("above", [["8,1"], ["Points,8"], ["x-axis,1"], ["2026-03-04"]])
+def test_settings_that_look_like_samples_are_not_called_broken_and_hide_no_units(above):
+    assert table_of(*above, *HEADS, *ROWS) == (1000, AMPS, None)
+
+
+def test_fullwidth_digits_and_signs_are_read_as_the_ordinary_ones():
+    wide = {narrow: narrow + 0xFEE0 for narrow in b"0123456789.,-()"}
+    rows = ["Time(ms),I", *(f"{n},{-n / 2}" for n in range(1, 9))]
+    assert table_of(*(row.translate(wide) for row in rows)) == (1000, [-each for each in AMPS], None)
 
 
 def test_a_fast_sweep_is_too_short_for_any_code():
