@@ -45,13 +45,15 @@ def decode(
         typer.Option(
             parser=number_parser("--plot-from", 0, LONGEST_DURATION_S, "s"),
             metavar="SECONDS",
-            help="The plot's first second; just before the first code.",
+            help="Where the plot starts. By default it is just before the first code.",
         ),
     ] = None,
     plot_for: Annotated[
         float | None,
         typer.Option(
-            parser=number_parser("--plot-for", 0.05, 60, "s"), metavar="SECONDS", help="Its length; a few codes."
+            parser=number_parser("--plot-for", 0.05, 60, "s"),
+            metavar="SECONDS",
+            help="How long the plot is. By default it shows a few codes.",
         ),
     ] = None,
     overwrite: options.OverwriteOption = False,

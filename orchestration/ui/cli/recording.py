@@ -48,7 +48,8 @@ def encode(
     address: Annotated[str | None, typer.Option(help="An address, as the numbers of its active pulses.")] = None,
     group_address: Annotated[str | None, typer.Option(help="A ChDC command's group, written likewise.")] = None,
     direction: Annotated[
-        Literal["command", "indication"] | None, typer.Option(case_sensitive=False, help="Of a relay code.")
+        Literal["command", "indication"] | None,
+        typer.Option(case_sensitive=False, help="Whether a relay code's word is a command or an indication."),
     ] = None,
     bits: Annotated[
         list[str] | None, typer.Option(help="Orders or objects in sending order. Repeat it for more.")

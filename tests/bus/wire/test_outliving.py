@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import msgpack
 import pytest
 import zmq
-from mutations import mutated, odd_value
+from mutations import TIMES, mutated, odd_value
 from support import TWO_STATIONS, fetch, peregon, wait_for
 
 from peregon.bus import Client
@@ -146,13 +146,13 @@ def test_fuzzed_messages_and_bodies_are_each_answered_and_the_run_goes_on_and_re
         hello("watch", nodes=["post"], sent=True),
         node_hello("post", peregon="0", ticket="", section=True),
     ):
-        for _ in range(40):
+        for _ in range(40 * TIMES):
             with dial(run) as dealer:
                 ask(dealer, msgpack.packb(odd_value(greeting, chance)))
     control, injector = dial(run), dial(run)
     assert ask(control, hello("control"))["type"] == ask(injector, hello("inject"))["type"] == "welcome"
     answers = set()
-    for count in range(240):
+    for count in range(240 * TIMES):
         request = chance.choice(REQUESTS)
         answers.add(ask(control, msgpack.packb(odd_value(request, chance)))["type"])
         if count % 3 == 0:
