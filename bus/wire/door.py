@@ -6,7 +6,6 @@ from collections.abc import Collection
 from typing import cast
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from peregon.bus.wire.keys import BusKeys
 
@@ -19,6 +18,8 @@ class Door:
     the socket is next read to its end. So a newcomer waits in its handshake until the hub has done that."""
 
     def __init__(self, router: zmq.Socket[bytes], keys: BusKeys, refusals: Counter[str]) -> None:
+        from zmq.auth.thread import ThreadAuthenticator  # it brings asyncio, which a bus without keys need not wait for
+
         self._router, self._refusals = router, refusals
         self._listed: Collection[str] = keys.roles_by_key()
         refusals["unlisted_key"] = 0

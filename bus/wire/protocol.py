@@ -1,7 +1,6 @@
 """The wire format: one msgpack map in each single-part ZeroMQ message. docs/protocol.md is its specification."""
 
 import math
-import threading
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -44,22 +43,17 @@ class Refusal(Exception):
         return {"type": "refused", "reason": self.reason, "detail": str(self)}
 
 
-class _PerThread(threading.local):
-    def __init__(self) -> None:
-        self.packer = msgpack.Packer()  # making one costs more than packing a frame
-
-
-_THREAD = _PerThread()
-
-
 def pack(message: Message) -> bytes:
-    packed: bytes = _THREAD.packer.pack(message)
-    return packed
+    try:
+        return msgspec.msgpack.encode(message)
+    except TypeError:  # msgspec is much the quicker, but takes no subclass of a plain type, such as NumPy's float64
+        packed: bytes = msgpack.packb(message)
+        return packed
 
 
 def unpack_reply(data: bytes) -> Message:
     """For messages from the bus, which is trusted and may send more than it accepts."""
-    message: Message = msgpack.unpackb(data)
+    message: Message = msgspec.msgpack.decode(data)
     return message
 
 

@@ -47,8 +47,8 @@ class Launcher:
     folder: RunFolder
     job: Job
     network: Network
-    server_for: Callable[[LiveRun, list[str]], HttpServer]
-    """It is given the run, and the names by which this host is reached."""
+    load_server: Callable[[], Callable[[LiveRun, list[str]], HttpServer]]
+    """It is slow the first time. What it returns is given the run, and the names by which this host is reached."""
     cluster: Cluster | None
     observers: Sequence[Observer]
     _interrupted: bool = False
@@ -70,7 +70,9 @@ class Launcher:
 
     async def _run(self, cleanup: contextlib.AsyncExitStack) -> Summary:
         supervisor = None
-        if not self.job.inline:
+        if self.job.inline:
+            self.load_server()  # before there is a second thread that imports
+        else:
             supervisor = await Child.start("launch.supervisor", self.folder)
             cleanup.push_async_callback(supervisor.end)
         bus = await start_bus(self.plan, self.folder, self.job)
@@ -141,6 +143,7 @@ class Launcher:
             local.tell(job | {"bus": ipc or network.local_address(port), "host": host, "remote": False})
         if self.cluster:
             await asyncio.to_thread(self.cluster.place, job | {"bus": network.public_address(port)})
+        self.load_server()  # the bus now has nothing to do until the nodes have joined
         if local and not await local.said_anything() and not self._interrupted:
             raise RunBroken(f"The supervisor did not reach the bus. See {self.folder.log}.")
 
@@ -148,7 +151,7 @@ class Launcher:
         network = self.network
         run = self._live = LiveRun(self.plan, self.folder, network.local_address(port), network.own_key)
         cleanup.callback(run.close)
-        server = self.server_for(run, [network.advertise])
+        server = self.load_server()(run, [network.advertise])
         run.http, run.public_bus, run.token = server.url, network.public_address(port), server.token
         endpoints = {
             "format": RUN_FORMAT,

@@ -17,6 +17,7 @@ import time
 import traceback
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 
 import msgpack
 import psutil
@@ -216,6 +217,7 @@ def _report_usage(link: Link) -> None:
 
 
 if __name__ == "__main__":
+    import_module("peregon.nodes.modems.kernels")  # now, while the bus too is starting and there is no job yet
     if line := sys.stdin.buffer.readline():
         try:
             Supervisor(json.loads(line)).run()

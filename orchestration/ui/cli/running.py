@@ -24,6 +24,7 @@ from peregon.orchestration.ui.cli import options
 if TYPE_CHECKING:
     from peregon.bus.plan import Plan
     from peregon.orchestration.runtime.launch.launcher import Observer
+    from peregon.orchestration.ui.web.server import Server
 
 app = typer.Typer()
 
@@ -127,7 +128,11 @@ def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -
     from peregon.orchestration.runtime.launch.cluster import Cluster, Tls
     from peregon.orchestration.runtime.launch.launcher import Launcher
     from peregon.orchestration.runtime.launch.network import Network, listen
-    from peregon.orchestration.ui.web.server import Server
+
+    def load_server() -> "partial[Server]":
+        from peregon.orchestration.ui.web.server import Server
+
+        return partial(Server, http)
 
     options.print_warnings(warnings_of(plan))
     with ExitStack() as held:
@@ -142,9 +147,8 @@ def start(plan: "Plan", place: Place, observers: "list[Observer]", **job: Any) -
         network.issue_keys(folder.path)
         job |= {"inline": place.inline, "pack": place.pack, "bind": network.bind, "port": network.port}
         job |= {"keys": network.keys and asdict(network.keys), "workers": cluster.workers if cluster else {}}
-        server = partial(Server, http)
         return folder, Launcher(
-            plan, folder, Job(str(folder.path), **job), network, server, cluster, observers
+            plan, folder, Job(str(folder.path), **job), network, load_server, cluster, observers
         ).launch()
 
 
