@@ -15,6 +15,7 @@ import uvloop
 
 from peregon.bus.plan import Plan
 from peregon.bus.wire.link import BusError
+from peregon.bus.wire.protocol import Message
 from peregon.config.schema.fields import as_data
 from peregon.orchestration.exits import Abandoned, RunBroken
 from peregon.orchestration.runtime.engine.job import Job
@@ -84,14 +85,16 @@ class Launcher:
                     asyncio.get_running_loop().add_signal_handler(number, self._interrupt, bus)
             if signal.getsignal(signal.SIGTSTP) is not signal.SIG_IGN:
                 asyncio.get_running_loop().add_signal_handler(signal.SIGTSTP, self._suspend_soon)
-        port = 0
-        async for news in bus.news():
+        port, stream, ending = 0, bus.news(), None
+        while news := await (ending or anext(stream, None)):
             if "port" in news:
                 port = news["port"]
                 await self._start_supervisors(supervisor, port, news["ipc"])
             elif "up" in news:
+                ending = asyncio.ensure_future(anext(stream, None))
+                cleanup.callback(ending.cancel)
                 with contextlib.suppress(BusError):  # a very short run is over already
-                    await self._open(port, cleanup)
+                    await self._open(port, ending, cleanup)
             elif "error" in news and self._abandoned:
                 break
             elif "error" in news:
@@ -147,7 +150,9 @@ class Launcher:
         if local and not await local.said_anything() and not self._interrupted:
             raise RunBroken(f"The supervisor did not reach the bus. See {self.folder.log}.")
 
-    async def _open(self, port: int, cleanup: contextlib.AsyncExitStack) -> None:
+    async def _open(
+        self, port: int, ending: asyncio.Future[Message | None], cleanup: contextlib.AsyncExitStack
+    ) -> None:
         network = self.network
         run = self._live = LiveRun(self.plan, self.folder, network.local_address(port), network.own_key)
         cleanup.callback(run.close)
@@ -164,7 +169,12 @@ class Launcher:
         self.folder.write(
             self.folder.endpoints, endpoints | ({"key": OPERATOR_KEY} if network.keys else {}), mode=0o600
         )
-        await run.connect()
+        connecting = asyncio.ensure_future(run.connect())
+        await asyncio.wait((connecting, ending), return_when=asyncio.FIRST_COMPLETED)
+        if not connecting.done():  # ZeroMQ would go on trying a port that has closed
+            await _cancel(connecting)
+            return
+        connecting.result()
         self._is_up.set()
         await server.start()
         cleanup.push_async_callback(server.stop)

@@ -8,6 +8,7 @@ import signal
 import socket
 import stat
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -220,3 +221,19 @@ def test_a_fault_added_while_paused_can_be_cleared_before_it_acts(live):
     run.post("step", frames=2)
     assert "fault_started" not in run.get("/api/state")["events"]
     run.stop()
+
+
+NEVER_ANSWERED = """
+import asyncio
+from peregon.orchestration.runtime.launch.live_run import LiveRun
+from peregon.orchestration.ui.cli import main
+LiveRun.connect = lambda _: asyncio.Event().wait()
+main()
+"""
+
+
+@pytest.mark.slow
+def test_a_run_that_is_over_before_the_launcher_reaches_it_ends_without_waiting_for_an_answer():
+    options = ["--inline", "--speed", "max", "--duration", "1s", "--out", "run"]
+    subprocess.run([sys.executable, "-c", NEVER_ANSWERED, "run", TWO_STATIONS, *options], check=True, timeout=60)
+    assert read_summary("run")["outcome"] == "completed"
