@@ -19,7 +19,7 @@ test: $(VENV)/.installed-test
 test-all: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# About a quarter of an hour on two cores. For some defects or parts only: make planted DEFECTS="cab early-release"
+# About 20 minutes on two cores. For some defects or parts only: make planted DEFECTS="cab early-release"
 planted: install
 	$(BIN)/python tests/planted/planting.py $(DEFECTS)
 
