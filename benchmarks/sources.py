@@ -17,7 +17,8 @@ def release(folder: Path) -> Path:
     if done.returncode:
         raise SystemExit(f"Commit {RELEASE_COMMIT} is not in this checkout. Fetch it with: git fetch --unshallow")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
-        archive.extractall(folder / "release" / "peregon", filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4
+        archive.extractall(folder / "release" / "peregon")
     return _importable(folder / "release")
 
 

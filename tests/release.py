@@ -2,7 +2,7 @@
 
 import json
 import re
-import shutil
+import tarfile
 from pathlib import Path
 
 from support import ROOT
@@ -10,7 +10,9 @@ from support import ROOT
 
 def unpack():
     """Into the test's scratch folder. Returns the names."""
-    shutil.unpack_archive(ROOT / "tests/released/0.1.0.tar.xz", filter="data")
+    with tarfile.open(ROOT / "tests/released/0.1.0.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4
+        archive.extractall()
     return json.loads(Path("names.json").read_text())
 
 
