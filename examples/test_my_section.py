@@ -13,5 +13,5 @@ def test_a_broken_rail_turns_the_signal_red():
 
 
 def test_my_tool_against_a_live_section():
-    with running("demo", "--inline", "--paused") as folder, Client(folder) as client:
+    with running("demo", "--inline", "--paused", check=True) as folder, Client(folder) as client:
         assert client.step(10)["time_s"] == 1.28

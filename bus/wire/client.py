@@ -63,13 +63,19 @@ class _Watching:
         self.period_ticks: dict[str, int] = {name: node["period_ticks"] for name, node in welcome["nodes"].items()}
         self.missed = 0
         """Messages that the bus dropped because this watcher fell behind."""
+        self.cut_off = False
+        """It ended without the run's `stop`, so there may have been more. The bus died, or it was too far behind."""
         self._sequence = 0
 
+    def _goes_on(self, message: Message) -> bool:
+        """Counts what was missed before this message, which may be the last."""
+        if "sequence" in message:
+            self.missed += message["sequence"] - self._sequence - 1
+            self._sequence = message["sequence"]
+        self.cut_off = message.get("cut_off", False)
+        return bool(message["type"] != "stop")
+
     def _items(self, message: Message) -> list[Frame | Record]:
-        if "sequence" not in message:
-            return []
-        self.missed += message["sequence"] - self._sequence - 1
-        self._sequence = message["sequence"]
         if message["type"] != "samples":
             return list(message.get("events", ()))
         name, given = message["node"], message["samples"]
@@ -86,7 +92,7 @@ class Watch(_Watching):
         self._link = link
 
     def __iter__(self) -> Iterator[Frame | Record]:
-        while (message := self._link.receive_until_gone())["type"] != "stop":
+        while self._goes_on(message := self._link.receive_until_gone()):
             yield from self._items(message)
 
     def close(self) -> None:
@@ -99,7 +105,7 @@ class AsyncWatch(_Watching):
         self._link = link
 
     async def __aiter__(self) -> AsyncIterator[Frame | Record]:
-        while (message := await self._link.receive_until_gone())["type"] != "stop":
+        while self._goes_on(message := await self._link.receive_until_gone()):
             for item in self._items(message):
                 yield item
 

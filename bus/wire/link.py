@@ -114,7 +114,7 @@ class _Line:
     def _as_stop(error: BusError) -> Message:
         if error.reason != "gone":
             raise error
-        return {"type": "stop"}
+        return {"type": "stop", "cut_off": True}
 
 
 def _deadline(timeout_s: float | None) -> float | None:

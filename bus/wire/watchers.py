@@ -52,6 +52,12 @@ class Watchers:
             if watcher.events:
                 self._send(watcher, {"type": "events", "events": events})
 
+    def finish(self) -> None:
+        """A watcher's `stop` is numbered, so that it can count what it missed at the very end."""
+        for watcher in self._watchers:
+            self._send(watcher, {"type": "stop"})
+            self._hub.forget(watcher.peer)
+
     def _show_heard(self) -> None:
         """And the silence that idle nodes send, which the bus never takes from them."""
         now = self._bus.tick

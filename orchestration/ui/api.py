@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from peregon.bus.events import Record
 from peregon.config.file.problems import InputError
-from peregon.orchestration.exits import BAD_INPUT, RunBroken
+from peregon.orchestration.exits import BAD_INPUT, CLEAN, FAILED, RunBroken
 from peregon.orchestration.plan.loader import Source, load, revise
 from peregon.orchestration.plan.vocabulary import Vocabulary
 from peregon.orchestration.runtime.launch.lifeline import LIFELINE_VARIABLE
@@ -63,8 +64,11 @@ def simulate(
 
 
 @contextmanager
-def running(section: Source, *options: str, out: Source | None = None) -> Iterator[Path]:
-    """Starts `peregon run SECTION OPTIONS...`, yields its folder once it is up, and stops it on the way out."""
+def running(section: Source, *options: str, out: Source | None = None, check: bool = False) -> Iterator[Path]:
+    """Starts `peregon run SECTION OPTIONS...`, yields its folder once it is up, and stops it on the way out.
+
+    With `check`, a run that failed raises `AssertionError`, and one that broke raises `RunBroken`.
+    """
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as errors:
         folder = Path(scratch, "run") if out is None else Path(out)
         command = [
@@ -86,8 +90,7 @@ def running(section: Source, *options: str, out: Source | None = None) -> Iterat
                 deadline_s = time.monotonic() + START_S
                 while not _is_up(folder, run.pid):
                     if run.poll() is not None or time.monotonic() > deadline_s:
-                        errors.seek(0)
-                        text = errors.read().decode(errors="replace").strip() or "The run did not start."
+                        text = _text_of(errors) or "The run did not start."
                         raise InputError(text) if run.returncode == BAD_INPUT else RunBroken(text)
                     time.sleep(0.02)
                 yield folder
@@ -97,6 +100,16 @@ def running(section: Source, *options: str, out: Source | None = None) -> Iterat
                     run.wait(STOP_S)
                 except subprocess.TimeoutExpired:
                     run.kill()
+        if run.returncode != CLEAN:
+            text = f"The run ended with status {run.returncode}.\n{_text_of(errors)}".strip()
+            if check:
+                raise AssertionError(text) if run.returncode == FAILED else RunBroken(text)
+            print(text, file=sys.stderr)
+
+
+def _text_of(file: IO[bytes]) -> str:
+    file.seek(0)
+    return file.read().decode(errors="replace").strip()
 
 
 def _is_up(folder: Path, pid: int) -> bool:

@@ -109,6 +109,7 @@ class Engine:
         summary = run.summary()
         summary |= {"wall_s": round(self.wall_s, 3), "processes": processes, "message": message}
         summary["late_frames"] = self.pacer.late_frames
+        self.watchers.finish()
         self.hub.tell_all({"type": "stop"})
         self.hub.close()
         self._journal.close()

@@ -1,12 +1,16 @@
 """One node's signal as an unbroken stream of samples."""
 
 from collections.abc import Iterator
+from itertools import chain, repeat
 
 import numpy as np
 
-from peregon.bus import Client, Frame
+from peregon.bus import BusError, Client, Frame
 from peregon.bus.frames import Samples
 from peregon.config.file.problems import InputError, suggest
+from peregon.config.file.units import LINE_RATE_HZ
+
+CUT_OFF = "the samples broke off, because the bus died or ended while they were far behind. Try a lower --speed"
 
 
 class Tap:
@@ -37,11 +41,12 @@ class Tap:
         return f"Took {self._count / self.rate_hz:.3f} s of samples.{gaps}"
 
     def _unbroken(self) -> Iterator[Samples]:
-        expected = None
-        for frame in self._watch:
+        watch, made_up = self._watch, 0
+        silence = np.zeros(self._period * self.rate_hz // LINE_RATE_HZ, "<f4")
+        for frame in chain(watch, [None]):
+            yield from repeat(silence, watch.missed - made_up)
+            made_up = watch.missed
             if isinstance(frame, Frame):
-                samples = np.sum([frame.samples[port] for port in self._ports], axis=0, dtype="<f4")
-                for _ in range(frame.tick if expected is None else expected, frame.tick, self._period):
-                    yield np.zeros_like(samples)
-                expected = frame.tick + self._period
-                yield samples
+                yield np.sum([frame.samples[port] for port in self._ports], axis=0, dtype="<f4")
+        if watch.cut_off:
+            raise BusError("gone", CUT_OFF)

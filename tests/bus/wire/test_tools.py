@@ -54,7 +54,7 @@ def test_a_watcher_gets_every_frame_and_event_in_order(live):
     frames = [item for item in items if isinstance(item, Frame) and item.node == "point:Birch"]
     assert [frame.tick for frame in frames] == list(range(0, 32768, 256))
     assert [item for item in items if isinstance(item, dict)] == read_events(run.folder)
-    assert watch.missed == 0
+    assert (watch.missed, watch.cut_off) == (0, False)
     assert level_db(sent[1].samples["line"].max()) == pytest.approx(-10, abs=0.5)
 
 
