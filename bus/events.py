@@ -168,7 +168,7 @@ class OrderRefused(Event, frozen=True):
     consequence = "order refused"
     station: Station
     order: Order
-    reason: Reason
+    reason: Annotated[str, tuple(Reason)]
 
 
 class OrderRepeated(Event, frozen=True):
@@ -199,7 +199,7 @@ class IndicationRejected(Event, frozen=True):
     """The post heard a malformed group"""
 
     metric = Metric("indication_errors", "Malformed groups heard at the post", ("channel", "reason"))
-    consequence = "group rejected"
+    consequence = "indication rejected"
     channel: Annotated[int, Names.CHANNEL]
     reason: Annotated[str, Names.FLAW]
 
@@ -429,10 +429,21 @@ HAZARD_RULES = (
 )
 
 
+JUDGED: dict[str, dict[str, type]] = {
+    CommandSent.name: {"station": str, "order": str},
+    CommandExecuted.name: {"station": str, "order": str},
+    OrderRefused.name: {"station": str, "order": str, "reason": str},
+    IndicationChanged.name: {"station": str, "object": str, "value": bool},
+}
+"""The fields from which the monitor finds hazards. A stand-in must not escape it by giving them another type."""
+
+
 def read_events(records: Iterable[Record]) -> list[Event]:
-    """Leaves out a stand-in's own events, and any that it gave a known name but other fields."""
+    """Leaves out a stand-in's own events, and any that it gave a known name but other fields, unless it is judged."""
     events = []
     for record in records:
         with suppress(KeyError, msgspec.ValidationError):
-            events.append(msgspec.convert(record, EVENTS[record["event"]]))
+            name = record["event"]
+            forced = {key: kind(record.get(key, "")) for key, kind in JUDGED.get(name, {}).items()}
+            events.append(msgspec.convert(record | forced if forced else record, EVENTS[name]))
     return events

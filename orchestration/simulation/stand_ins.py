@@ -3,7 +3,9 @@
 A slip is a warning and not a refusal, so a stand-in that has always run goes on running.
 """
 
-from peregon.bus.events import EVENTS, Record
+import msgspec
+
+from peregon.bus.events import EVENTS, JUDGED, Record
 from peregon.bus.frames import NO_CONTACTS, Sent
 from peregon.bus.plan import Plan
 from peregon.config.file.problems import suggest
@@ -50,6 +52,11 @@ class StandIns:
         if place.kind == "point" and "station" in kind.__struct_fields__ and event.get("station", own) != own:
             self._warn(f"{name} reported {said} for another station, so it is left out. Give station as {own}.")
             return False
+        try:
+            msgspec.convert(event, kind)
+        except msgspec.ValidationError as error:
+            fate = "The monitor judges it all the same" if said in JUDGED else "Reports and alarms leave it out"
+            self._warn(f"{name} reported {said} in another form ({_printable(str(error), 120)}). {fate}.")
         return True
 
     def _warn(self, warning: str) -> None:
@@ -58,4 +65,8 @@ class StandIns:
 
 
 def _quoted(text: str) -> str:
-    return '"' + "".join(each if each.isprintable() else "?" for each in text[:60]) + '"'
+    return f'"{_printable(text, 60)}"'
+
+
+def _printable(text: str, most: int) -> str:
+    return "".join(each if each.isprintable() else "?" for each in text[:most])

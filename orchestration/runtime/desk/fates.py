@@ -128,7 +128,7 @@ class Fates:
                 self._receive(sent[0], event.t)
             case OrderRefused():
                 for fate in self._refused_by(event):
-                    fate.reach("refused", event.t, event.reason.value)
+                    fate.reach("refused", event.t, event.reason)
             case NodeLost() if event.node == POST:
                 for fate in self._at("given"):
                     fate.reach("lost", event.t, "the post stopped before it was sent")

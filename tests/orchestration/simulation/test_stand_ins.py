@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 from support import Miswired, Story, plan_of, stations, train
 
+from peregon.bus.events import read_events
 from peregon.bus.frames import Sent
 from peregon.orchestration.plan.loader import load, revise
 
@@ -59,3 +60,30 @@ def test_peregons_own_equipment_draws_no_warning(section, coding):
     story = Story(revise(load(section), node=[{"name": "*", "external": True}], track={"coding": coding})).run(20)
     assert story.all("command_executed")
     assert story.whole.summary()["warnings"] == []
+
+
+@pytest.mark.parametrize("order", [5, None, 1.5, True])
+def test_a_command_of_the_wrong_type_does_not_escape_the_monitor(order):
+    event = {"event": "command_executed", "station": "B", "order": order}
+    story = standing_in("point:B", partial(Reporter, event=event))
+    assert story.hazards == ["command_not_sent"]
+    assert "command_executed in another form (Expected `str`" in story.whole.summary()["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("record", "field", "value"),
+    [
+        ({"event": "indication_changed", "station": "B", "object": "x", "value": 1}, "value", True),
+        ({"event": "indication_changed", "station": "B", "object": "x", "value": 0}, "value", False),
+        ({"event": "order_refused", "station": "B", "order": "x", "reason": "busy"}, "reason", "busy"),
+        ({"event": "order_refused", "station": "B", "order": "x"}, "order", "x"),
+    ],
+)
+def test_the_monitor_is_given_the_other_events_that_it_judges_whatever_their_form(record, field, value):
+    assert [getattr(event, field) for event in read_events([record])] == [value]
+
+
+def test_an_event_that_cannot_be_read_is_kept_with_a_warning():
+    story = standing_in("loco:1", partial(Reporter, event={"event": "cab_aspect", "aspect": "gren"}))
+    assert story.all("cab_aspect", aspect="gren")
+    assert "cab_aspect in another form (Invalid enum value 'gren'" in story.whole.summary()["warnings"][0]
