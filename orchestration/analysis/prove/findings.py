@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from peregon.bus.plan import Plan
+from peregon.config.file.problems import counted
 from peregon.orchestration.analysis.prove.director import Played, play
 from peregon.orchestration.analysis.prove.proof import Proof
 from peregon.orchestration.analysis.prove.properties import LENGTHS
@@ -41,7 +42,7 @@ def violations(plan: Plan, proof: Proof, folder: Callable[[], Path] | None) -> I
             reproduced=played.shows if played else None,
         )
     for first, *others in proof.too_short.values():
-        detail = first + (f", and likewise in {len(others)} more place(s)" if others else "")
+        detail = first + (f", and likewise in {counted(len(others), 'more place')}" if others else "")
         yield Violation(property=LENGTHS, detail=detail, view=None, story=[], scenario=None, reproduced=None)
 
 

@@ -14,9 +14,10 @@ from peregon.config.railway.orders import LOCAL, Order
 from peregon.nodes.equipment.point import interlocking, terminals
 from peregon.nodes.equipment.point.interlocking import Given
 from peregon.nodes.equipment.point.state import Expired, Inputs, StationState
+from peregon.orchestration.exits import RunBroken
 
 MOST_STEPS = 20
-"""An interlocking that is still moving after this many steps, with nothing changed, is taken as it then is."""
+"""An interlocking that is still moving after this many steps, with nothing changed, never settles."""
 NONE = frozenset[str]()
 Value = TypeVar("Value", bound=Hashable)
 
@@ -59,6 +60,10 @@ class _Watched(Set[Timer]):
     def __len__(self) -> int:
         self._asked.update(Timer)
         return len(self._expired)
+
+
+def unsettled(where: str) -> RunBroken:
+    return RunBroken(f"The interlocking at {where} goes on changing when nothing happens, so nothing is proved.")
 
 
 def essence(state: StationState) -> StationState:
@@ -170,8 +175,8 @@ class Machine:
             before, (position, more) = position, self._step(position)
             restarted |= more
             if position == before:
-                break
-        return Moved(self._forgetting(position), self._shared(restarted))
+                return Moved(self._forgetting(position), self._shared(restarted))
+        raise unsettled(self.table.station)
 
     def _forgetting(self, position: int) -> int:
         """An expired timer that holds nothing up is forgotten. It can run out again at any moment."""

@@ -91,6 +91,9 @@ def _false_clear(scene: Scene) -> Iterator[str]:
             yield f"the {throat.name} entry signal of {site.name} shows {aspect} for a loop"
         elif aspect is Aspect.GREEN and is_last:
             yield f"the {throat.name} entry signal of {site.name} shows green before a signal at stop"
+    for route in ground.open_exits(closed, n):
+        if contacts.lamp(route.name, Aspect.GREEN) in closed[ground.station_of[n]]:  # no view gives it another code
+            yield f"{route.name} of {site.name} shows green on the red-yellow code"
     for route in ground.called_on(closed, n):
         if lie != route.track or route not in ground.locked(closed, n):
             yield f"the call-on lamp for {route.name} at {site.name} is lit over switches that are not locked for it"

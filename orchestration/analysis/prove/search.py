@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from peregon.bus.plan import Plan
 from peregon.config.railway.control_table import Timer
 from peregon.orchestration.analysis.prove.ground import Ground
-from peregon.orchestration.analysis.prove.machine import MOST_STEPS, Machine, Moved, Numbered
+from peregon.orchestration.analysis.prove.machine import MOST_STEPS, Machine, Moved, Numbered, unsettled
 from peregon.orchestration.analysis.prove.properties import DEAD_END, breach
 from peregon.orchestration.analysis.prove.views import View
 from peregon.orchestration.analysis.prove.world import Closed, Event, World
@@ -163,6 +163,8 @@ class Search:
             was, closed, restarted = closed, self._contacts(world, positions), more
             if closed == was and not more:
                 break
+        else:
+            raise unsettled(" or ".join(self._names))
         return world, positions, closed
 
     def _surround(self, world: int, closed: int, restarted: tuple[int, ...]) -> tuple[int, list[tuple[int, int]]]:

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from peregon.config.file.problems import InputError
 from peregon.config.railway import railway
 from peregon.config.railway.control_table import Timer
+from peregon.config.railway.terms import Aspect, Code
 from peregon.nodes.equipment.point import interlocking, orders, phases, terminals
 from peregon.nodes.equipment.point.interlocking import Given
 from peregon.nodes.equipment.point.state import Inputs, Mark, Phase
@@ -21,6 +22,7 @@ from peregon.orchestration.analysis.prove.lengths import too_short
 from peregon.orchestration.analysis.prove.properties import PROPERTIES
 from peregon.orchestration.analysis.prove.search import Search
 from peregon.orchestration.analysis.prove.views import distinct_views
+from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.plan.loader import as_toml, load
 from peregon.orchestration.ui.cli import app
 
@@ -107,6 +109,10 @@ def forgets_a_switch(patch):
     alter_routes(patch, lambda row: {"switches": {}})
 
 
+def leaves_on_green_towards_a_red(patch):
+    patch.setitem(interlocking.ASPECT_FOR_CODE, Code.RED_YELLOW, Aspect.GREEN)
+
+
 def cancels_without_starting_the_timer(patch):
     def cancel(station, order):
         done = orders._cancel(station, order)
@@ -155,6 +161,7 @@ def keeps_old_marks_for_a_new_train(patch):
         (throws_in_an_occupied_throat, THROAT, "switch_moved"),
         (forgets_a_switch, LADDER, "switch_moved"),
         (enters_an_occupied_track, THROAT, "false_clear"),
+        (leaves_on_green_towards_a_red, THROAT, "false_clear"),
         (cancels_without_starting_the_timer, THROAT, "early_release"),
         (forgets_its_routes_without_power, THROAT, "early_release"),
         (keeps_old_marks_for_a_new_train, THROAT, "early_release"),
@@ -167,6 +174,16 @@ def test_a_planted_defect_is_found(monkeypatch, plant, view, broken):
     plant(monkeypatch)
     plan = section()
     assert Search(plan, view_of(plan, view)).run().found[0].property == broken
+
+
+def test_an_interlocking_that_never_settles_is_not_proved(monkeypatch):
+    def flickers(table, throat, *rest, sound=interlocking._work_signal):
+        return replace(sound(table, throat, *rest), has_opened=not throat.has_opened)
+
+    monkeypatch.setattr(interlocking, "_work_signal", flickers)
+    plan = section()
+    with pytest.raises(RunBroken, match="at B goes on changing"):
+        Search(plan, view_of(plan, THROAT)).run()
 
 
 @pytest.mark.slow
