@@ -130,5 +130,10 @@ def _level_beside(codes: list[Measured], at: int) -> float:
 
 def _starts_inside_one(codes: list[Measured], track: Track) -> bool:
     """A recording that does holds only that code's last pulses, which would read as a lesser one."""
-    pulses = [PULSES_IN_CODE[each.counted.code] if each.counted.code else 0 for each in codes[:2]]
-    return len(pulses) == 2 and codes[0].counted.start_s < track.code_gap_s and pulses[0] < pulses[1]
+    if not codes or codes[0].counted.start_s >= track.code_gap_s:
+        return False
+    first, following = codes[0].counted.code, codes[1].counted.code if len(codes) > 1 else None
+    if following:
+        return not first or PULSES_IN_CODE[first] < PULSES_IN_CODE[following]
+    # Alone, it must speak for itself. A red-yellow code is too like the last pulse of a green one.
+    return first is Code.RED_YELLOW or (first is Code.YELLOW and not transmitter_of(codes[0], None, track))

@@ -23,7 +23,10 @@ _SECONDS = {
     r"s|secs?|seconds?|с|сек|秒": 1.0,
 }
 _HERTZ = {r"khz|ksa?/s|кгц": 1e3, r"mhz|msa?/s|мгц": 1e6, r"ghz|gsa?/s": 1e9}
-_VOLTS = {r"m[va]|мв|ма": 1e-3, r"[uµμ][va]|мк[ва]": 1e-6}
+_VOLTS = {
+    r"m[va]|milli(volt|amp|ampere)s?|мв|ма|毫[伏安]": 1e-3,
+    r"[uµμ][va]|micro(volt|amp|ampere)s?|мк[ва]|微[伏安]": 1e-6,
+}
 _STEP = r"increment|sampl\w*[ _]*(interval|period)|delta[ _]*[xt]|^\W*dt\b|x[ _]*incr?\b|интервал|采样间隔"
 _RATE = r"sampl\w*[ _]*(rate|freq)|^\W*(rate|fs)\b|частота дискр|采样率"
 _ASK = "Give its samples a second with --rate."

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from peregon.bus.frames import Samples
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, counted
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200, 384000
 MOST_CHANNELS = 32
@@ -45,7 +45,7 @@ class InMemory:
 def check_shape(path: Path, rate_hz: float, channels: int) -> None:
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ or channels > MOST_CHANNELS:
         raise InputError(
-            f"{path}: has {channels} channel(s) at {rate_hz:g} Hz. "
+            f"{path}: has {counted(channels, 'channel')} at {rate_hz:g} Hz. "
             f"Convert it to at most {MOST_CHANNELS}, at {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz."
         )
 

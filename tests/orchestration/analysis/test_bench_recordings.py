@@ -178,6 +178,7 @@ TABLES = {
     "settings beside": ("", lambda n, v: f"{'Record Length,7000' if not n else ','},,{n / 1000:.4f}, {v:.3f},"),
     "semicolons": ("Осциллограмма\n\nВремя, мс;Канал А\n", lambda n, v: f"{n};{v:.3f}".replace(".", ",")),
     "unit row": ("Time,Channel A\n(us),(mV)\n", lambda n, v: f"{n * 1000},{v * 1000:.0f}"),
+    "units in words": ("Milliseconds,Millivolts", lambda n, v: f"{n},{v * 1000:.0f}"),
     "clock": (
         "Stamp,I",
         lambda n, v: f"2026-03-04 {['23:59:5', '00:00:0'][n >= 3000]}{(n / 1000 + 7) % 10:.3f},{v:.3f}",

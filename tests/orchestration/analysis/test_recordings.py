@@ -101,6 +101,22 @@ def test_codes_clipped_by_the_ends_of_a_recording_are_not_read_as_lesser_ones(st
     assert {each["code"] for each in decode("part.wav", "count-code")} == {"green"}
 
 
+@needs("sox")
+@pytest.mark.parametrize("transmitter", ["kpt5", "kpt7"])
+@pytest.mark.parametrize(("start_s", "codes"), [(0.5, ["green"]), (0.9, []), (1.25, [])])
+def test_the_tail_of_a_green_code_is_no_lesser_one_though_no_whole_code_follows(transmitter, start_s, codes):
+    cli("encode", "green.wav", "--code", "count-code", "--aspect", "green", "--transmitter", transmitter)
+    sox("green.wav", "part.wav", "trim", start_s, "=2.6")
+    assert [each["code"] for each in decode("part.wav", "count-code")] == codes
+
+
+@needs("sox")
+def test_a_lone_yellow_code_at_the_very_start_is_known_by_its_timing():
+    cli("encode", "yellow.wav", "--code", "count-code", "--aspect", "yellow", "--cycles", 1)
+    sox("yellow.wav", "part.wav", "trim", 0.5)
+    assert decode("part.wav", "count-code") == [{"code": "yellow"}]
+
+
 ENCODINGS = {
     "neva-command": (["--station", 13, "--group", 1, "--bits", "01000010"], [COMMAND]),
     "neva-indication": (["--channel", 3, "--bits", WORKED_INDICATION], [{"channel": 3, "bits": WORKED_INDICATION}]),
