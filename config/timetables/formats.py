@@ -71,7 +71,7 @@ def _between(source: SourceTimetable, origin: str | None, destination: str | Non
     timed = [each for each in source.services if any(first_s(timing) is not None for timing in each.timings)]
     services = [cut for each in timed if (cut := kept_to(each, source.places, kept, kept))]
     if others := len(source.services) - len(services):
-        notes.append(f"{others} train(s) do not use this part of the line, and are left out.")
+        notes.append(f"Trains left out, because they do not use this part of the line: {others}.")
     if guessed := [each.number for each in services if each.timings[0].estimated or each.timings[-1].estimated]:
         notes.append(f"Times at the ends of this part were estimated from distance for {listed(guessed)}.")
     return SourceTimetable(f"{source.title}: {names[first]} – {names[last]}", places, services, notes)

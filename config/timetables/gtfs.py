@@ -169,7 +169,7 @@ def _from_midnight(service: Service) -> Service:
 def _left_out(feed: Feed, line: set[str], date: datetime.date, names: Mapping[str, str]) -> Iterator[str]:
     running = feed.calendar.services_on(date)
     if others := sum(service in running and len(stops & line) > 1 for service, stops in feed.others.values()):
-        yield f"{others} bus(es) and other vehicles that serve the line's stops are left out."
+        yield f"Trips left out, because buses or other vehicles make them: {others}."
     if feed.unknown:
         yield f"Trips left out of the whole feed, because trips.txt does not list them: {listed(feed.unknown)}."
     unplaced = [

@@ -98,7 +98,14 @@ def _follows(earlier: _Time, later: _Time) -> bool:
 def _likelihood(calls: list[_Call]) -> int:
     """How much speaks for this direction. A slip in one time is outvoted, so that its own row can be named."""
     ends = [[time.side for time in calls[0]] == [Heading.DEPARTURE], calls[-1][-1].side is Heading.ARRIVAL]
-    return sum(ends) + sum(_follows(call[-1], later[0]) for call, later in pairwise(calls))
+    steps = sum(_follows(call[-1], later[0]) for call, later in pairwise(calls))
+    return sum(ends) + steps + len(calls) * _runs_into_a_marked_day(calls)
+
+
+def _runs_into_a_marked_day(calls: list[_Call]) -> bool:
+    """Such times are right as they are written, however long the steps between them."""
+    times_s = [time.time_s for call in calls for time in call]
+    return times_s == sorted(times_s) and times_s[0] // DAY_S < times_s[-1] // DAY_S
 
 
 def _timings(calls: list[_Call], shows_stops: bool) -> list[Timing]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from peregon.bus.plan import Plan
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, counted
 from peregon.config.file.toml_file import LARGEST_FILE_BYTES, parse_toml
 from peregon.config.railway.timetable_checks import clashes
 from peregon.config.schema.equipment import Dispatch, Traffic
@@ -174,6 +174,6 @@ def _doubts(plan: Plan) -> Iterator[str]:
         if len(crossings) < SURE_CROSSINGS:
             cause = "They may meet at a place that the file omits, or the real line may be double track there"
         yield (
-            f"Opposing trains cross between stations {len(crossings)} time(s), on {listed(crossings)}. {cause}. "
-            "For double track, import it with --double, or set double = true on those stretches."
+            f"Opposing trains cross between stations {counted(len(crossings), 'time')}, on {listed(crossings)}. "
+            f"{cause}. For double track, import it with --double, or set double = true on those stretches."
         )

@@ -88,7 +88,12 @@ def test_the_day_goes_by_the_calendar_and_by_when_a_train_is_on_the_line():
         "last": "B 23:55, C 00:05+1",
     }
     assert "Mill" in kinds(plan)[1]
-    for told in ("1 bus(es)", "backwards: slip.", "after midnight: tomorrow.", "next station, if any: across."):
+    for told in (
+        "vehicles make them: 1.",
+        "backwards: slip.",
+        "after midnight: tomorrow.",
+        "next station, if any: across.",
+    ):
         assert told in printed
 
 

@@ -178,6 +178,22 @@ def test_one_time_is_a_pass_where_the_table_shows_its_stops_and_a_stop_where_it_
     assert "to stop" in stopping.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("times", "way"),
+    [
+        (("19:00", "08:00+1", ""), "AB"),
+        (("08:00+1", "19:00", ""), "BA"),
+        (("19:00", "08:00+1", "21:00+1"), "ABC"),
+        (("21:00+1", "08:00+1", "19:00"), "CBA"),
+        (("00:20+1", "00:40", "00:55"), "ABC"),
+    ],
+)
+def test_a_marked_day_settles_a_trains_direction_however_long_its_steps(times, way):
+    rows = (f"{name},{10 * km},{time}" for km, (name, time) in enumerate(zip("ABC", times, strict=True)))
+    (service,) = table("\n".join(["station,km,1", *rows])).services
+    assert "".join(timing.place for timing in service.timings) == way
+
+
 def test_what_is_left_out_is_noted_and_halts_priorities_and_falling_km_are_kept():
     timetable = table(
         "поезд;станция;км;отправление;приоритет;путь\n1;Б;9;6:00;2;1\n1;о.п. 5 км;5;6:05\n1;А;0;6:10\n3;А;0;7:00\n"

@@ -60,7 +60,7 @@ def test_a_part_is_found_by_a_loose_spelling_and_may_run_backwards():
     plan, printed = imported(file, "--from", "ZĂRNEȘTI", "--to", "rasnov hm")
     assert [(each.name, each.km) for each in plan.section.stations][::2] == [("Zărneşti", 12), ("Râşnov Hm.", 6)]
     assert timetable(plan) == {"1": "Râşnov Hm. 06:05:15, Zărneşti 06:12"}
-    assert "estimated from distance for 1." in printed and "1 train(s) do not use this part" in printed
+    assert "estimated from distance for 1." in printed and "do not use this part of the line: 1." in printed
     assert 'Did you mean "Zărneşti"?' in refusal(file, "--to", "Zernesti", out="b.toml")
     assert '"Râşnov Hm." and "Râşnov h."' in refusal(file, "--to", "rasnov", out="b.toml")
 
@@ -76,7 +76,7 @@ def test_trains_that_cross_between_stations_ask_for_double_track():
     trains = {f"{n}": through("ABC"[:: 1 if n % 2 else -1], 3600 * (6 + n // 2) + 300 * (n % 2), 300) for n in range(6)}
     file = graph(LINE, trains)
     _, printed = imported(file)
-    assert "3 time(s), on A-B. The real line is evidently double track" in printed and "--double" in printed
+    assert "3 times, on A-B. The real line is evidently double track" in printed and "--double" in printed
     plan, printed = imported(file, "--double", "--overwrite")
     assert list(warnings_of(plan)) == [] and "--double" not in printed
 
