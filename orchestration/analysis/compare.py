@@ -31,6 +31,8 @@ class Measured:
     worst_indication_delay_s: float | None
     line_load: float
     train_delay_s: float | None
+    failures: list[str]
+    """What failed the run, other than a hazard."""
 
 
 def under(plan: Plan, system: str) -> Plan:
@@ -94,6 +96,7 @@ def measure(plan: Plan, label: str, progress: Callable[[float], None] = lambda t
     def mean(values: list[float]) -> float | None:
         return round(fmean(values), 3) if values else None
 
+    summary = run.summary()
     return Measured(
         system=plan.section.dispatch.system,
         outcome=run.outcome,
@@ -102,5 +105,6 @@ def measure(plan: Plan, label: str, progress: Callable[[float], None] = lambda t
         indication_delay_s=mean(meter.indications_s),
         worst_indication_delay_s=mean(sorted(meter.indications_s)[-1:]),
         line_load=round(len(meter.busy_ticks) * LINE_FRAME_TICKS / run.simulation.bus.tick, 3),
-        train_delay_s=mean(meter.delays_s + [each["delay_s"] for each in run.summary()["unfinished"]]),
+        train_delay_s=mean(meter.delays_s + [each["delay_s"] for each in summary["unfinished"]]),
+        failures=summary["failures"],
     )

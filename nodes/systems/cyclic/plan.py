@@ -48,7 +48,10 @@ def allot(
     most = cycle.most_at_a_station
     for site in (site for site in sites if sizes[site.index] > most):
         message = f"it has {sizes[site.index]} groups, and a station sends {most}"
-        problems.append(Problem(("station", site.index, "indications"), message, "Fill them more closely."))
+        if table and section.stations[site.index].indications is None:
+            problems.append(Problem(("station", site.index), message, 'Set tables = "compact", or lower its tracks.'))
+        else:
+            problems.append(Problem(("station", site.index, "indications"), message, "Fill them more closely."))
     channels = _channels(section, layout, sizes, cycle, problems)
     slots = _slots(section.stations, channels, sizes, cycle.most_groups, problems)
     rows = zip(sites, addresses, groups, commands, channels, slots, strict=True)

@@ -1,11 +1,12 @@
 """`compare`."""
 
-from dataclasses import asdict
+import sys
+from dataclasses import asdict, astuple
 from typing import Annotated
 
 import typer
 
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, harmless
 from peregon.orchestration.exits import CLEAN, FAILED
 from peregon.orchestration.ui.cli import options
 
@@ -69,10 +70,16 @@ def compare(
             "TRAIN DELAY, s",
         )
         options.print_table(
-            heads, (["-" if cell is None else cell for cell in asdict(each).values()] for each in results)
+            heads, (["-" if cell is None else cell for cell in astuple(each)[: len(heads)]] for each in results)
         )
         for name, reason in unable.items():
             print(f"{name} cannot carry it: {reason}")
     if plot and results:
         plot_comparison(plan.section.name, results, plot)
-    raise typer.Exit(FAILED if any(each.hazards or each.outcome != "completed" for each in results) else CLEAN)
+    if not results:
+        raise InputError(f"{section}: nothing was run, because no system that was named can carry it. Name another.")
+    failed = [each for each in results if each.hazards or each.failures or each.outcome != "completed"]
+    for each in failed:
+        for failure in each.failures:
+            print(harmless(f"{each.system}: {failure}"), file=sys.stderr)
+    raise typer.Exit(FAILED if failed else CLEAN)

@@ -8,13 +8,15 @@ from statistics import median
 import numpy as np
 import pytest
 from support import Story, fault, peregon, plan_of, read_summary, stations, train
+from typer.testing import CliRunner
 
 from peregon.bus.core import Bus
 from peregon.bus.frames import Sent
 from peregon.config import InputError
 from peregon.orchestration import simulate
 from peregon.orchestration.analysis.recordings.labels import labels_at
-from peregon.orchestration.plan.loader import load
+from peregon.orchestration.plan.loader import as_toml, load
+from peregon.orchestration.ui.cli import app
 
 SYSTEMS = ["chdc", "tsdts", "pchdts", "dvk", "rvk", "rsk", "rpk"]
 
@@ -248,6 +250,20 @@ def test_compare_measures_each_system_that_can_carry_a_section():
     assert "not measured" in Path("c.svg").read_text()
     assert "loop Alder 2" in peregon("levels", "rsk").stdout
     assert "reports on demand" in peregon("check", "rvk", "--tables").stdout
+
+
+def test_compare_fails_where_a_run_would_and_when_it_has_run_nothing():
+    expect = [{"event": "train_arrived"}]
+    Path("s.toml").write_text(as_toml(plan_of(duration=1, expect=expect).section))
+    done = CliRunner().invoke(app, ["compare", "s.toml", "--system", "neva"])
+    assert (done.exit_code, done.stderr) == (1, "neva: expect 1: train_arrived: it did not come\n")
+    assert "nothing was run" in str(CliRunner().invoke(app, ["compare", "demo", "--system", "rvk"]).exception)
+
+
+def test_typical_tables_that_do_not_fit_get_a_remedy_that_the_file_can_follow():
+    with pytest.raises(InputError, match='Set tables = "compact"'):
+        plan_of(station=stations(2, 7, 2, km=4), train=[], neva={"tables": "typical"})
+    assert plan_of(station=stations(2, 7, 2, km=4), train=[], neva={"tables": "compact"})
 
 
 def test_a_restarted_post_does_not_read_the_slots_in_which_its_old_cycle_meets_its_new_one():
