@@ -9,6 +9,8 @@ from peregon.config.railway.timetable import Schedule
 Line = list[tuple[float, float]]
 """Seconds of the run, and kilometres."""
 STRAIGHT_KM = 0.005
+LEAP_KM_A_SECOND = 0.11
+"""No train is so fast. One that repeats was put away and came out again between two samples."""
 
 
 class Row(NamedTuple):
@@ -62,7 +64,7 @@ class ActualLines:
     def add(self, t: float, places_km: Mapping[str, float]) -> None:
         before, self._speeds = self._speeds, {}
         for number, km in places_km.items():
-            if number not in before:
+            if number not in before or _has_leapt(self.by_train[number][-1][-1], t, km):
                 self.by_train.setdefault(number, []).append([(t, float(km))])
                 self._speeds[number] = 0.0
                 continue
@@ -73,3 +75,7 @@ class ActualLines:
                 speed = (km - line[-1][1]) / (t - line[-1][0])
             line.append((t, km))
             self._speeds[number] = speed
+
+
+def _has_leapt(last: tuple[float, float], t: float, km: float) -> bool:
+    return abs(km - last[1]) > LEAP_KM_A_SECOND * (t - last[0])

@@ -167,3 +167,10 @@ def test_the_graph_has_the_plan_under_the_actual_a_clock_axis_and_the_first_stat
     assert [label.get_text() for label in axes.get_yticklabels(minor=True)] == ["Mill"]
     assert abs(axes.get_ylim()[1] - 50) < 1
     assert [plan.section.clock.brief(from_s) for from_s, _ in sheets(history)] == ["22:00", "06:00+1"]
+
+
+def test_a_train_that_comes_out_again_between_two_samples_begins_a_new_line():
+    lines = ActualLines()
+    for t, km in enumerate([2.6, 3.0, 0.4, 0.4]):
+        lines.add(4.096 * t, {"1": km})
+    assert [[km for _, km in line] for line in lines.by_train["1"]] == [[2.6, 3.0], [0.4, 0.4]]

@@ -7,6 +7,7 @@ const SPANS_S = [300, 600, 1200, 1800, 3600, 7200];
 const STEPS_S = [60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200];
 const KEPT_S = 86400;
 const STRAIGHT_KM = 0.005;
+const LEAP_KM_A_SECOND = 0.11; // no train is so fast: one that repeats has come out again between two samples
 const NAME_PX = 11;
 const MARGIN = { left: 84, right: 44, top: 12, bottom: 22 };
 
@@ -60,6 +61,8 @@ export class Graph {
   #add({ t, km }) {
     for (const number of this.#open.keys()) if (!Object.hasOwn(km, number)) this.#open.delete(number);
     for (const [number, at] of Object.entries(km)) {
+      const last = this.#open.get(number)?.points.at(-1);
+      if (last && Math.abs(at - last[1]) > LEAP_KM_A_SECOND * (t - last[0])) this.#open.delete(number);
       if (!this.#open.has(number)) this.#journeys.push(this.#open.set(number, { number, points: [] }).get(number));
       const journey = this.#open.get(number);
       const [corner, end] = [journey.points.at(-2), journey.points.at(-1)];
