@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from peregon.config.file.problems import Problem, repeats, suggest
+from peregon.config.file.problems import Problem, counted, repeats, suggest
 from peregon.config.railway.crossings import stretches_at
 from peregon.config.railway.layout import NODE_KINDS, SHORTEST_BLOCK_M, TRACK_MARGIN_M, Layout
 from peregon.config.railway.timetable_checks import check_calls
@@ -63,7 +63,7 @@ def _stretches(section: Section, layout: Layout) -> Iterator[Problem]:
             yield Problem((*path, "km"), message, f"List the stations by {way} km, as the first two are.")
         elif block_m < SHORTEST_BLOCK_M - 1e-6:
             need_km = high.km - low.km + (SHORTEST_BLOCK_M - block_m) * count / 1000
-            message = f"the station tracks and throats leave no room for {count} block(s) of 100 m {between}"
+            message = f"the station tracks and throats leave no room for {counted(count, 'block')} of 100 m {between}"
             remedy = f"Put them {math.ceil(need_km * 100 - 1e-6) / 100:.2f} km apart"
             others = ["lower blocks"] * (count > 1) + ["lower track_m"] * bool(low.track_m or high.track_m)
             others += ["shorten the trains"] * bool(section.trains) + ["make one of them a [[halt]]"]

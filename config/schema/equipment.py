@@ -229,7 +229,9 @@ class Interlocking(Table):
     )
     lock_s: Duration = assumed(1.0, "The least time from an order to a locked route", ge=0.5, le=30)
     setting_limit_s: Duration = assumed(
-        8.0, "A route is given up if it has not locked in this time, beyond `switch_throw_s`", ge=2
+        8.0,
+        "A route is given up if it has not locked in this time, beyond `switch_throw_s` and any wait for `reversal_s`",
+        ge=2,
     )
     release_s: Duration = assumed(3.0, "A throat must stay clear this long before its route releases")
     cancel_s: Duration = assumed(6.0, "How long a cancelled route stays locked if no train is approaching")

@@ -61,10 +61,16 @@ class Station(Table):
         1, "At a junction, how many of the highest-numbered tracks lead to the branch", ge=1, le=MOST_TRACKS
     )
     tracks: int = choice(
-        2, "The number of tracks. Track 1 is the main track, and the others are loops", ge=1, le=MOST_TRACKS
+        2,
+        "The number of tracks. Track 1 is a main track, as is track 2 on double track. The others are loops",
+        ge=1,
+        le=MOST_TRACKS,
     )
     track_m: float | None = choice(
-        None, "The length of each track. Default: enough for the longest train", ge=100, le=5000
+        None,
+        "The length of each track. Default: `interlocking.track_m`, or more if the longest train needs it",
+        ge=100,
+        le=5000,
     )
     blocks: int | None = choice(
         None,

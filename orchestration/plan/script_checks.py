@@ -1,6 +1,7 @@
 """Checks that faults, orders and expectations name things that the section has."""
 
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 
 from peregon.bus.faults.added import failure_of, fault_kind
 from peregon.bus.faults.kinds import FAULT_KINDS
@@ -11,6 +12,8 @@ from peregon.config.railway.orders import LOCAL, Order, local_orders, post_order
 from peregon.config.schema.fault_model import Fault
 from peregon.config.schema.script_model import CONTROL_ORDERS, Script, TimedOrder
 from peregon.orchestration.plan.vocabulary import Vocabulary
+
+NEAREST_ORDERS = 6
 
 
 def check_script(script: Script, plan: Plan) -> Iterator[Problem]:
@@ -53,10 +56,18 @@ def check_order(order: TimedOrder, orders: dict[str, dict[str, Order]], path: Ke
         pass
     elif order.order.startswith(LOCAL):
         message = f'the desk at {order.station} has no order "{order.order.removeprefix(LOCAL)}"'
-        yield Problem((*path, "order"), message, f"Its orders are: {', '.join(local_orders(orders[order.station]))}.")
+        known = [LOCAL + name for name in local_orders(orders[order.station])]
+        yield Problem((*path, "order"), message, _nearest(order.order, known))
     elif order.order not in (known := [*post_orders(orders[order.station]), *CONTROL_ORDERS]):
         message = f'{order.station} has no order "{order.order}"'
-        yield Problem((*path, "order"), message, "Its orders are: " + ", ".join(known) + ".")
+        yield Problem((*path, "order"), message, _nearest(order.order, known))
+
+
+def _nearest(order: str, known: list[str]) -> str:
+    """A station has dozens of orders, which are too many to read in one line."""
+    near = get_close_matches(order[:200], known, NEAREST_ORDERS, cutoff=0)
+    everything = "`peregon send RUN STATION` lists them all, and so does `peregon check SECTION --tables`"
+    return f"Its nearest orders are: {', '.join(name for name in known if name in near)}. {everything}."
 
 
 def idle_faults(faults: Iterable[Fault], plan: Plan) -> Iterator[str]:

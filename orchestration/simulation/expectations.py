@@ -23,8 +23,15 @@ class _Watch:
         if wanted.at is not None:
             if event["t"] <= wanted.at and self._has(event, [key for key in wanted.where if key in SUBJECT_FIELDS]):
                 self.found = event
-        elif self.found is None and event["t"] >= wanted.after and (wanted.by is None or event["t"] <= wanted.by):
-            self.found = event if self._has(event, list(wanted.where)) else None
+        elif self.found is None and (wanted.by is None or event["t"] <= wanted.by) and self.fits(event):
+            self.found = event
+
+    def fits(self, event: Record) -> bool:
+        """Apart from `by`, which is a deadline for the first such event, and does not forbid more."""
+        wanted = self.expectation
+        return (
+            event["t"] >= wanted.after and wanted.node in (None, event["node"]) and self._has(event, list(wanted.where))
+        )
 
     def _has(self, event: Record, keys: list[str]) -> bool:
         return all(str(event.get(key)).casefold() == str(self.expectation.where[key]).casefold() for key in keys)
@@ -77,8 +84,7 @@ class Expectations:
             for watch in self._by_event.get(event["event"], ()):
                 watch.see(event)
             if event["event"] == Hazard.name:
-                rules = (watch.expectation.where.get("rule") for watch in self._hazards)
-                self.unexpected_hazards += not any(rule in (None, event.get("rule")) for rule in rules)
+                self.unexpected_hazards += not any(watch.fits(event) for watch in self._hazards)
 
     def failures(self, end_s: float) -> list[str]:
         return [f"{watch}: {failure}" for watch in self._watches if (failure := watch.failure(end_s))]

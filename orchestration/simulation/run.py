@@ -116,7 +116,7 @@ class Run:
         unfinished = self.unfinished.listed(all_are_due=self.outcome in GIVEN_UP)
         status = BROKEN if self.outcome == "broken" else FAILED if failures or counts[Hazard.name] else CLEAN
         # A soak's trains run without end, so some are always on their way. It judges them by their recovery instead.
-        is_whole = not unfinished or verdict.get("recovered")
+        is_whole = not unfinished or (verdict.get("recovered") and self.plan.is_automatic)
         return {
             "format": RUN_FORMAT,
             "name": self.plan.section.name,

@@ -217,9 +217,10 @@ class Tail:
 
 def fresh_folder(title: str) -> Path:
     encoding = sys.getfilesystemencoding()
-    words = re.sub(r"\W+", "-", title.lower().encode(encoding, "ignore").decode(encoding)).strip("-")[:40] or "run"
+    words = re.sub(r"\W+", "-", title.lower().encode(encoding, "ignore").decode(encoding)).strip("-")
+    words = words if len(words) <= 40 else words[:41].rsplit("-", 1)[0][:40]
     Path("runs").mkdir(exist_ok=True)
-    stem = f"{words}-{time.strftime('%Y%m%d-%H%M%S')}"
+    stem = f"{words or 'run'}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in count(1):
         path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
         try:

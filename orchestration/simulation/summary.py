@@ -8,7 +8,8 @@ from peregon.bus.events import Record
 class UnfinishedTrain(TypedDict):
     train: str
     signal: str | None
-    """None for a train that is still in its yard."""
+    """The next one ahead. There is none in its yard, or beyond the last signal."""
+    in_yard: bool
     standing_s: int
     delay_s: int
     """The least by which it will be late."""

@@ -67,6 +67,7 @@ class Unfinished:
                     UnfinishedTrain(
                         train=number,
                         signal=signal.name if signal else None,
+                        in_yard=place is None,
                         standing_s=max(round(standing_s), 0),
                         delay_s=max(delay_s, 0),
                         fault=cause.name if cause else None,

@@ -11,7 +11,7 @@ from peregon.orchestration.analysis.reports.figures import house_style, inline_s
 from peregon.orchestration.analysis.reports.history import AFTERMATH_S, History
 from peregon.orchestration.analysis.reports.pages import PAGES
 from peregon.orchestration.analysis.reports.train_graph import sheets, train_graph
-from peregon.orchestration.analysis.verdict import never_arose, remarks_of
+from peregon.orchestration.analysis.verdict import remarks_of
 from peregon.orchestration.exits import CLEAN, FAILED
 from peregon.orchestration.simulation.summary import Summary
 from peregon.orchestration.simulation.timekeeping import Punctuality, TimedCall
@@ -50,7 +50,6 @@ def report_html(history: History) -> str:
             clock=section.clock,
             verdict=summary and _verdict(summary, [each[-1] for each in journeys]),
             remarks=remarks_of(summary or {}),
-            never_arose=never_arose(summary or {}),
             journeys=journeys,
             unfinished={each["train"]: each for each in (summary or {}).get("unfinished", ())},
             calls=calls if section.has_timetable else [],

@@ -31,11 +31,13 @@ class Settings(msgspec.Struct, frozen=True):
     mix: Literal["stock", "harsh"]
     faults_per_hour: Amount | None
     provoke: bool
+    external: tuple[str, ...] = ()
 
     @property
     def arguments(self) -> list[str]:
         rate = [] if self.faults_per_hour is None else [f"--faults-per-hour={self.faults_per_hour:f}"]
-        return [f"--duration={self.duration_s:f}", f"--mix={self.mix}", *rate, *["--no-provoke"] * (not self.provoke)]
+        more = [*rate, *["--no-provoke"] * (not self.provoke), *(f"--external={name}" for name in self.external)]
+        return [f"--duration={self.duration_s:f}", f"--mix={self.mix}", *more]
 
 
 class Manifest(msgspec.Struct, frozen=True):
@@ -83,17 +85,27 @@ class Campaign(Mapping[int, Summary]):
 
     def begin(self, section_toml: str) -> None:
         """Takes the folder, for as long as this process lives."""
+        self._spare_the_users_files()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             fcntl.flock(os.open(self.path, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            RunFolder.write(self.path / MANIFEST, msgspec.to_builtins(self.manifest))
             (self.path / SECTION).write_text(section_toml, encoding="utf-8")
             for stale in (PAGE, JUNIT):
                 (self.path / stale).unlink(missing_ok=True)
-            RunFolder.write(self.path / MANIFEST, msgspec.to_builtins(self.manifest))
         except BlockingIOError:
             raise InputError(f"{self.path}: its campaign is still going. Wait for it, or give another --out.") from None
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written ({error.strerror}). Give --out another folder.") from None
+
+    def _spare_the_users_files(self) -> None:
+        try:
+            Campaign.open(self.path)
+        except InputError:
+            for path in (self.path / name for name in (SECTION, MANIFEST, PAGE, JUNIT)):
+                if os.path.lexists(path):
+                    remedy = "Give --out another folder, or move the file."
+                    raise InputError(f"{path}: belongs to no campaign, and would be replaced. {remedy}") from None
 
     def folder(self, seed: int) -> RunFolder:
         return RunFolder(self.path / f"seed-{seed}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from peregon.config.file.problems import InputError
 from peregon.config.file.toml_file import read_toml
 from peregon.orchestration.analysis.soak.campaign import UNJUDGED, Campaign
-from peregon.orchestration.analysis.verdict import problems_of
+from peregon.orchestration.analysis.verdict import WORST_DELAY, problems_of
 from peregon.orchestration.exits import CLEAN
 from peregon.orchestration.simulation.run_folder import RunFolder
 from peregon.orchestration.simulation.summary import Summary
@@ -33,12 +33,13 @@ class Cause:
     @property
     def seeds_text(self) -> str:
         more = f" and {self.count - SEEDS_NAMED} more" if self.count > SEEDS_NAMED else ""
-        return ", ".join(map(str, self.first_seeds)) + more
+        return ("seeds " if self.count > 1 else "seed ") + ", ".join(map(str, self.first_seeds)) + more
 
 
 class CampaignTotals:
     def __init__(self, campaign: Campaign) -> None:
         self.simulated_s, self.clean, self.unjudged, self.exit_status = 0.0, 0, 0, CLEAN
+        self._seeds = len(campaign)
         self.counts: Counter[str] = Counter()
         self.coverage: Counter[str] = Counter()
         self.degradations: dict[str, float] = {}
@@ -51,22 +52,20 @@ class CampaignTotals:
     @property
     def verdict(self) -> str:
         failed = self.causes.keys() - {"broken"}
-        return "failed" if failed else "broken" if self.causes else "incomplete" if self.unjudged else "clean"
-
-    @property
-    def never_arose(self) -> list[str]:
-        return [name for name, count in self.coverage.items() if not count]
+        return (
+            "failed" if failed else "broken" if self.causes else "incomplete" if self.clean < self._seeds else "clean"
+        )
 
     def _add(self, summary: Summary) -> None:
         self.simulated_s += summary.get("simulated_s", 0.0)
-        self.clean += summary["exit_status"] == CLEAN
+        self.clean += summary["exit_status"] == CLEAN and summary.get("verdict") != "incomplete"
         self.unjudged += summary["outcome"] in UNJUDGED
         self.exit_status = max(self.exit_status, summary["exit_status"])
         self.counts.update({key: count for key in COUNTS if isinstance(count := summary.get(key), int)})
         self.coverage.update(summary.get("coverage", {}))
         for name, value in summary.get("degradations", {}).items():
             before = self.degradations.get(name, 0)
-            self.degradations[name] = max(before, value) if name.startswith("worst") else before + value
+            self.degradations[name] = max(before, value) if name == WORST_DELAY else before + value
 
     def _add_failure(self, seed: int, summary: Summary, folder: RunFolder) -> None:
         hazards, outcome = summary.get("first_hazards"), str(summary["outcome"])

@@ -71,6 +71,7 @@ def state(engine: "Engine") -> Message:
     bus, totals, layout = run.simulation.bus, run.totals, run.plan.layout
     closed_by = bus.contacts.closed_by
     return status(engine) | {
+        "steps_left": engine.control.steps_left,
         "wall_s": engine.wall_s,
         "late_frames": engine.pacer.late_frames,
         "node_steps": run.simulation.node_steps,

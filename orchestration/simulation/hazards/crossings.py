@@ -16,6 +16,7 @@ class CrossingOpen(Rule):
 
     def __init__(self, truth: Truth) -> None:
         super().__init__(truth)
+        self.applies = bool(self.layout.crossings)
         self._dark_s = dict.fromkeys(self.layout.crossings, -math.inf)
         """When each one's lights were last off."""
 

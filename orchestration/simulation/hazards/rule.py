@@ -27,6 +27,8 @@ class Rule:
 
     def __init__(self, truth: Truth) -> None:
         self.truth, self.section, self.layout = truth, truth.bus.plan.section, truth.layout
+        self.applies = True
+        """The section has the equipment that it judges."""
         self.arose = 0
         """How often there has been a situation in which broken equipment would have made it fire."""
         self._situations: Set[object] = frozenset()

@@ -55,7 +55,7 @@ class Recovery:
         self._provokes, self._aims_faults = provokes and plan.is_automatic, aims_faults
         self._has_lasting_faults = any(fault.lasts is None for fault in plan.section.faults)
         self._provoker: Provoker | None = None
-        self._refusals = Counter(dict.fromkeys(reasons_in(plan), 0))
+        self._refusals: Counter[str] = Counter(dict.fromkeys(reasons_in(plan), 0))
         self._unproved: set[str] | None = None
         self._failures: list[str] = []
 
@@ -68,7 +68,7 @@ class Recovery:
             self._provoker = self._provoker or Provoker(simulation, self._quiet_s, self._aims_faults)
             self._provoker.step()
         for event in simulation.monitor.truth.events:
-            if isinstance(event, OrderRefused):
+            if isinstance(event, OrderRefused) and event.reason in self._refusals:
                 self._refusals[event.reason] += 1
             if isinstance(event, TrainTimed) and event.kind == "arrive" and (event.train, event.at) in self._stands_s:
                 self._moved_s[event.train] = now_s + max(self._stands_s[event.train, event.at] - event.delay_s, 0.0)
@@ -88,13 +88,15 @@ class Recovery:
         return None
 
     def verdict(self, run: "Run") -> Summary:
-        coverage = {rule.name: rule.arose for rule in run.simulation.monitor.rules}
+        coverage = {rule.name: rule.arose for rule in run.simulation.monitor.rules if rule.applies}
         verdict: Summary = {
             "failures": list(self._failures),
             "recovered": run.outcome == "completed",
             "provocations": self._provoker.given if self._provoker else 0,
             "coverage": coverage | {str(reason): times for reason, times in self._refusals.items()},
         }
+        if run.totals.hazards and self._plan.section.must_recover:  # a scenario may have expected the hazard
+            verdict["failures"].append("the run ended at its first hazard, so it was not seen to recover")
         if run.outcome == "stopped" and not run.simulation.missing_nodes:
             verdict |= {"verdict": "incomplete", "exit_status": BROKEN}
             verdict["failures"].append("the soak was stopped before its end, so it is not judged")

@@ -19,7 +19,7 @@ from peregon.orchestration.analysis.soak.campaign import JUNIT, PAGE, Campaign, 
 from peregon.orchestration.analysis.soak.campaign_totals import CampaignTotals
 from peregon.orchestration.analysis.soak.cluster_pool import ClusterPool
 from peregon.orchestration.analysis.soak.seeds import LocalPool, Pool, run_seeds
-from peregon.orchestration.analysis.verdict import degradation_name, problems_of, remarks_of
+from peregon.orchestration.analysis.verdict import never_arose, problems_of, remarks_of, safe_failures_text, worst_delay
 from peregon.orchestration.exits import RunBroken
 from peregon.orchestration.plan.loader import as_toml, revise
 from peregon.orchestration.runtime.launch.cluster import Cluster, Tls
@@ -29,7 +29,7 @@ from peregon.orchestration.ui.cli.progress import progress_bar
 from peregon.orchestration.ui.cli.running import Place
 
 HEADS = ("SEED", "OUTCOME", "TIME", "FAULTS", "RESTARTS", "ARRIVALS", "HAZARDS", "MEMORY", "FOLDER")
-OPTIONS = {"duration_s": "--duration", "mix": "--mix", "faults_per_hour": "--faults-per-hour", "provoke": "--provoke"}
+OPTIONS = {key: "--" + key.removesuffix("_s").replace("_", "-") for key in Settings.__struct_fields__}
 
 
 def section_text(plan: Plan) -> str:
@@ -43,7 +43,7 @@ def resumed(out: Path | None, plan: Plan, asked: dict[str, object], first: int |
         raise InputError("--resume needs the campaign's folder. Give it as --out.")
     was = Campaign.open(out).manifest
     differences = [
-        f"{OPTIONS[key]} was {'left out' if (before := getattr(was.settings, key)) is None else before}"
+        f"{OPTIONS[key]} was {_as_given(getattr(was.settings, key))}"
         for key, value in asked.items()
         if value != getattr(was.settings, key)
     ]
@@ -55,6 +55,10 @@ def resumed(out: Path | None, plan: Plan, asked: dict[str, object], first: int |
         remedy = "Resume it as it was begun, or begin a new campaign in another folder."
         raise InputError(f"{out}: in this campaign {', and '.join(differences)}. {remedy}")
     return Campaign(out, msgspec.structs.replace(was, seeds=seeds or was.seeds))
+
+
+def _as_given(setting: object) -> str:
+    return "left out" if setting in (None, ()) else ", ".join(setting) if isinstance(setting, tuple) else str(setting)
 
 
 def conduct(
@@ -118,14 +122,15 @@ def tell(campaign: Campaign, junit: Path | None) -> int:
         write_junit(path, f"peregon.soak.{about.name}", cases)
     _print_table(campaign)
     for seed, summary in campaign.items():
-        for problem in problems_of(summary) + ([] if summary.get("recovered") else remarks_of(summary)):
+        for problem in problems_of(summary) + ([] if summary.get("verdict") == "clean" else remarks_of(summary)):
             print(f"Seed {seed}: {problem}", file=sys.stderr)
     for name, cause in totals.causes.items():
         repeat = f" Repeat the smallest with: {cause.command}" if cause.command else ""
-        print(f"{name[0].upper()}{name[1:]}, in seed(s) {cause.seeds_text}.{repeat}", file=sys.stderr)
+        print(f"{name[0].upper()}{name[1:]}, in {cause.seeds_text}.{repeat}", file=sys.stderr)
     if totals.coverage:
-        print(f"Never arose: {'; '.join(totals.never_arose) or 'nothing'}")
-    print("Degradations: " + ", ".join(f"{degradation_name(name)} {n:.0f}" for name, n in totals.degradations.items()))
+        print(f"Never arose: {never_arose(totals.coverage) or 'nothing'}")
+    print(f"Degradations: {safe_failures_text(totals.degradations)}")
+    print(f"Worst delay: {worst_delay(totals.degradations)}")
     simulated = f"{totals.simulated_s / 3600:.1f} simulated hours"
     print(f"Verdict: {totals.verdict}. {totals.clean} of {len(campaign)} seeds were clean, in {simulated}.")
     print(f"Page: {shlex.quote(str(campaign.path / PAGE))}")

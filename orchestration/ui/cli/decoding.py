@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from peregon.bus.events import Record
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, counted
 from peregon.config.file.units import LONGEST_DURATION_S, number_parser
 from peregon.orchestration.ui.cli import options
 from peregon.orchestration.ui.cli.recording import CarrierOption, ChannelOption, CodeOption, check_rate, prepare
@@ -148,7 +148,7 @@ class _Listing:
             print(f"{path}: no whole {self._code} was found{where}. {contents()}.", file=sys.stderr)
         if self._meanings and self._meanings.doubts:
             remedy = "Give --station, and for an indication --group."
-            print(f"{self._meanings.doubts} word(s) do not say whose they are. {remedy}", file=sys.stderr)
+            print(f"{counted(self._meanings.doubts, 'word')} could mean more than one thing. {remedy}", file=sys.stderr)
 
 
 def _text(value: object) -> str:

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from peregon.config.file.problems import InputError, Problem, harmless
 from peregon.config.file.units import number_parser, parse_duration
 from peregon.orchestration.runtime.engine.job import LARGEST_PACK
 
+LARGEST_SEED = 2**62
 MOMENT_HELP = "a clock time or a time since the run began"
 SectionArgument = Annotated[str, typer.Argument(metavar="SECTION", help="A section file, or a bundled section's name.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
@@ -24,7 +26,21 @@ ScenarioOption = Annotated[
     str | None,
     typer.Option(help="Add this scenario's faults, orders and expectations. It is a file or a bundled name."),
 ]
-SeedOption = Annotated[int | None, typer.Option(min=0, max=2**62, help="Use this seed in place of the section's.")]
+
+
+def seed_option(text: str) -> Any:
+    """A range would put a number of nineteen digits in the help."""
+
+    def parse(given: str) -> int:
+        with suppress(ValueError):
+            if 0 <= (seed := int(given)) <= LARGEST_SEED:
+                return seed
+        raise InputError(f'--seed: "{given}" is not a seed. Give a whole number from 0 to {LARGEST_SEED}.')
+
+    return typer.Option(parser=parse, metavar="N", help=text)
+
+
+SeedOption = Annotated[int | None, seed_option("Use this seed in place of the section's.")]
 StartOption = Annotated[
     str | None, typer.Option("--start", metavar="HH:MM", help="Begin at this time of day. Add +1 for the next day.")
 ]

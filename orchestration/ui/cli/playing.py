@@ -10,7 +10,7 @@ from peregon.bus import Client
 from peregon.bus.frames import Samples
 from peregon.bus.wire.protocol import Message
 from peregon.config.file.clock import Clock
-from peregon.config.file.problems import InputError
+from peregon.config.file.problems import InputError, counted
 from peregon.config.file.units import seconds
 from peregon.orchestration.analysis.recordings.audio import Progress, Recording
 from peregon.orchestration.analysis.recordings.pipe import Pipe
@@ -37,7 +37,8 @@ class Player:
         rate_hz, wanted, first = inlet["rate_hz"], inlet["channels"], self.channel or 1
         if first + wanted - 1 > source.channels:
             need = f"this line has {wanted} circuits" if wanted > 1 else f"--input-channel is {first}"
-            raise InputError(f"{source.path}: has {source.channels} channel(s), and {need}. Give another recording.")
+            has = counted(source.channels, "channel")
+            raise InputError(f"{source.path}: has {has}, and {need}. Give another recording.")
         channels = None if wanted == 1 and self.channel is None else list(range(first - 1, first - 1 + wanted))
         if isinstance(source, Pipe):
             blocks, lead_s = self._streamed(source, channels, rate_hz), RESERVE_S * (at is None)
@@ -54,7 +55,7 @@ class Player:
                 start = f", from {Clock.of(answer).cite(seconds(answer['tick']) + lead_s)}"
             end_tick = answer["end_tick"]
         self.client.inject(self.target, [], position=self.position, port=self.port, wait=True)
-        late = f" The run overtook it {gaps} time(s), which left gaps; give the run a lower --speed." * bool(gaps)
+        late = f" The run overtook it, which left {counted(gaps, 'gap')}. Give the run a lower --speed." * bool(gaps)
         return f"Played {count / rate_hz:.3f} s into {self.target}{start}.{late}"
 
     def _send(self, samples: Samples | list[float], at: float | str | None = None) -> Message:

@@ -10,6 +10,7 @@ from peregon.config.file.units import number_parser
 from peregon.orchestration.ui.cli import options
 
 if TYPE_CHECKING:
+    from peregon.config.schema.model import Section
     from peregon.orchestration.analysis.recordings.codec import Codec
 
 app = typer.Typer()
@@ -22,13 +23,20 @@ CarrierOption = Annotated[int | None, typer.Option(metavar="HZ", help="The count
 FiguresOption = Annotated[str | None, typer.Option("--section", help="Use this section's tones and timings.")]
 
 
+def section_named(name: str) -> "Section":
+    from peregon.orchestration.plan.loader import load
+
+    plan = load(name)
+    options.print_warnings(plan.notices)
+    return plan.section
+
+
 def prepare(code: str, section: str | None, *, to_encode: bool = False, **given: Any) -> "Codec":
     from peregon.orchestration.analysis.recordings.codec import Settings
     from peregon.orchestration.analysis.recordings.line_codecs import codec_named
-    from peregon.orchestration.plan.loader import load
 
     return codec_named(
-        code.lower(), Settings(None if section is None else load(section).section, **given), to_encode=to_encode
+        code.lower(), Settings(None if section is None else section_named(section), **given), to_encode=to_encode
     )
 
 

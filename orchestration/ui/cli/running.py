@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peregon.config.file.problems import InputError, harmless
+from peregon.config.file.problems import InputError, counted, harmless
 from peregon.config.file.units import clock_text
 from peregon.orchestration.analysis.call_sheet import punctuality_text
-from peregon.orchestration.analysis.verdict import degradation_name, never_arose, problems_of, remarks_of
+from peregon.orchestration.analysis.verdict import never_arose, problems_of, remarks_of, safe_failures_text, worst_delay
 from peregon.orchestration.exits import CLEAN, FAILED
 from peregon.orchestration.runtime.engine.job import Job
 from peregon.orchestration.simulation.run_folder import RunFolder
@@ -157,22 +157,23 @@ def print_summary(summary: Summary, folder: Path) -> None:
 
     simulated_s, wall_s = summary["simulated_s"], summary["wall_s"]
     pace = f"{simulated_s / wall_s:.1f}x real time" if wall_s else "not started"
-    degradations = [f"{degradation_name(name)} {n:g}" for name, n in summary["degradations"].items() if n]
+    late = counted(summary["late_frames"], "late frame")
     say(f"\nSummary of {summary['name']}, seed {summary['seed']}: {summary['outcome']}")
     rows = {
         **({"Clock": f"{summary['start']} to {summary['clock']}"} if "start" in summary else {}),
-        "Time": f"{clock_text(simulated_s)} simulated in {wall_s:.1f} s ({pace}), {summary['late_frames']} late frames",
-        "Processes": f"{summary['processes']}, with {summary['node_restarts']} node restarts",
+        "Time": f"{clock_text(simulated_s)} simulated in {wall_s:.1f} s ({pace}), {late}",
+        "Processes": f"{summary['processes']}, with {counted(summary['node_restarts'], 'node restart')}",
         "Trains": f"{summary['trains_arrived']} arrived"
         + f", {len(summary['unfinished'])} unfinished" * bool(summary["unfinished"]),
+        "Worst delay": worst_delay(summary["degradations"]),
         **({"Timekeeping": punctuality_text(Punctuality.from_plain(calls))} if (calls := summary.get("calls")) else {}),
         "Commands": f"{summary['commands_sent']} sent, {summary['commands_executed']} executed",
         "Faults": summary["faults_injected"],
-        "Degradations": ", ".join(degradations) or "none",
+        "Degradations": safe_failures_text(summary["degradations"]),
         "Hazards": summary["hazards"],
         **({"Recovery": "full, once the faults had ended"} if summary.get("recovered") else {}),
         **({"Provocations": summary["provocations"]} if "provocations" in summary else {}),
-        **({"Never arose": "; ".join(never_arose(summary)) or "nothing"} if "coverage" in summary else {}),
+        **({"Never arose": never_arose(summary["coverage"]) or "nothing"} if "coverage" in summary else {}),
         "Verdict": summary["verdict"],
         "Digest": summary["digest"],
         "Run folder": shlex.quote(str(folder)),
@@ -180,7 +181,7 @@ def print_summary(summary: Summary, folder: Path) -> None:
     for name, text in rows.items():
         say(f"  {name:13} {text}")
     for remark in remarks_of(summary):
-        say(f"  {remark if ':' in remark.split()[0] else remark[0].upper() + remark[1:]}.")  # a node's name is exact
+        say(f"  {remark[0].upper()}{remark[1:]}.")
     options.print_warnings(summary.get("warnings", ()))
     for problem in problems_of(summary):
         print(harmless(problem), file=sys.stderr)

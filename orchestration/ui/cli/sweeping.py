@@ -10,7 +10,7 @@ from peregon.config.file.problems import InputError
 from peregon.config.file.toml_file import Data
 from peregon.orchestration.analysis.sweep.axes import AXES, NOISE_ALONE, Axis, Conditions, Span, axis_named
 from peregon.orchestration.ui.cli import options
-from peregon.orchestration.ui.cli.recording import CarrierOption, ChannelOption, CodeOption, prepare
+from peregon.orchestration.ui.cli.recording import CarrierOption, ChannelOption, CodeOption, prepare, section_named
 
 if TYPE_CHECKING:
     from peregon.orchestration.analysis.sweep.rates import Point
@@ -67,7 +67,7 @@ def sweep(
         Literal["block", "cab"] | None, typer.Option(help="Which of the count code's receivers to measure.")
     ] = None,
     section: Annotated[str | None, typer.Option(help="Use this section's tones, timings and levels.")] = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**62, help="The seed of the random words and the noise.")] = 1,
+    seed: Annotated[int, options.seed_option("The seed of the random words and the noise.")] = 1,
     json: options.JsonOption = False,
     plot: options.PlotOption = None,
     overwrite: options.OverwriteOption = False,
@@ -144,10 +144,9 @@ def _swept(code: str, section: str | None, **given: Any) -> "SweptCode":
     from peregon.config.schema.model import Section
     from peregon.orchestration.analysis.sweep.rates import swept_code
     from peregon.orchestration.analysis.sweep.swept import Choices
-    from peregon.orchestration.plan.loader import load
 
     prepare(code, None, carrier=given["carrier"])  # it refuses what `encode` and `decode` would
-    swept = swept_code(code, Choices(Section.model_construct() if section is None else load(section).section, **given))
+    swept = swept_code(code, Choices(Section.model_construct() if section is None else section_named(section), **given))
     if unused := [name for name, value in given.items() if value not in (None, swept.variant.get(name))]:
         raise InputError(f"--{unused[0]}: {code} has no {unused[0]} to choose. Leave it out.")
     return swept

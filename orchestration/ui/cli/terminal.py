@@ -73,8 +73,10 @@ def _progress(run: LiveRun, state: Message) -> tuple[str, float]:
     arrived = counts.get(events.TrainArrived.name, 0)
     clock, up_to = section.clock, "of" if section.start is None else "until"
     words = [clock.text(state["time_s"]) + (f" {up_to} {clock.text(section.duration)}" if section.duration else "")]
-    words.append("paused" if state["paused"] else f"{state['time_s'] / max(state['wall_s'], 1e-3):.1f}x")
-    words.append(f"{arrived}{'' if section.traffic.repeat else f' of {len(section.trains)}'} trains arrived")
+    held = f"stepping, {counted(state['steps_left'], 'frame')} to go" if state["steps_left"] else "paused"
+    words.append(held if state["paused"] else f"{state['time_s'] / max(state['wall_s'], 1e-3):.1f}x")
+    of_all = f"{arrived} of {counted(len(section.trains), 'train')}"
+    words.append(f"{counted(arrived, 'train') if section.traffic.repeat else of_all} arrived")
     words += [counted(counts.get(events.CommandSent.name, 0), "command")]
     words += [counted(counts.get(events.Hazard.name, 0), "hazard")]
     words += [f"{counted(len(state['active_faults']), 'fault')} active"] * bool(state["active_faults"])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from peregon.bus.events import Hazard
-from peregon.config.file.problems import InputError, harmless
+from peregon.config.file.problems import InputError, counted, harmless
 from peregon.config.file.units import number_parser
 from peregon.orchestration.analysis.junit import write_junit
 from peregon.orchestration.analysis.verdict import problems_of, remarks_of
@@ -136,7 +136,9 @@ def soak(
     from peregon.orchestration.plan.loader import load, with_external
 
     options.check_placing(inline, pack, None)
-    settings = Settings(options.duration_s("--duration", duration), mix, faults_per_hour, provoke)
+    settings = Settings(
+        options.duration_s("--duration", duration), mix, faults_per_hour, provoke, tuple(external or ())
+    )
     shrink_s, given = options.duration_s("--shrink-for", shrink_for), load(section, seed=seed, start=start_time)
     plan = soak_plan(given, settings.duration_s, mix, faults_per_hour)
     plan, first = with_external(plan, external) if external else plan, plan.section.seed
@@ -152,15 +154,15 @@ def soak(
 
     if http_port:
         raise InputError("--http-port cannot serve several seeds at once. Leave it out, or soak one seed.")
-    if inline and scheduler and plan.external:
-        raise InputError(f"{plan.external[0]} is external, and cannot join seeds on workers. Leave --scheduler out.")
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other. Keep one.")
     typed = {name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"}
     again = {key: getattr(settings, key) for key in campaigns.OPTIONS if key.removesuffix("_s") in typed}
     wanted = resume and campaigns.resumed(out, given, again, seed, seeds if "seeds" in typed else None)
+    if inline and scheduler and (outside := plan.external or (wanted and wanted.manifest.settings.external)):
+        raise InputError(f"{outside[0]} is external, and cannot join seeds on workers. Leave --scheduler out.")
     options.print_warnings(warnings_of(plan))  # what each seed's process prints is not shown
-    passed = [f"--shrink-for={shrink_for}", *(f"--external={name}" for name in external or ())]
+    passed = [f"--shrink-for={shrink_for}"]
     source = [f"--start={start_time}"] * (start_time is not None) + ["--", section]
     campaign = campaigns.conduct(given, wanted or (range(first, first + seeds), settings), place, jobs, passed, source)
     raise typer.Exit(campaigns.tell(campaign, junit))
@@ -206,7 +208,7 @@ def _shrink(plan: "Plan", summary: Summary, folder: RunFolder, limit_s: float) -
     scenario.write_text(as_toml(shrinker.scenario(section.name), defaults=False), encoding="utf-8")
     clock = plan.section.clock
     when = clock.text(shrinker.symptom.time_s)
-    print(f"{len(shrinker.causes)} fault(s) and order(s) bring it about at {when} ({shrinker.state}):")
+    print(f"It comes about at {when}, from {counted(len(shrinker.causes), 'cause')} ({shrinker.state}):")
     for row in (cause.first for cause in shrinker.causes[:10]):
         what = (
             f"{row['kind']} on {row['target']}" if "kind" in row else f'"{row["order"]}" to {row.get("station", "all")}'

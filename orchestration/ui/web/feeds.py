@@ -16,7 +16,7 @@ from peregon.bus.wire.protocol import Message
 from peregon.config.file.units import LINE_RATE_HZ, TRACK_FRAME_TICKS, seconds
 from peregon.nodes.systems.codes import Label
 from peregon.orchestration.analysis.recordings.labels import labels_at
-from peregon.orchestration.analysis.verdict import problems_of, remarks_of
+from peregon.orchestration.analysis.verdict import problems_of, remarks_of, safe_failures
 from peregon.orchestration.runtime.launch.live_run import LiveRun
 from peregon.orchestration.simulation.run_folder import Tail
 
@@ -52,7 +52,8 @@ async def live_feed(run: LiveRun) -> Feed:
     summary = run.summary.result()
     if state:
         yield news(state)
-    yield {"type": "ended", "summary": summary, "problems": problems_of(summary), "remarks": remarks_of(summary)}
+    words = {"problems": problems_of(summary), "remarks": remarks_of(summary)}
+    yield {"type": "ended", "summary": summary, **words, "degradations": safe_failures(summary.get("degradations", {}))}
 
 
 async def scope_feed(run: LiveRun, node: str) -> Feed:

@@ -132,10 +132,13 @@ def test_the_notice_reaches_the_user_from_each_command_and_the_run_replays():
     for command in (
         ("check", "s.toml"),
         ("levels", "s.toml"),
+        ("encode", "g.wav", "--code", "count-code", "--aspect", "green", "--section", "s.toml"),
+        ("decode", "g.wav", "--code", "count-code", "--section", "s.toml"),
+        ("sweep", "--code", "neva-command", "--at", 20, "--words", 1, "--section", "s.toml"),
         ("run", "s.toml", "--inline", "--duration", 1, "--speed", "max", "--out", "run"),
     ):
         result = cli(*command)
-        assert "is read as Windows-1251 (Берёзки)" in result.stdout + result.stderr
+        assert (result.stdout + result.stderr).count("is read as Windows-1251 (Берёзки)") == 1
     assert re.search("(?s)s.toml: .*Windows-1251.*script.toml: .*GB18030", cli("test", "script.toml").stdout)
     assert "Берёзки" in load("run/section.toml").layout.station
     assert "matches" in cli("replay", "run").stdout

@@ -56,7 +56,7 @@ def test_failures_are_grouped_by_cause_with_the_smallest_scenario_and_names_stay
         "hazard: overspeed": ([4], "peregon replay c/seed-4"),
         "deadlock": ([5], "peregon test c/seed-5/stuck.toml"),
     }
-    assert (totals.simulated_s, totals.never_arose, totals.coverage["overspeed"]) == (18000, ["collision"], 10)
+    assert (totals.simulated_s, totals.coverage) == (18000, {"collision": 0, "overspeed": 10})
     assert campaigns.tell(campaign, None) == 3
     page = Path("c/campaign.html").read_text()
     assert "Failed: 1 of 6 seeds were clean, and 1 were not judged" in page
@@ -65,6 +65,32 @@ def test_failures_are_grouped_by_cause_with_the_smallest_scenario_and_names_stay
     assert "<b>" not in page
     suite = ElementTree.parse("c/campaign.xml").find("testsuite")
     assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["6", "4", "1"]
+
+
+def test_a_seed_whose_trains_did_not_run_is_not_counted_clean():
+    campaign = begun(2)
+    end(campaign, 1)
+    end(campaign, 2, verdict="incomplete")
+    totals = CampaignTotals(campaign)
+    assert (totals.verdict, totals.clean, totals.exit_status) == ("incomplete", 1, 0)
+
+
+@pytest.mark.parametrize("name", ["campaign.toml", "campaign.json", "campaign.html", "campaign.xml"])
+def test_a_campaign_never_replaces_a_file_of_the_users(name):
+    Path(name).write_text("mine")
+    done = CliRunner().invoke(app, ["soak", str(TWO_STATIONS), "--seeds=2", "--out=.", "--overwrite", "--duration=1s"])
+    assert f"{name}: belongs to no campaign" in str(done.exception)
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [(name, "mine")]
+
+
+def test_a_resumed_campaign_still_waits_for_its_external_node(monkeypatch):
+    given = []
+    monkeypatch.setattr(campaigns, "LocalPool", lambda _, arguments, __: given.append(arguments))
+    monkeypatch.setattr(campaigns, "run_seeds", lambda *_: None)
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+    for words in (["--seeds=2", "--external=point:Birch"], ["--resume"]):
+        CliRunner().invoke(app, ["soak", str(TWO_STATIONS), "--out=c", *words], catch_exceptions=False)
+    assert [arguments.count("--external=point:Birch") for arguments in given] == [1, 1]
 
 
 def test_only_this_campaigns_own_finished_runs_count():
@@ -103,6 +129,7 @@ def test_telling_of_a_campaign_holds_no_more_for_more_seeds():
         ([TWO_STATIONS, "--out=nowhere"], "nowhere: holds no campaign"),
         ([TWO_STATIONS, "--out=c", "--mix=harsh", "--seed=2"], "--mix was stock, and --seed was 1"),
         ([TWO_STATIONS, "--out=c", "--duration=2h"], "--duration was 3600"),
+        ([TWO_STATIONS, "--out=c", "--external=post"], "--external was left out"),
         ([TWO_STATIONS, "--out=c", "--seeds=2"], "--seeds was 3"),
         (["demo", "--out=c"], "the section or its --start was another"),
         ([TWO_STATIONS, "--out=c", "--duration=60m"], "its campaign is still going"),

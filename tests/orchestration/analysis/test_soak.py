@@ -13,7 +13,7 @@ from peregon.config.file.problems import InputError
 from peregon.nodes.equipment.building import build_node
 from peregon.orchestration.analysis.soak.mixes import MIXES, STOCK, soak_plan
 from peregon.orchestration.analysis.soak.resources import ResourceWatch
-from peregon.orchestration.analysis.soak.shrink import Shrinker
+from peregon.orchestration.analysis.soak.shrink import Shrinker, causes_of
 from peregon.orchestration.analysis.soak.symptoms import HazardFired
 from peregon.orchestration.plan.loader import as_toml, load, revise
 from peregon.orchestration.simulation.run import Run
@@ -52,6 +52,31 @@ def test_a_section_survives_the_stock_mix_and_recovers():
     assert (summary["outcome"], summary["hazards"], summary["failures"]) == ("completed", 0, [])
     assert summary["faults_injected"] > 40
     assert summary["trains_arrived"] >= 2
+    assert summary["coverage"]["permissive_signal"] > 0
+
+
+@pytest.mark.parametrize("crossings", [[], [{"name": "Lane", "km": 1.2}]])
+def test_coverage_lists_the_rule_on_crossings_only_where_there_is_one(crossings):
+    plan = plan_of(duration=60, crossing=crossings)
+    run = Run(plan, InlineRunner(plan), goal=recovery.Recovery(plan))
+    run.step()
+    coverage = run.summary()["coverage"]
+    assert ("crossing_open" in coverage, coverage["collision"]) == (bool(crossings), 0)
+
+
+def test_a_soak_in_which_nobody_works_the_trains_is_not_clean():
+    plan = plan_of(station=stations(1, 1, km=1.4, blocks=1), train=[train(1, "A", "B")], dispatch={"automatic": False})
+    summary = soak(soak_plan(plan, 300, "stock", 0))
+    assert (summary["outcome"], summary["trains_arrived"], summary["verdict"]) == ("completed", 0, "incomplete")
+
+
+def test_an_expected_hazard_does_not_excuse_a_run_from_recovering():
+    trains = [train(1, "A", "B"), train(2, "A", "B")]
+    plan = plan_of(station=stations(2, 2), train=trains, duration=600, must_recover=True, traffic={"repeat": True})
+    run = Run(plan)
+    run.totals.add([{"event": "hazard", "t": 0.0, "node": "post", "rule": "collision", "detail": ""}])
+    run.step()
+    assert run.summary()["failures"] == ["the run ended at its first hazard, so it was not seen to recover"]
 
 
 def test_a_node_that_never_works_again_after_a_restart_fails_the_soak(monkeypatch):
@@ -96,7 +121,7 @@ def test_a_deadlock_is_shrunk_to_its_cause_and_not_to_a_station_that_is_never_gi
     orders = [{"at": at_s, "station": "A", "order": order} for at_s, order in ((0.2, "manual"), (0.5, "auto"))]
     outcome, section = shrunk_and_tested(fault=faults, order=orders)
     assert (outcome, [each.kind for each in section.faults], section.orders) == ("deadlock", ["power"], [])
-    assert "1 fault(s) and order(s) bring it about at 0:00:30 (minimal)" in capsys.readouterr().out
+    assert "It comes about at 0:00:30, from 1 cause (minimal)" in capsys.readouterr().out
 
 
 def test_a_failure_to_recover_is_shrunk_to_its_cause(monkeypatch):
@@ -107,9 +132,14 @@ def test_a_failure_to_recover_is_shrunk_to_its_cause(monkeypatch):
 
 
 def test_a_failure_that_its_faults_do_not_repeat_gets_no_scenario():
-    plan = soak_plan(small(), 20, "stock", 0)
-    hazard = {"t": 1.0, "node": "post", "rule": "collision", "detail": ""}
-    assert not Shrinker(plan, [], HazardFired(hazard), 600).shrink()
+    """They raise a hazard, but under another rule."""
+    plan = load(None, "loss-of-shunt")
+    run = Run(plan)
+    while not run.totals.hazards:
+        run.step()
+    hazard = run.totals.hazards[0]
+    assert not Shrinker(plan, [], HazardFired(hazard | {"rule": "wrong_desk"}), 600)._reproduces(causes_of(plan, []))
+    assert not Shrinker(soak_plan(small(), 20, "stock", 0), [], HazardFired(hazard | {"t": 1.0}), 600).shrink()
 
 
 @pytest.mark.parametrize("lacking", [{"duration": None}, {"train": []}, {"traffic": {"repeat": False}}])

@@ -91,7 +91,8 @@ def test_status_send_fault_and_stop_and_the_run_replays(live):
     assert len({node["pid"] for node in nodes}) == len(nodes) == 9
     assert all(node["state"] == "running" and psutil.pid_exists(node["pid"]) for node in nodes)
     assert "odd entry 3" in peregon("send", run.folder, "Birch").stdout
-    assert "Its orders are" in peregon("send", run.folder, "Birch", "odd", "entry", "9", status=2).stderr
+    refusal = peregon("send", run.folder, "Birch", "odd", "entry", "9", status=2).stderr
+    assert "Its nearest orders are: odd entry 1, odd entry 2" in refusal and "disconnector" not in refusal
     peregon("send", run.folder, "Birch", "odd", "entry", "3")
     run.event("signal_aspect", node="coder:Alder-Birch/3", aspect="two-yellow")
 
@@ -163,7 +164,7 @@ def test_a_terminal_gets_the_live_diagram_with_names_as_text():
     os.close(theirs)
     assert process.returncode == 0
     assert "2001▶" in screen.decode()
-    assert "0 of 1 trains arrived" in screen.decode()
+    assert "0 of 1 train arrived" in screen.decode()
     assert "[red]沈阳" in screen.decode()
 
 

@@ -10,9 +10,11 @@ from support import ROOT, TWO_STATIONS, Story, cli, fault, peregon, plan_of, rea
 from peregon.bus import Client, Sent
 from peregon.config import InputError
 from peregon.orchestration import simulate
+from peregon.orchestration.analysis.verdict import remarks_of
 from peregon.orchestration.plan.loader import as_toml
 from peregon.orchestration.plan.vocabulary import FLAWS
 from peregon.orchestration.simulation import run as run_module
+from peregon.orchestration.simulation.expectations import Expectations
 
 ONE_TRAIN = {"station": stations(2, 2, km=1.4), "train": [train(1, "A", "B")]}
 
@@ -40,6 +42,31 @@ def test_an_unfinished_train_counts_in_the_delay_and_a_stall_names_it(monkeypatc
     assert held["cause"] == "broken_rail on rails:A/high"
     assert summary["degradations"]["worst_delay_s"] == held["delay_s"] == 100
     assert 90 < held["standing_s"] <= 100
+
+
+def test_a_train_that_has_not_come_out_is_not_said_to_be_running():
+    story = Story(plan_of(**ONE_TRAIN | {"train": [train(1, "A", "B", late="45m")]})).run(400)
+    (remark,) = remarks_of(story.whole.summary())
+    assert remark.endswith("late, and is not yet ready in its yard")
+
+
+@pytest.mark.parametrize(
+    ("change", "unexpected"),
+    [
+        ({}, 0),
+        ({"t": 20.0}, 0),
+        ({"t": 9.0}, 1),
+        ({"t": 21.0}, 0),
+        ({"node": "point:A"}, 1),
+        ({"rule": "overspeed"}, 1),
+    ],
+)
+def test_an_expected_hazard_excuses_its_repeats_but_no_earlier_one_and_no_other_place_or_rule(change, unexpected):
+    expect = {"event": "hazard", "node": "post", "where": {"rule": "collision"}, "after": 10, "by": 20}
+    expectations = Expectations(plan_of(**ONE_TRAIN, expect=[expect]).section)
+    hazard = {"event": "hazard", "t": 15.0, "node": "post", "rule": "collision"}
+    expectations.see([hazard, hazard | change])
+    assert (expectations.failures(30), expectations.unexpected_hazards) == ([], unexpected)
 
 
 def test_a_train_that_is_running_to_time_is_not_unfinished():

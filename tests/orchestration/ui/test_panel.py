@@ -173,7 +173,10 @@ def test_trains_are_worked_from_the_timetable_until_one_is_held_and_the_summary_
     expect(page.locator("#alarm-list")).not_to_contain_text("1 is held")
     assert 'peregon_train_held{train="1"} 0.0' in run.get("/metrics")
 
+    run.post("add_fault", fault={"kind": "break", "target": "line:A-B"})
+    run.post("step", frames=250)
     assert run.stop()["verdict"] == "incomplete"
+    expect(page.locator("#summary")).to_contain_text("Silent stations: 1")
     expect(page.locator("#summary")).to_contain_text("Verdict: incomplete.")
     expect(page.locator("#summary")).to_contain_text("Train 3 has not arrived")
     cli("report", run.folder)

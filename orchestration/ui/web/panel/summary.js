@@ -4,15 +4,16 @@ import { withSignalNames } from "./names.js";
 
 const MOST_LINES = 20;
 
-export function showSummary({ summary, problems, remarks }) {
-  const { verdict, outcome, simulated_s, calls, degradations = {} } = summary;
+export function showSummary({ summary, problems, remarks, degradations }) {
+  const { verdict, outcome, simulated_s, calls } = summary;
   const figures = [
     `Hazards: ${summary.hazards}`,
     `Trains: ${summary.trains}, arrivals: ${summary.trains_arrived}`,
+    summary.degradations?.worst_delay_s && `Worst delay: ${summary.degradations.worst_delay_s} s`,
     calls?.due && `Calls on time: ${calls.on_time} of ${calls.due}`,
     `Commands executed: ${summary.commands_executed} of ${summary.commands_sent}`,
     `Faults: ${summary.faults_injected}`,
-    ...Object.entries(degradations).map(([name, count]) => count && `${name.replace("delay_s", "delay, s").replaceAll("_", " ")}: ${count}`),
+    ...Object.entries(degradations).map(([name, count]) => count && `${name}: ${count}`),
   ];
   const lines = [...problems, ...remarks].map(withSignalNames);
   if (lines.length > MOST_LINES) lines.splice(MOST_LINES, Infinity, `And ${lines.length - MOST_LINES} more, in summary.json.`);
