@@ -22,12 +22,12 @@ def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / page).read_text())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_tables_are_current_and_its_links_lead_somewhere(page):
-    text = page.read_text()
+@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
+def test_a_pages_tables_are_current_and_its_links_lead_somewhere(file):
+    text = file.read_text()
     assert runpy.run_path(str(ROOT / "docs/update_tables.py"))["updated"](text) == text, "run make docs"
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
-        target = page.parent / path if path else page
+        target = file.parent / path if path else file
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
