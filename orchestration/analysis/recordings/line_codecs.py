@@ -13,9 +13,10 @@ from peregon.config.file.problems import InputError, suggest
 from peregon.config.file.units import LINE_RATE_HZ, TRACK_RATE_HZ
 from peregon.config.schema.model import Section
 from peregon.nodes.modems.keyer import Keyer
-from peregon.nodes.modems.loop_codes import LoopKey
+from peregon.nodes.modems.loop_codes import BOUNCE_MS, LoopKey
 from peregon.nodes.modems.streams import Recent, command_filter
 from peregon.nodes.systems.codes import CurrentCode, Fields, Found, Labeller, LineCode, Reader, ToneCode, Variant
+from peregon.nodes.systems.on_demand.relay_codes import TimeCode
 from peregon.nodes.systems.registry import BUILT_IN, system_names, system_of
 from peregon.orchestration.analysis.recordings.audio import Recording
 from peregon.orchestration.analysis.recordings.codec import CARRIERS_HZ, FAINTEST, Codec, Settings
@@ -29,6 +30,8 @@ NEAR_S, SURE_LIKENESS = 6.0, 0.4
 SLOT_SLACK = 0.3
 SPILL = 0.1
 """Of the peak. A malformed group weaker than this, on a channel that nobody asked for, is another one's splash."""
+WHOLE_STEP_MS = 3
+"""A first step that starts with the recording is whole if it is this near to its proper length."""
 
 
 def code_named(name: str, section: Section, variant: Variant) -> ToneCode | CurrentCode:
@@ -193,13 +196,30 @@ class CurrentCodec(LineCodec[CurrentCode]):
         """A relay follows any slow wave. A key's current rests at two levels, and is seldom between them."""
         read, heard = self._reader(recording), Recent(kept := round(self.longest_s * TRACK_RATE_HZ))
         end = round(recording.duration_s * TRACK_RATE_HZ)  # the rest that is added after it is no evidence
+        opening: Samples = np.zeros(0, np.float32)
         for block in self._samples(recording):
-            heard.feed(abs(block).min(axis=1), len(block))
+            heard.feed(current := abs(block).min(axis=1), len(block))
+            opening = np.concatenate((opening, current[: TRACK_RATE_HZ - len(opening)]))
+            is_left_open = heard.now > end + BOUNCE_MS and bool(np.median(heard.between(end - BOUNCE_MS, end)) < 0.5)
             for found in read(block):
                 first = max(found.start, heard.now - len(block) - kept)
                 length = round(self.code.word_s * TRACK_RATE_HZ * found.likeness)
                 last = max(min(first + length, heard.now, end), first)
-                yield found if _is_keyed(heard.between(first, last)) else found._replace(likeness=0.0)
+                judged = found._replace(flaw=found.flaw or self._clipped(found, opening, is_left_open))
+                yield judged if _is_keyed(heard.between(first, last)) else judged._replace(likeness=0.0)
+
+    def _clipped(self, found: Found, opening: Samples, is_left_open: bool) -> str | None:
+        """In a time code, what a recording leaves of a long first or last break would read as a short one."""
+        if not isinstance(code := self.code.steps, TimeCode):
+            return None
+        (_, first_ms), *_, (_, last_ms), _ = code.steps(self.code.word(found.fields))
+        if found.start < WHOLE_STEP_MS and first_ms < code.end_ms:
+            open_ms = np.argmax(opening[WHOLE_STEP_MS:] > 0.5) + WHOLE_STEP_MS
+            if abs(open_ms - first_ms) > WHOLE_STEP_MS:
+                return "cut short: by the start of the recording"
+        if is_left_open and last_ms < code.end_ms:
+            return "cut short: by the end of the recording"
+        return None
 
 
 def _is_keyed(current: Samples) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 import soundfile
 from sounds import COMMAND, decode, sox
-from support import cli, needs
+from support import cli, needs, plan_of
 
 from peregon.orchestration.analysis.recordings.audio import Recording
 from peregon.orchestration.analysis.recordings.sound_file import Sound
+from peregon.orchestration.plan.loader import as_toml
 
 pytestmark = needs("sox", "flac")
 WORDS = {
@@ -124,3 +125,42 @@ def test_soundfile_alone_would_stop_at_an_unfinished_headers_length():
     Path("unfinished.wav").write_bytes(data[:40] + (200).to_bytes(4, "little") + data[44:])
     assert len(soundfile.read("unfinished.wav")[0]) == 100
     assert np.concatenate(list(Sound(Path("unfinished.wav")).blocks(300)), axis=1).tolist() == [[0.5] * 800]
+
+
+@pytest.mark.parametrize(
+    ("direction", "last", "trim", "flaw"),
+    [
+        ("command", "1", "1.184", None),
+        ("command", "1", "1.25", None),
+        ("command", "1", "1.35", "start"),
+        ("command", "1", "1.5", "start"),
+        ("indication", "1", "1.184", None),
+        ("command", "1", "0 -0.6", None),
+        ("command", "0", "0 -0.6", None),
+        ("command", "1", "0 -0.7", None),
+        ("command", "1", "0 -0.8", "end"),
+        ("indication", "1", "0 -0.9", "end"),
+    ],
+)
+def test_a_long_step_that_the_recording_clips_is_not_read_as_a_short_one(direction, last, trim, flaw):
+    """The first break begins 1.184 s after the start, and the last ends 0.62 s before the end."""
+    word = {"direction": direction, "bits": "0" * 29 + last}
+    cli("encode", "in.wav", "--code", "rvk", "--direction", direction, "--bits", word["bits"])
+    sox("in.wav", "out.wav", "trim", *trim.split())
+    assert decode("out.wav", "rvk") == [{"rejected": f"cut short: by the {flaw} of the recording"} if flaw else word]
+
+
+def test_a_whole_word_is_kept_though_the_recording_ends_in_a_break_of_the_next():
+    cli("encode", "in.wav", "--code", "rvk", "--direction", "command", "--bits", "0" * 30)
+    sox("in.wav", "out.wav", "trim", 0, "-0.38")
+    sox("in.wav", "next.wav", "trim", 1.184, 0.02)
+    sox("out.wav", "next.wav", "both.wav")
+    assert decode("both.wav", "rvk")[0] == {"direction": "command", "bits": "0" * 30}
+
+
+def test_the_start_of_the_slowest_word_is_still_judged():
+    Path("slow.toml").write_text(as_toml(plan_of(dispatch={"system": "rvk"}, rvk={"long_ms": 1000}).section))
+    word = {"direction": "indication", "bits": "1" * 30}
+    cli("encode", "in.wav", "--code", "rvk", "--section", "slow.toml", *(f"--{k}={v}" for k, v in word.items()))
+    sox("in.wav", "out.wav", "trim", 3.2)
+    assert decode("out.wav", "rvk", "--section", "slow.toml") == [word]
