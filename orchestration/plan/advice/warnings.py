@@ -17,6 +17,7 @@ def warnings_of(plan: Plan) -> Iterator[str]:
     yield from plan.notices
     yield from cannot_be_kept(plan.section, plan.schedules)
     yield from _after_the_end(plan.section)
+    yield from _idle_directions(plan.section)
     yield from idle_faults(plan.section.faults, plan)
     yield from line_warnings(plan)
     yield from circuit_warnings(plan)
@@ -32,6 +33,18 @@ def _after_the_end(section: Section) -> Iterator[str]:
                 f"{table} {late[0]} starts after the run ends, so it does nothing. "
                 f"Lengthen the duration to at least {math.floor(max(times_s)) + 1} s."
             )
+
+
+def _idle_directions(section: Section) -> Iterator[str]:
+    """These are warnings and not errors, because release 0.1.0 opened such files."""
+    first, *others = section.stations
+    if first.direction == "even":
+        yield (
+            f"direction at {first.name} does nothing, because it describes the stretch from the previous station. "
+            "Move it to the next station."
+        )
+    if double := [station.name for station in others if station.double and station.direction == "even"]:
+        yield f"direction at {listing(double)} does nothing, because double track is never reversed. Remove it."
 
 
 def _barriers(plan: Plan) -> Iterator[str]:

@@ -6,7 +6,7 @@ import random
 import re
 
 import pytest
-from support import stations, train
+from support import plan_of, stations, train
 
 from peregon.config import InputError
 from peregon.config.file.toml_file import Document
@@ -222,3 +222,14 @@ def test_a_speed_that_is_too_high_is_named_with_one_that_is_not(blocks, keys, wo
     for each in data["train"]:
         each["speed_kmh"] = int(re.search(r"speed_kmh = (\d+)", first)[1])
     assert complaints(data) == []
+
+
+@pytest.mark.parametrize(
+    ("at", "keys", "told"),
+    [(0, {}, "direction at A does nothing"), (1, {"double": True}, "direction at B does nothing"), (1, {}, None)],
+)
+def test_a_direction_that_sets_no_stretch_draws_a_warning(at, keys, told):
+    rows = stations(2, 2)
+    rows[at] |= {"direction": "even", **keys}
+    warnings = [each for each in warnings_of(plan_of(station=rows, train=[])) if "direction" in each]
+    assert [each.split(",")[0] for each in warnings] == ([told] if told else [])
