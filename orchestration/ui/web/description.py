@@ -8,7 +8,7 @@ from peregon.config.railway.orders import LOCAL, local_orders, post_orders
 from peregon.config.railway.places import StationSite
 from peregon.config.railway.terms import Side
 from peregon.config.railway.timetable import Schedule
-from peregon.orchestration.analysis.graph_lines import planned_line, rows
+from peregon.orchestration.analysis.graph_lines import LEAP_KM_A_SECOND, planned_line, rows
 from peregon.orchestration.runtime.desk.names import railway_name
 
 
@@ -48,6 +48,7 @@ def describe(plan: Plan) -> Message:
                 for number, schedule in plan.schedules.items()
                 if (line := planned_line(schedule))
             ],
+            "leap_km_a_second": LEAP_KM_A_SECOND,
             "repeats": plan.section.traffic.repeat,
         },
         "stations": [

@@ -78,12 +78,31 @@ INK = "id => { const c = document.getElementById(id); return new Set(new Uint32A
 COUNT_SOUNDS = "const start = AudioBufferSourceNode.prototype.start; AudioBufferSourceNode.prototype.start = function (at) { document.body.dataset.loud = Math.max(...this.buffer.getChannelData(0)) > 0.1; start.call(this, at) }"  # noqa: E501
 
 
+JOURNEYS = """async ([places, head_m]) => {
+  const { Graph } = await import("./panel/graph.js");
+  const section = await (await fetch("api/section")).json();
+  const pen = document.getElementById("graph").getContext("2d");
+  const lines = [];
+  let points;
+  pen.beginPath = () => (points = 0);
+  pen.lineTo = () => points++;
+  pen.stroke = () => pen.getLineDash().length || lines.push(points);
+  const state = { time_s: 4 * places.length, trains: [{ number: "2001", head_m }] };
+  new Graph(section).show({ state, places: places.map((km, n) => ({ t: 4 * n, km: { 2001: km } })), events: [] });
+  ["beginPath", "lineTo", "stroke"].forEach((name) => delete pen[name]);
+  return lines;
+}"""
+"""How many points each solid line of the graph has."""
+
+
 def test_the_cab_the_graph_and_the_oscilloscope(page, live):
     run = live(TWO_STATIONS, "--inline", "--paused", "--speed", "max")
     run.post("add_fault", fault={"kind": "driver_asleep", "target": "loco:2001", "at": 100})
     page.add_init_script(COUNT_SOUNDS)
     open_panel(page, run)
     empty = page.evaluate(INK, "graph")
+    assert page.evaluate(JOURNEYS, [[2.6, 3.0, 0.4, 0.5], 700]) == [2, 3]  # it came out again between two samples
+    assert page.evaluate(JOURNEYS, [[2.6, 3.0], 400]) == [2]
     while not matching(read_events(run.folder), "whistle"):  # the state that HTTP gives may be a moment old
         run.post("step", frames=30)
     expect(page.locator("#cab-lamps [aria-current=true]")).to_have_text("yellow")

@@ -7,7 +7,6 @@ const SPANS_S = [300, 600, 1200, 1800, 3600, 7200];
 const STEPS_S = [60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200];
 const KEPT_S = 86400;
 const STRAIGHT_KM = 0.005;
-const LEAP_KM_A_SECOND = 0.11; // no train is so fast: one that repeats has come out again between two samples
 const NAME_PX = 11;
 const MARGIN = { left: 84, right: 44, top: 12, bottom: 22 };
 
@@ -61,8 +60,7 @@ export class Graph {
   #add({ t, km }) {
     for (const number of this.#open.keys()) if (!Object.hasOwn(km, number)) this.#open.delete(number);
     for (const [number, at] of Object.entries(km)) {
-      const last = this.#open.get(number)?.points.at(-1);
-      if (last && Math.abs(at - last[1]) > LEAP_KM_A_SECOND * (t - last[0])) this.#open.delete(number);
+      if (this.#open.has(number) && this.#hasLeapt(this.#open.get(number), [t, at])) this.#open.delete(number);
       if (!this.#open.has(number)) this.#journeys.push(this.#open.set(number, { number, points: [] }).get(number));
       const journey = this.#open.get(number);
       const [corner, end] = [journey.points.at(-2), journey.points.at(-1)];
@@ -70,6 +68,12 @@ export class Graph {
       else if (end) journey.speed = (at - end[1]) / (t - end[0]);
       journey.points.push([t, at]);
     }
+  }
+
+  // A train that repeats may be put away and come out again between two samples.
+  #hasLeapt({ points }, [t, km]) {
+    const [lastT, lastKm] = points.at(-1);
+    return Math.abs(km - lastKm) > this.#section.graph.leap_km_a_second * (t - lastT);
   }
 
   #noteRepeat({ t, event, train, at, delay_s }) {
@@ -113,7 +117,9 @@ export class Graph {
     pen.textAlign = "left";
     this.#section.trains.forEach((number, index) => {
       pen.strokeStyle = pen.fillStyle = COLOURS[index % COLOURS.length];
-      const head = (journey) => (this.#open.get(number) === journey && heads.get(number)?.[0] - journey.points.at(-1)[0] < 60 ? [heads.get(number)] : []);
+      const now = heads.get(number);
+      const goesOn = (journey) => this.#open.get(number) === journey && now?.[0] - journey.points.at(-1)[0] < 60;
+      const head = (journey) => (goesOn(journey) && !this.#hasLeapt(journey, now) ? [now] : []);
       const journeys = this.#journeys.filter((each) => each.number === number).map((each) => [...each.points, ...head(each)]).filter(isShown);
       const shifts = this.#planned.has(number) ? [0, ...(this.#shifts.get(number) ?? [])] : [];
       const plans = shifts.map((shift) => this.#planned.get(number).map(([t, km]) => [t + shift, km])).filter(isShown);
