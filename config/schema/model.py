@@ -86,7 +86,8 @@ class Station(Table):
         None, "How the stretch from the previous station is coded. Default: `track.coding`"
     )
     direction: Annotated[Literal["odd", "even"], Keyword] = choice(
-        "odd", "The direction in which the stretch from the previous station is set when a run starts"
+        "odd",
+        "The direction in which the stretch from the previous station, if it is single track, is set at the start",
     )
     feed_volts: list[Annotated[float, Field(gt=0, le=500)]] | None = choice(
         None, "The feed voltage of each block on the stretch from the previous station. Default: derived"
